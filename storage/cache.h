@@ -1,0 +1,87 @@
+#ifndef DEPCACHE_STORAGE_CACHE_H_
+#define DEPCACHE_STORAGE_CACHE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "storage/options.h"
+#include "storage/types.h"
+
+namespace depcache::storage {
+
+// The cache, with every rule and limit. docs/guarantees.md states them.
+//
+// Thread-safe. Only Open and Close wait for the disk; calls that need it take a
+// callback. What a call kills is dead, at every depth of the graph, by the time
+// it returns. A call that fails or is refused changes nothing, except that an
+// invalidation which ends UNAVAILABLE has taken effect in memory.
+class Cache {
+ public:
+  static absl::StatusOr<std::unique_ptr<Cache>> Open(Options options);
+
+  // Without Close, leaves the data directory as a crash would.
+  ~Cache();
+
+  // Answers the waiting callbacks and releases the data directory.
+  // Requires: no other call is running or starts afterwards.
+  absl::Status Close();
+
+  // Calls `visit` once, unless it fails.
+  absl::Status Get(std::string_view key, const GetOptions& options,
+                   LookupVisitor visit);
+  // Calls `visit` for each key in order, unless it fails.
+  absl::Status BatchGet(Names keys, Duration max_staleness, BatchVisitor visit);
+  // The bytes of value that BatchGet would return now. Not counted as a use.
+  size_t ValueBytes(Names keys, Duration max_staleness);
+
+  absl::StatusOr<SetResult> Set(const SetRequest& request);
+  // These two return whether the key was live.
+  absl::StatusOr<bool> Delete(std::string_view key);
+  absl::StatusOr<bool> Touch(std::string_view key, Duration ttl);
+  // The new value, or nothing if the key is not live.
+  absl::StatusOr<std::optional<int64_t>> Increment(std::string_view key,
+                                                   int64_t delta);
+
+  absl::Status AddDependency(std::string_view key, Dependencies depends_on);
+  absl::Status AddTag(std::string_view key, Names tags);
+
+  // These three take effect before they return. Once that is on disk, `done`
+  // gets the new version, which all the names share.
+  void InvalidateTags(Names tags, Duration grace, Callback<Version> done);
+  void InvalidateNamespaces(Names namespaces, Duration grace,
+                            Callback<Version> done);
+  void Flush(Callback<Version> done);
+
+  void GetVersions(Names tags, Names namespaces, Duration max_staleness,
+                   Callback<Versions> done);
+
+  absl::StatusOr<DimensionPage> QueryDimension(const DimensionQuery& query);
+
+  Stats GetStats() const;
+
+  // The rest is for tests.
+
+  // Does all pending background work on this thread.
+  void Reclaim();
+  // Evicts `key` as memory pressure would.
+  void Evict(std::string_view key);
+  // Checks the internal structures against each other.
+  // Requires: no other call is running.
+  absl::Status CheckInvariants();
+
+ private:
+  struct Parts;
+
+  explicit Cache(std::unique_ptr<Parts> parts);
+
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_CACHE_H_

@@ -1,0 +1,42 @@
+#ifndef DEPCACHE_STORAGE_OPTIONS_H_
+#define DEPCACHE_STORAGE_OPTIONS_H_
+
+#include <cstddef>
+#include <memory>
+#include <string>
+
+#include "storage/base/clock.h"
+#include "storage/base/log.h"
+
+namespace rocksdb {
+class FileSystem;
+}
+
+namespace depcache::storage {
+
+enum class CyclePolicy { kReject, kAllow };
+
+struct Options {
+  // Created if missing.
+  std::string data_dir;
+  // Bounds items, tags, edges and indexes together.
+  size_t memory_bytes = size_t{256} << 20;
+  size_t max_value_bytes = size_t{16} << 20;
+  CyclePolicy cycles = CyclePolicy::kReject;
+  Logger log = DiscardLog;
+
+  // The rest is for tests.
+
+  // Must outlive the cache.
+  const Clock* clock = &Clock::System();
+  // Null means the real one.
+  std::shared_ptr<rocksdb::FileSystem> file_system;
+  // If false, nothing is reclaimed in the background until Cache::Reclaim.
+  bool background_reclaim = true;
+  // How much of a cascade the call that starts it runs itself.
+  size_t inline_cascade_steps = 128;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_OPTIONS_H_
