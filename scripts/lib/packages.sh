@@ -1,0 +1,40 @@
+# shellcheck shell=bash disable=SC2034
+# The Debian 12 packages that the project needs, by purpose. The libraries that
+# gRPC and RocksDB look for come in as dependencies of their -dev packages.
+
+# To build and run the server.
+server_packages=(
+  build-essential
+  ccache
+  cmake
+  ninja-build
+  pkg-config
+  libabsl-dev
+  libcli11-dev
+  libgrpc++-dev
+  libgrpc-dev
+  libjemalloc-dev
+  libprotobuf-dev
+  librocksdb-dev
+  libtomlplusplus-dev
+  libxxhash-dev
+  protobuf-compiler
+  protobuf-compiler-grpc
+)
+
+# To build and run the tests and the benchmark, besides the above.
+test_packages=(
+  libgmock-dev
+  libgtest-dev
+  liblzma-dev
+)
+
+# To lint, besides both of the above.
+lint_packages=(
+  clang-19
+  clang-format-19
+  clang-tidy-19
+  git
+  jq
+  shellcheck
+)
