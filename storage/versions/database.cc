@@ -1,0 +1,190 @@
+#include "storage/versions/database.h"
+
+#include <mutex>
+#include <optional>
+#include <utility>
+
+#include "rocksdb/db.h"
+#include "rocksdb/env.h"
+#include "rocksdb/snapshot.h"
+#include "rocksdb/write_batch.h"
+#include "storage/base/status_macros.h"
+#include "storage/base/text.h"
+#include "storage/versions/rocksdb_options.h"
+
+namespace depcache::storage::versions {
+namespace {
+
+absl::Status NotInMemory() { return {absl::StatusCode::kUnavailable, ""}; }
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Database>> Database::Open(Directory& directory,
+                                                         Version seed) {
+  auto database = std::make_unique<Database>(directory);
+  if (directory.has_database()) DEPCACHE_RETURN_IF_ERROR(database->Verify());
+  DEPCACHE_RETURN_IF_ERROR(directory.has_format() ? database->OpenWritable()
+                                                  : database->Create(seed));
+  ++database->initial_state_.run;
+  return database;
+}
+
+Database::Database(Directory& directory)
+    : directory_(directory),
+      env_(rocksdb::NewCompositeEnv(directory.files())),
+      options_(std::make_unique<rocksdb::Options>(MakeRocksDbOptions(*env_))) {}
+
+Database::~Database() = default;
+
+// Safe to repeat after a crash: no version is shown before the first run.
+absl::Status Database::Create(Version seed) {
+  DEPCACHE_RETURN_IF_ERROR(OpenWritable());
+  initial_state_ = {.commit = 1, .last_version = seed};
+  DEPCACHE_RETURN_IF_ERROR(
+      Write({{std::string(kFlushKey), History(seed, {})}}, initial_state_));
+  return directory_.WriteFormat();
+}
+
+// Read-only, because a writable open would replace a damaged log for good.
+absl::Status Database::Verify() {
+  DEPCACHE_RETURN_IF_ERROR(OpenReadOnly());
+  DEPCACHE_RETURN_IF_ERROR(
+      directory_.Check(db_->VerifyChecksum(), "cannot be read"));
+  const absl::StatusOr<State> state = ReadState();
+  DEPCACHE_RETURN_IF_ERROR(state.status());
+  if (!directory_.has_format() && state->run > 0) {
+    return directory_.Damaged("FORMAT is missing");
+  }
+  if (directory_.has_format() && state->commit == 0) {
+    return directory_.Damaged("the database has lost all of its records");
+  }
+  initial_state_ = *state;
+  return absl::OkStatus();
+}
+
+absl::Status Database::OpenReadOnly() {
+  rocksdb::Status status;
+  Exclusively([&] {
+    db_.reset();
+    writable_ = false;
+    rocksdb::DB* db = nullptr;
+    status = rocksdb::DB::OpenForReadOnly(*options_, directory_.database_path(),
+                                          &db);
+    db_.reset(db);
+  });
+  if (status.IsPathNotFound()) {
+    return directory_.Damaged(Quote(status.ToString()));
+  }
+  DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be read"));
+
+  absl::StatusOr<State> state = ReadState();
+  if (state.ok() && state->commit < directory_.watermark()) {
+    state = directory_.Damaged(
+        "acknowledged writes are gone; a file in the versions folder is "
+        "missing or cut short");
+  }
+  if (!state.ok()) Exclusively([&] { db_.reset(); });
+  return state.status();
+}
+
+absl::Status Database::OpenWritable() {
+  rocksdb::Options options = *options_;
+  options.create_if_missing = !directory_.has_format();
+  // Compaction would delete files that the read-only handle still serves from.
+  options.disable_auto_compactions = true;
+  rocksdb::DB* db = nullptr;
+  DEPCACHE_RETURN_IF_ERROR(directory_.Check(
+      rocksdb::DB::Open(options, directory_.database_path(), &db),
+      "cannot be written"));
+  Exclusively([&] { db_.reset(db); });
+  writable_ = true;
+  return directory_.Check(db->EnableAutoCompaction({db->DefaultColumnFamily()}),
+                          "cannot be written");
+}
+
+// RocksDB treats an I/O error in its log as fatal: only a new handle writes
+// again. The old one serves reads until the disk shows signs of life, and a
+// read-only one from then until a writable one opens.
+absl::Status Database::Reopen() {
+  DEPCACHE_RETURN_IF_ERROR(directory_.Probe());
+  if (writable_ || db_ == nullptr) DEPCACHE_RETURN_IF_ERROR(OpenReadOnly());
+  return OpenWritable();
+}
+
+void Database::Exclusively(absl::FunctionRef<void()> change) {
+  replacing_ = true;
+  const std::unique_lock lock(db_mutex_);
+  change();
+  replacing_ = false;
+}
+
+absl::StatusOr<State> Database::ReadState() const {
+  std::string bytes;
+  const rocksdb::Status status = db_->Get({}, kStateKey, &bytes);
+  if (status.IsNotFound()) return State{};
+  DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be read"));
+  const std::optional<State> state = DecodeState(bytes);
+  if (!state) return directory_.Damaged("its counters are malformed");
+  return *state;
+}
+
+absl::Status Database::Read(Reach reach,
+                            absl::FunctionRef<void(Finder)> body) const {
+  rocksdb::ReadOptions options;
+  std::shared_lock lock(db_mutex_, std::defer_lock);
+  if (reach == Reach::kMemory) {
+    if (replacing_ || !lock.try_lock()) return NotInMemory();
+    options.read_tier = rocksdb::kBlockCacheTier;
+  } else {
+    lock.lock();
+  }
+  if (db_ == nullptr) {
+    return directory_.Error(absl::StatusCode::kUnavailable, "cannot be read");
+  }
+  rocksdb::ManagedSnapshot snapshot(db_.get());
+  options.snapshot = snapshot.snapshot();
+
+  absl::Status status;
+  body([&](std::string_view key) {
+    if (!status.ok()) return History();
+    absl::StatusOr<History> history = Find(options, key);
+    if (history.ok()) return *std::move(history);
+    status = history.status();
+    return History();
+  });
+  return status;
+}
+
+absl::StatusOr<History> Database::Find(const rocksdb::ReadOptions& options,
+                                       std::string_view key) const {
+  std::string bytes;
+  const rocksdb::Status status = db_->Get(options, key, &bytes);
+  if (status.IsNotFound()) return History();
+  // For a table file that is not open, RocksDB answers OK with no value.
+  if (options.read_tier == rocksdb::kBlockCacheTier && bytes.empty()) {
+    return NotInMemory();
+  }
+  DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be read"));
+  std::optional<History> history = DecodeRecord(bytes, initial_state_.run);
+  if (!history) {
+    return directory_.Damaged("the record " + Quote(key) + " is malformed");
+  }
+  return *std::move(history);
+}
+
+absl::Status Database::Write(const Records& records, const State& state) {
+  rocksdb::WriteBatch batch;
+  rocksdb::Status status = batch.Put(kStateKey, EncodeState(state));
+  for (const auto& [key, history] : records) {
+    if (status.ok()) status = batch.Put(key, EncodeRecord(history, state.run));
+  }
+  rocksdb::WriteOptions options;
+  options.sync = true;
+  if (status.ok()) status = db_->Write(options, &batch);
+  if (status.ok() && directory_.has_format()) {
+    directory_.SetWatermark(state.commit);
+  }
+  return directory_.Check(status, "cannot be written");
+}
+
+}  // namespace depcache::storage::versions

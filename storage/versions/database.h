@@ -1,0 +1,88 @@
+#ifndef DEPCACHE_STORAGE_VERSIONS_DATABASE_H_
+#define DEPCACHE_STORAGE_VERSIONS_DATABASE_H_
+
+#include <atomic>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <shared_mutex>
+#include <string>
+#include <string_view>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "storage/base/history.h"
+#include "storage/versions/directory.h"
+#include "storage/versions/records.h"
+
+namespace rocksdb {
+class DB;
+class Env;
+struct Options;
+struct ReadOptions;
+}  // namespace rocksdb
+
+namespace depcache::storage::versions {
+
+// Records by their key.
+using Records = std::map<std::string, History, std::less<>>;
+
+// The RocksDB database in a Directory. Any thread may call Read; the other
+// methods are for one thread at a time.
+class Database {
+ public:
+  enum class Reach { kMemory, kDisk };
+
+  // Gives the record under a key, or an empty History if there is none.
+  using Finder = absl::FunctionRef<History(std::string_view key)>;
+
+  // Checks all of an existing database before it changes any of it. In a new
+  // one, every name is at version `seed`. `directory` must outlive the result.
+  static absl::StatusOr<std::unique_ptr<Database>> Open(Directory& directory,
+                                                        Version seed);
+
+  explicit Database(Directory& directory);
+  ~Database();
+
+  // What Open found, with `run` moved on to this run.
+  const State& initial_state() const { return initial_state_; }
+
+  // Runs `body` over one snapshot. On an error, what it found is worthless.
+  // With kMemory it fails rather than wait for the disk or for Reopen.
+  absl::Status Read(Reach reach, absl::FunctionRef<void(Finder)> body) const;
+
+  // Writes atomically and syncs. After an error, call Reopen until it succeeds.
+  absl::Status Write(const Records& records, const State& state);
+
+  // Makes the database writable again. It stays readable if that fails.
+  absl::Status Reopen();
+
+ private:
+  absl::Status Create(Version seed);
+  absl::Status Verify();
+  absl::Status OpenReadOnly();
+  absl::Status OpenWritable();
+  // All zeros if there is none.
+  absl::StatusOr<State> ReadState() const;
+  absl::StatusOr<History> Find(const rocksdb::ReadOptions& options,
+                               std::string_view key) const;
+  void Exclusively(absl::FunctionRef<void()> change);
+
+  Directory& directory_;
+  const std::unique_ptr<rocksdb::Env> env_;
+  const std::unique_ptr<rocksdb::Options> options_;
+  State initial_state_;
+
+  // Shared by Read, and exclusive while `db_` is replaced.
+  mutable std::shared_mutex db_mutex_;
+  // Turns away kMemory reads, a stream of which could starve the replacement.
+  std::atomic<bool> replacing_ = false;
+  // Null only while the disk cannot even be read.
+  std::unique_ptr<rocksdb::DB> db_;
+  bool writable_ = false;
+};
+
+}  // namespace depcache::storage::versions
+
+#endif  // DEPCACHE_STORAGE_VERSIONS_DATABASE_H_

@@ -1,0 +1,45 @@
+#include "storage/versions/overlay.h"
+
+#include <string>
+
+#include "storage/versions/records.h"
+
+namespace depcache::storage::versions {
+namespace {
+
+// A node of the map, with its links and the allocator's header.
+constexpr size_t kOverlayNodeBytes = sizeof(Records::value_type) + 48;
+
+}  // namespace
+
+void Overlay::Add(std::string_view key, Version version) {
+  const Lock lock(mutex_);
+  empty_ = false;
+  if (!records_.contains(key)) bytes_ += kOverlayNodeBytes + key.size();
+  if (key == kFlushKey || bytes_ > kMaxBytes) {
+    records_.clear();
+    bytes_ = 0;
+    key = kFlushKey;
+  }
+  records_[std::string(key)] = History(version, {});
+}
+
+void Overlay::Clear() {
+  const Lock lock(mutex_);
+  records_.clear();
+  bytes_ = 0;
+  empty_ = true;
+}
+
+Version Overlay::Find(std::string_view key) const {
+  const Lock lock(mutex_);
+  const auto found = records_.find(key);
+  return found == records_.end() ? 0 : found->second.hard();
+}
+
+Records Overlay::Copy() const {
+  const Lock lock(mutex_);
+  return records_;
+}
+
+}  // namespace depcache::storage::versions

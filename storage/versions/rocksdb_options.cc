@@ -1,0 +1,79 @@
+#include "storage/versions/rocksdb_options.h"
+
+#include <cstdarg>
+#include <cstddef>
+#include <memory>
+
+#include "rocksdb/cache.h"
+#include "rocksdb/env.h"
+#include "rocksdb/filter_policy.h"
+#include "rocksdb/listener.h"
+#include "rocksdb/table.h"
+
+namespace depcache::storage::versions {
+namespace {
+
+// 16 MiB in all: the block cache, which also holds indexes and Bloom filters,
+// and two write buffers.
+constexpr size_t kBlockCacheBytes = size_t{8} << 20;
+constexpr size_t kWriteBufferBytes = size_t{4} << 20;
+constexpr int kWriteBuffers = 2;
+
+// RocksDB's own log would be one more file to bound, and to fail on a full
+// disk. Its errors reach the server's log through the calls that they fail.
+class SilentLogger final : public rocksdb::Logger {
+ public:
+  using rocksdb::Logger::Logv;
+  void Logv(const char* /*format*/, va_list /*arguments*/) override {}
+};
+
+// RocksDB resumes after some errors only, so Database::Reopen handles them all.
+class NoAutoRecovery final : public rocksdb::EventListener {
+ public:
+  void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/,
+                            rocksdb::Status /*error*/,
+                            bool* auto_recovery) override {
+    *auto_recovery = false;
+  }
+};
+
+}  // namespace
+
+rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
+  rocksdb::BlockBasedTableOptions table;
+  table.block_cache =
+      rocksdb::NewLRUCache(kBlockCacheBytes, /*num_shard_bits=*/1);
+  table.cache_index_and_filter_blocks = true;
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+
+  rocksdb::Options options;
+  options.env = &env;
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  options.write_buffer_size = kWriteBufferBytes;
+  options.max_write_buffer_number = kWriteBuffers;
+  // Small files have filters that are small beside the block cache.
+  options.target_file_size_base = kWriteBufferBytes;
+  options.max_bytes_for_level_base = 4 * kWriteBufferBytes;
+  options.max_open_files = 128;
+  options.table_cache_numshardbits = 1;
+  options.max_file_opening_threads = 1;
+  options.max_manifest_file_size = size_t{4} << 20;
+  options.allow_fallocate = false;
+  // A reader that drops the last reference to a file does not delete it itself.
+  options.avoid_unnecessary_blocking_io = true;
+
+  options.paranoid_checks = true;
+  // The default, kPointInTimeRecovery, silently drops all that follows a bad
+  // record. This mode allows only an incomplete last one.
+  options.wal_recovery_mode =
+      rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
+  options.max_bgerror_resume_count = 0;
+  options.listeners.push_back(std::make_shared<NoAutoRecovery>());
+
+  options.info_log = std::make_shared<SilentLogger>();
+  options.stats_dump_period_sec = 0;
+  options.stats_persist_period_sec = 0;
+  return options;
+}
+
+}  // namespace depcache::storage::versions

@@ -1,0 +1,89 @@
+#include "storage/versions/version_store.h"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "storage/base/status_macros.h"
+#include "storage/versions/committer.h"
+#include "storage/versions/database.h"
+#include "storage/versions/directory.h"
+#include "storage/versions/overlay.h"
+#include "storage/versions/reader.h"
+
+namespace depcache::storage {
+namespace versions {
+namespace {
+
+// The year 2112. However wild the wall clock, half of all versions are left.
+constexpr Version kMaxSeed = kMaxVersion / 2;
+
+class RocksDbVersionStore final : public VersionStore {
+ public:
+  RocksDbVersionStore(const Options& options, Counter& counter,
+                      std::unique_ptr<Directory> directory,
+                      std::unique_ptr<Database> database)
+      : directory_(std::move(directory)),
+        database_(std::move(database)),
+        committer_(options, *database_, overlay_, counter) {}
+
+  ~RocksDbVersionStore() override { Close().IgnoreError(); }
+
+  absl::Status Start(const Clock& clock, Version floor) {
+    DEPCACHE_RETURN_IF_ERROR(committer_.Start(floor));
+    reader_.emplace(clock, *database_, overlay_);
+    return absl::OkStatus();
+  }
+
+  absl::Status CheckRoom() const override { return committer_.CheckRoom(); }
+
+  void Record(Scope scope, std::vector<std::string> names, Duration grace,
+              Callback<Version> done) override {
+    committer_.Record(scope, std::move(names), grace, std::move(done));
+  }
+
+  void Read(std::vector<std::string> tags, std::vector<std::string> namespaces,
+            Duration max_staleness, Callback<Versions> done) override {
+    reader_->Read(std::move(tags), std::move(namespaces), max_staleness,
+                  std::move(done));
+  }
+
+  DiskStats stats() const override { return committer_.stats(); }
+
+  absl::Status Close() override {
+    if (!reader_) return absl::OkStatus();
+    absl::Status status = committer_.Stop();
+    reader_.reset();
+    database_.reset();
+    directory_.reset();
+    return status;
+  }
+
+ private:
+  std::unique_ptr<Directory> directory_;
+  std::unique_ptr<Database> database_;
+  Overlay overlay_;
+  Committer committer_;
+  // Present from Start until Close.
+  std::optional<Reader> reader_;
+};
+
+}  // namespace
+}  // namespace versions
+
+absl::StatusOr<std::unique_ptr<VersionStore>> VersionStore::Open(
+    const Options& options, Counter& counter) {
+  const Version wall =
+      std::clamp<Version>(options.clock->WallMicros(), 1, versions::kMaxSeed);
+  auto directory =
+      versions::Directory::Open(options.data_dir, options.file_system);
+  DEPCACHE_RETURN_IF_ERROR(directory.status());
+  auto database = versions::Database::Open(**directory, wall);
+  DEPCACHE_RETURN_IF_ERROR(database.status());
+  auto store = std::make_unique<versions::RocksDbVersionStore>(
+      options, counter, *std::move(directory), *std::move(database));
+  DEPCACHE_RETURN_IF_ERROR(store->Start(*options.clock, wall));
+  return store;
+}
+
+}  // namespace depcache::storage
