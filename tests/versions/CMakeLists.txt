@@ -1,0 +1,3 @@
+depcache_test(versions_test
+  SOURCES directory_test.cc disk_failure_test.cc queues_test.cc versions_test.cc
+  LIBRARIES depcache_versions RocksDB::rocksdb-shared)

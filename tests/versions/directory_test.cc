@@ -1,0 +1,182 @@
+#include <filesystem>
+#include <fstream>
+#include <iterator>
+#include <map>
+
+#include "tests/versions/store_fixture.h"
+
+namespace depcache::storage {
+namespace {
+
+namespace fs = std::filesystem;
+
+class DirectoryTest : public StoreFixture {
+ protected:
+  // Leaves records both in a table file and in the log.
+  void Populate() {
+    Open();
+    Invalidate("old");
+    Open();
+    for (int i = 0; i < 10; ++i) last_ = Invalidate("new");
+    Kill();
+  }
+
+  fs::path Path(const std::string& name) {
+    return fs::path(options_.data_dir) / name;
+  }
+  // The newest file of the database with `part` in its name.
+  fs::path DatabaseFile(const std::string& part) {
+    fs::path newest;
+    for (const auto& file : fs::directory_iterator(Path("versions"))) {
+      if (file.path().filename().string().find(part) == part.npos) continue;
+      newest = std::max(newest, file.path());
+    }
+    return newest;
+  }
+  static void Overwrite(const fs::path& path, uintmax_t offset) {
+    std::fstream file(path, std::ios::in | std::ios::out | std::ios::binary);
+    file.seekp(static_cast<std::streamoff>(offset)) << "garbage";
+  }
+  std::map<std::string, std::string> Contents() {
+    std::map<std::string, std::string> contents;
+    for (const auto& file : fs::recursive_directory_iterator(Path(""))) {
+      if (!file.is_regular_file()) continue;
+      std::ifstream in(file.path(), std::ios::binary);
+      contents[file.path()].assign(std::istreambuf_iterator<char>(in), {});
+    }
+    return contents;
+  }
+
+  void ExpectRefusal(const std::string& cause) {
+    const auto before = Contents();
+    const std::string message(TryOpen().message());
+    EXPECT_THAT(message, HasSubstr(options_.data_dir));
+    EXPECT_THAT(message, HasSubstr(cause));
+    EXPECT_THAT(message, ::testing::Not(HasSubstr("\n")));
+    EXPECT_TRUE(Contents() == before) << "the refusal changed the directory";
+  }
+
+  Version last_ = 0;
+};
+
+TEST_F(DirectoryTest, WorksOnTheRealFileSystem) {
+  options_.file_system = nullptr;
+  Open();
+  const Version version = Invalidate("a");
+  Open();
+  EXPECT_EQ(Tag("a"), version);
+}
+
+TEST_F(DirectoryTest, IsLockedUntilClose) {
+  Open();
+  Counter counter;
+  EXPECT_THAT(VersionStore::Open(options_, counter).status().ToString(),
+              HasSubstr("is locked"));
+  EXPECT_EQ(store_->Close(), absl::OkStatus());
+  EXPECT_TRUE(VersionStore::Open(options_, counter).ok());
+}
+
+TEST_F(DirectoryTest, RefusesAPathThatIsAFile) {
+  std::ofstream(options_.data_dir) << "notes";
+  EXPECT_THAT(TryOpen().ToString(), HasSubstr("Not a directory"));
+}
+
+TEST_F(DirectoryTest, RefusesANewerFormat) {
+  Populate();
+  std::ofstream(Path("FORMAT")) << "depcache data format 2\n";
+  ExpectRefusal("has format 2, from a newer depcache");
+}
+
+TEST_F(DirectoryTest, RefusesEveryKindOfDamageAndChangesNothing) {
+  const auto halve = [](const fs::path& file) {
+    fs::resize_file(file, fs::file_size(file) / 2);
+  };
+  const std::map<std::string, std::function<void()>> damages = {
+      {"garbage FORMAT", [&] { Overwrite(Path("FORMAT"), 0); }},
+      {"empty FORMAT", [&] { fs::resize_file(Path("FORMAT"), 0); }},
+      {"no FORMAT", [&] { fs::remove(Path("FORMAT")); }},
+      {"only the database",
+       [&] {
+         fs::remove(Path("FORMAT"));
+         fs::remove(Path("WATERMARK"));
+       }},
+      {"no folder", [&] { fs::remove_all(Path("versions")); }},
+      {"empty folder",
+       [&] {
+         fs::remove_all(Path("versions"));
+         fs::create_directory(Path("versions"));
+       }},
+      {"no CURRENT", [&] { fs::remove(DatabaseFile("CURRENT")); }},
+      {"garbage CURRENT", [&] { Overwrite(DatabaseFile("CURRENT"), 0); }},
+      {"no manifest", [&] { fs::remove(DatabaseFile("MANIFEST")); }},
+      {"short manifest", [&] { halve(DatabaseFile("MANIFEST")); }},
+      {"no log", [&] { fs::remove(DatabaseFile(".log")); }},
+      {"short log", [&] { halve(DatabaseFile(".log")); }},
+      {"bad length in log", [&] { Overwrite(DatabaseFile(".log"), 0); }},
+      {"bad record in log",
+       [&] {
+         fs::remove(Path("WATERMARK"));
+         Overwrite(DatabaseFile(".log"), 20);
+       }},
+      {"no table", [&] { fs::remove(DatabaseFile(".sst")); }},
+      {"bad table", [&] { Overwrite(DatabaseFile(".sst"), 5); }},
+  };
+  for (const auto& [name, damage] : damages) {
+    SCOPED_TRACE(name);
+    options_.data_dir = temp_ / name;
+    Populate();
+    damage();
+    ExpectRefusal("is damaged");
+  }
+}
+
+TEST_F(DirectoryTest, ATornLastWriteIsNoDamage) {
+  Populate();
+  Open();
+  files_->Fail(Fault::kIoError);
+  EXPECT_FALSE(TryInvalidate("new").ok());
+  Kill();
+  Open();
+  EXPECT_EQ(Tag("new"), last_);
+}
+
+TEST_F(DirectoryTest, ACrashAtAnyStepOfTheFirstStartLeavesOneThatOpens) {
+  for (const bool power_loss : {false, true}) {
+    for (int step = 0, failures = -1; files_->failures() > failures; ++step) {
+      SCOPED_TRACE(step);
+      options_.data_dir =
+          temp_ / (std::to_string(step) + (power_loss ? "power" : "kill"));
+      failures = files_->failures();
+      files_->Fail(Fault::kIoError, step);
+      TryOpen().IgnoreError();
+      store_.reset();
+      files_->Heal();
+      if (power_loss) files_->DropUnsyncedWrites();
+      ASSERT_NO_FATAL_FAILURE(Open());
+      EXPECT_GT(Invalidate("a"), Tag("b"));
+      store_.reset();
+    }
+  }
+}
+
+TEST_F(DirectoryTest, PowerLossAtAnyStepKeepsWhatWasAcknowledged) {
+  Populate();
+  for (int step = 0, acknowledged = 0; acknowledged < 5; ++step) {
+    SCOPED_TRACE(step);
+    files_->Fail(Fault::kIoError, step);
+    const bool opened = TryOpen().ok();
+    for (acknowledged = 0; opened; ++acknowledged) {
+      const absl::StatusOr<Version> version = TryInvalidate("new");
+      if (!version.ok()) break;
+      EXPECT_GT(*version, last_);
+      last_ = *version;
+    }
+    LosePower();
+    ASSERT_NO_FATAL_FAILURE(Open());
+    EXPECT_EQ(Tag("new"), last_);
+    store_.reset();
+  }
+}
+
+}  // namespace
+}  // namespace depcache::storage
