@@ -59,8 +59,6 @@ rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
   options.max_file_opening_threads = 1;
   options.max_manifest_file_size = size_t{4} << 20;
   options.allow_fallocate = false;
-  // A reader that drops the last reference to a file does not delete it itself.
-  options.avoid_unnecessary_blocking_io = true;
 
   options.paranoid_checks = true;
   // The default, kPointInTimeRecovery, silently drops all that follows a bad
