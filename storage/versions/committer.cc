@@ -156,7 +156,6 @@ void Committer::Recover() {
 }
 
 absl::Status Committer::Write(const Records& records, Version reserved) {
-  ++state_.commit;
   state_.reserved = reserved;
   absl::Status status = database_.Write(records, state_);
   if (status.ok()) {

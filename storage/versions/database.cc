@@ -39,7 +39,7 @@ Database::~Database() = default;
 // Safe to repeat after a crash: no version is shown before the first run.
 absl::Status Database::Create(Version seed) {
   DEPCACHE_RETURN_IF_ERROR(OpenWritable());
-  initial_state_ = {.commit = 1, .last_version = seed};
+  initial_state_ = {.last_version = seed};
   DEPCACHE_RETURN_IF_ERROR(
       Write({{std::string(kFlushKey), History(seed, {})}}, initial_state_));
   return directory_.WriteFormat();
@@ -77,12 +77,7 @@ absl::Status Database::OpenReadOnly() {
   }
   DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be read"));
 
-  absl::StatusOr<State> state = ReadState();
-  if (state.ok() && state->commit < directory_.watermark()) {
-    state = directory_.Damaged(
-        "acknowledged writes are gone; a file in the versions folder is "
-        "missing or cut short");
-  }
+  const absl::StatusOr<State> state = ReadState();
   if (!state.ok()) Exclusively([&] { db_.reset(); });
   return state.status();
 }
@@ -98,6 +93,10 @@ absl::Status Database::OpenWritable() {
       "cannot be written"));
   Exclusively([&] { db_.reset(db); });
   writable_ = true;
+  // A write that failed may have reached the log all the same.
+  const absl::StatusOr<State> state = ReadState();
+  DEPCACHE_RETURN_IF_ERROR(state.status());
+  commits_ = state->commit;
   return directory_.Check(db->EnableAutoCompaction({db->DefaultColumnFamily()}),
                           "cannot be written");
 }
@@ -119,12 +118,24 @@ void Database::Exclusively(absl::FunctionRef<void()> change) {
 }
 
 absl::StatusOr<State> Database::ReadState() const {
-  std::string bytes;
-  const rocksdb::Status status = db_->Get({}, kStateKey, &bytes);
-  if (status.IsNotFound()) return State{};
-  DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be read"));
+  std::string bytes = EncodeState({});
+  std::string tally = EncodeTally(0);
+  for (const auto& [key, value] :
+       {std::pair(kStateKey, &bytes), std::pair(kTallyKey, &tally)}) {
+    std::string found;
+    const rocksdb::Status status = db_->Get({}, key, &found);
+    if (status.IsNotFound()) continue;
+    DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be read"));
+    *value = std::move(found);
+  }
   const std::optional<State> state = DecodeState(bytes);
   if (!state) return directory_.Damaged("its counters are malformed");
+  if (state->commit < directory_.watermark() ||
+      tally != EncodeTally(state->commit)) {
+    return directory_.Damaged(
+        "acknowledged writes are gone; a file in the versions folder is "
+        "missing or cut short");
+  }
   return *state;
 }
 
@@ -172,9 +183,11 @@ absl::StatusOr<History> Database::Find(const rocksdb::ReadOptions& options,
   return *std::move(history);
 }
 
-absl::Status Database::Write(const Records& records, const State& state) {
+absl::Status Database::Write(const Records& records, State state) {
+  state.commit = ++commits_;
   rocksdb::WriteBatch batch;
   rocksdb::Status status = batch.Put(kStateKey, EncodeState(state));
+  if (status.ok()) status = batch.Merge(kTallyKey, EncodeTally(1));
   for (const auto& [key, history] : records) {
     if (status.ok()) status = batch.Put(key, EncodeRecord(history, state.run));
   }

@@ -52,8 +52,9 @@ class Database {
   // With kMemory it fails rather than wait for the disk or for Reopen.
   absl::Status Read(Reach reach, absl::FunctionRef<void(Finder)> body) const;
 
-  // Writes atomically and syncs. After an error, call Reopen until it succeeds.
-  absl::Status Write(const Records& records, const State& state);
+  // Writes atomically and syncs; `state.commit` is filled in here. After an
+  // error, call Reopen until it succeeds.
+  absl::Status Write(const Records& records, State state);
 
   // Makes the database writable again. It stays readable if that fails.
   absl::Status Reopen();
@@ -63,7 +64,7 @@ class Database {
   absl::Status Verify();
   absl::Status OpenReadOnly();
   absl::Status OpenWritable();
-  // All zeros if there is none.
+  // All zeros if there is none. Fails if a commit is missing.
   absl::StatusOr<State> ReadState() const;
   absl::StatusOr<History> Find(const rocksdb::ReadOptions& options,
                                std::string_view key) const;
@@ -73,6 +74,7 @@ class Database {
   const std::unique_ptr<rocksdb::Env> env_;
   const std::unique_ptr<rocksdb::Options> options_;
   State initial_state_;
+  int64_t commits_ = 0;
 
   // Shared by Read, and exclusive while `db_` is replaced.
   mutable std::shared_mutex db_mutex_;

@@ -59,6 +59,12 @@ std::optional<State> DecodeState(std::string_view bytes) {
   return state;
 }
 
+std::string EncodeTally(int64_t commits) {
+  std::string out;
+  PutNumbers(out, {commits});
+  return out;
+}
+
 std::string EncodeRecord(const History& history, int64_t run) {
   std::string out;
   PutNumbers(out, {history.hard()});

@@ -4,6 +4,8 @@
 // The keys and values of format 1. Numbers are 8 bytes, little-endian.
 //
 //   "s"           State
+//   "c"           the tally: each commit merges in a 1, so it falls short of
+//                 State::commit if any commit is lost, even an old one
 //   "f"           the record of Flush
 //   "t" + name    the record of a tag
 //   "n" + name    the record of a namespace
@@ -23,7 +25,7 @@ namespace depcache::storage::versions {
 
 // Written with every commit.
 struct State {
-  // Grows with each commit.
+  // How many commits there have been.
   int64_t commit = 0;
   // How many times the directory has been opened.
   int64_t run = 0;
@@ -34,6 +36,7 @@ struct State {
 };
 
 inline constexpr std::string_view kStateKey = "s";
+inline constexpr std::string_view kTallyKey = "c";
 inline constexpr std::string_view kFlushKey = "f";
 
 std::string RecordKey(Scope scope, std::string_view name);
@@ -42,6 +45,9 @@ std::string RecordKey(Scope scope, std::string_view name);
 
 std::string EncodeState(const State& state);
 std::optional<State> DecodeState(std::string_view bytes);
+
+// The encoding of RocksDB's "uint64add" merge operator.
+std::string EncodeTally(int64_t commits);
 
 std::string EncodeRecord(const History& history, int64_t run);
 // Hardens a record of another run, whose instants mean nothing in this one.

@@ -5,9 +5,11 @@
 #include <memory>
 
 #include "rocksdb/cache.h"
+#include "rocksdb/convenience.h"
 #include "rocksdb/env.h"
 #include "rocksdb/filter_policy.h"
 #include "rocksdb/listener.h"
+#include "rocksdb/merge_operator.h"
 #include "rocksdb/table.h"
 
 namespace depcache::storage::versions {
@@ -49,6 +51,10 @@ rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
   rocksdb::Options options;
   options.env = &env;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  // Built in. Without it, the first write would fail.
+  rocksdb::MergeOperator::CreateFromString({}, "uint64add",
+                                           &options.merge_operator)
+      .PermitUncheckedError();
   options.write_buffer_size = kWriteBufferBytes;
   options.max_write_buffer_number = kWriteBuffers;
   // Small files have filters that are small beside the block cache.

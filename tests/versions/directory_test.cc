@@ -130,6 +130,27 @@ TEST_F(DirectoryTest, RefusesEveryKindOfDamageAndChangesNothing) {
   }
 }
 
+// RocksDB itself takes a shortened manifest for an interrupted write, and would
+// forget the table files that the lost part names.
+TEST_F(DirectoryTest, AManifestCutAnywhereIsRefusedOrLosesNothing) {
+  Populate();
+  Open();
+  const Version old = Invalidate("old");
+  Open();
+  Kill();
+  const std::string original = options_.data_dir;
+  const uintmax_t size = fs::file_size(DatabaseFile("MANIFEST"));
+  for (uintmax_t cut = 0; cut < size; cut += 20) {
+    SCOPED_TRACE(cut);
+    options_.data_dir = temp_ / std::to_string(cut);
+    fs::copy(original, options_.data_dir, fs::copy_options::recursive);
+    fs::resize_file(DatabaseFile("MANIFEST"), cut);
+    if (!TryOpen().ok()) continue;
+    EXPECT_EQ(BeginRead({"old", "new"}).Wait()->tags,
+              (std::vector{old, last_}));
+  }
+}
+
 TEST_F(DirectoryTest, ATornLastWriteIsNoDamage) {
   Populate();
   Open();

@@ -108,10 +108,10 @@ TEST_P(DiskFailureTest, AFaultAtAnyStepOfABusyStoreLosesNothing) {
 INSTANTIATE_TEST_SUITE_P(Faults, DiskFailureTest,
                          ::testing::Values(Fault::kNoSpace, Fault::kIoError,
                                            Fault::kSyncError),
-                         [](const auto& info) {
-                           return info.param == Fault::kNoSpace   ? "NoSpace"
-                                  : info.param == Fault::kIoError ? "IoError"
-                                                                  : "SyncError";
+                         [](const auto& test) {
+                           if (test.param == Fault::kNoSpace) return "NoSpace";
+                           return test.param == Fault::kIoError ? "IoError"
+                                                                : "SyncError";
                          });
 
 }  // namespace
