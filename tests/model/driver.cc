@@ -1,0 +1,289 @@
+#include "tests/model/driver.h"
+
+#include <future>
+#include <optional>
+#include <set>
+#include <string_view>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "storage/base/status_macros.h"
+#include "storage/base/text.h"
+
+namespace depcache::model {
+namespace {
+
+// Answers are compared as text, which then also serves as the report.
+
+std::string Show(const std::string& text) { return text; }
+std::string Show(bool found) { return found ? "found" : "not found"; }
+std::string Show(std::optional<int64_t> number) {
+  return number ? std::to_string(*number) : Show(false);
+}
+std::string Show(storage::SetOutcome outcome) {
+  constexpr const char* kNames[] = {"STORED",     "EXISTS",
+                                    "NOT_FOUND",  "VERSION_MISMATCH",
+                                    "STALE_FILL", "DEPENDENCY_MISSING"};
+  return absl::StrCat("outcome ", kNames[static_cast<size_t>(outcome)]);
+}
+std::string Show(const storage::Versions& versions) {
+  return absl::StrCat("tags ", absl::StrJoin(versions.tags, " "),
+                      ", namespaces ", absl::StrJoin(versions.namespaces, " "));
+}
+std::string Show(const absl::Status& status) {
+  return absl::StatusCodeToString(status.code());
+}
+template <typename T>
+std::string Show(const absl::StatusOr<T>& result) {
+  return result.ok() ? Show(*result) : Show(result.status());
+}
+
+std::string ShowHit(std::string_view value, uint32_t flags) {
+  return absl::StrCat(DescribeValue(std::string(value)), " with flags ", flags);
+}
+
+template <typename Actual, typename Expected>
+absl::Status Agree(const Actual& actual, const Expected& expected) {
+  if (Show(actual) == Show(expected)) return absl::OkStatus();
+  return absl::InternalError(absl::StrCat("the cache says ", Show(actual),
+                                          ", the model ", Show(expected)));
+}
+
+std::vector<std::string_view> Views(const std::vector<std::string>& names) {
+  return {names.begin(), names.end()};
+}
+
+template <typename T, typename Call>
+absl::StatusOr<T> Await(Call call) {
+  auto promise = std::make_shared<std::promise<absl::StatusOr<T>>>();
+  auto future = promise->get_future();
+  call([promise](absl::StatusOr<T> result) {
+    promise->set_value(std::move(result));
+  });
+  return future.get();
+}
+
+absl::Status Within(const std::string& context, const absl::Status& status) {
+  if (status.ok()) return status;
+  return {status.code(), absl::StrCat(context, ": ", status.message())};
+}
+
+}  // namespace
+
+absl::Status Driver::Run(const Setup& setup,
+                         absl::Span<const Operation> operations,
+                         Coverage& coverage) {
+  Driver driver(setup, coverage);
+  storage::Options options = setup.options;
+  options.data_dir = driver.directory_.path();
+  options.clock = &driver.clock_;
+  auto cache = storage::Cache::Open(std::move(options));
+  DEPCACHE_RETURN_IF_ERROR(cache.status());
+  driver.cache_ = *std::move(cache);
+
+  for (size_t i = 0; i < operations.size(); ++i) {
+    if (absl::Status status = driver.Step(operations[i]); !status.ok()) {
+      return Within(absl::StrCat("step ", i), status);
+    }
+  }
+  return Within("after the last step", driver.CheckEnd(operations));
+}
+
+Driver::Driver(const Setup& setup, Coverage& coverage)
+    : memory_pressure_(setup.memory_pressure),
+      coverage_(coverage),
+      model_(setup.options.cycles, clock_.WallMicros()) {}
+
+absl::Status Driver::Step(const Operation& op) {
+  DEPCACHE_RETURN_IF_ERROR(Apply(op));
+  if (memory_pressure_) NoteEvictions();
+  return Within("an invariant is broken", cache_->CheckInvariants());
+}
+
+// Excuses a miss, and nothing else: the model goes on as after Cache::Evict.
+void Driver::NoteEvictions() {
+  for (const std::string& key : model_.LiveKeys()) {
+    if (cache_->ValueBytes({std::string_view(key)}, {}) > 0) continue;
+    model_.Evict(key);
+    ++coverage_.evictions;
+  }
+}
+
+absl::Status Driver::CheckEnd(absl::Span<const Operation> operations) {
+  std::set<std::string> keys;
+  for (const Operation& op : operations) {
+    if (op.kind == Kind::kSet) keys.insert(op.key);
+  }
+  if (!keys.empty()) {
+    DEPCACHE_RETURN_IF_ERROR(BatchGet({keys.begin(), keys.end()}));
+  }
+  DEPCACHE_RETURN_IF_ERROR(cache_->CheckInvariants());
+  return cache_->Close();
+}
+
+absl::Status Driver::Apply(const Operation& op) {
+  switch (op.kind) {
+    case Kind::kGet:
+      return Get(op);
+    case Kind::kBatchGet:
+      return BatchGet(op.keys);
+    case Kind::kSet:
+      return Set(op);
+    case Kind::kDelete:
+      return Agree(cache_->Delete(op.key), model_.Delete(op.key));
+    case Kind::kTouch:
+      return Agree(cache_->Touch(op.key, op.duration),
+                   model_.Touch(op.key, op.duration));
+    case Kind::kIncrement:
+      return Agree(cache_->Increment(op.key, op.number),
+                   model_.Increment(op.key, op.number));
+    case Kind::kAddTag:
+      return Agree(cache_->AddTag(op.key, Views(op.tags)), model_.AddTag(op));
+    case Kind::kAddDependency:
+      return Agree(cache_->AddDependency(op.key, Dependencies(op)),
+                   model_.AddDependency(op));
+    case Kind::kInvalidateTags:
+    case Kind::kInvalidateNamespaces:
+    case Kind::kFlush:
+      return Invalidate(op);
+    case Kind::kGetVersions:
+      return GetVersions(op);
+    case Kind::kQueryDimension:
+      return QueryDimension(op);
+    case Kind::kAdvanceClock:
+      clock_.Advance(op.duration);
+      model_.Advance(op.duration);
+      break;
+    case Kind::kStepWallClock:
+      clock_.StepWall(op.duration);
+      break;
+    case Kind::kEvict:
+      cache_->Evict(op.key);
+      model_.Evict(op.key);
+      break;
+    case Kind::kReclaim:
+      cache_->Reclaim();
+      break;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Driver::Get(const Operation& op) {
+  absl::Status verdict = absl::InternalError("Get gave no answer");
+  DEPCACHE_RETURN_IF_ERROR(
+      cache_->Get(op.key, {}, [&](const storage::Lookup& lookup) {
+        verdict = CheckLookup(op.key, lookup);
+      }));
+  return verdict;
+}
+
+absl::Status Driver::BatchGet(const std::vector<std::string>& keys) {
+  absl::Status verdict;
+  size_t answers = 0;
+  DEPCACHE_RETURN_IF_ERROR(
+      cache_->BatchGet(Views(keys), {}, [&](const storage::Lookup& lookup) {
+        verdict.Update(CheckLookup(keys.at(answers++), lookup));
+        return true;
+      }));
+  DEPCACHE_RETURN_IF_ERROR(verdict);
+  return Agree(absl::StrCat(answers, " answers"),
+               absl::StrCat(keys.size(), " answers"));
+}
+
+absl::Status Driver::CheckLookup(const std::string& key,
+                                 const storage::Lookup& lookup) {
+  const Model::Item* item = model_.Get(key);
+  ++(lookup.found ? coverage_.hits : coverage_.misses);
+  std::string actual =
+      lookup.found ? ShowHit(lookup.value, lookup.flags) : "miss";
+  if (lookup.stale) actual += " (stale)";
+  const std::string expected =
+      item != nullptr ? ShowHit(item->value, item->flags) : "miss";
+  DEPCACHE_RETURN_IF_ERROR(
+      Within(storage::Quote(key), Agree(actual, expected)));
+  return lookup.found ? CheckVersion(key, lookup.version) : absl::OkStatus();
+}
+
+absl::Status Driver::CheckVersion(const std::string& key,
+                                  storage::Version version) {
+  const storage::Version expected = model_.Get(key)->version;
+  if (model_.AcceptVersion(key, version)) return absl::OkStatus();
+  return absl::InternalError(
+      absl::StrCat(storage::Quote(key), " is at version ", version, ", not at ",
+                   expected == 0 ? "a new one" : std::to_string(expected)));
+}
+
+std::vector<storage::Dependency> Driver::Dependencies(
+    const Operation& op) const {
+  std::vector<storage::Dependency> dependencies;
+  for (const Input& input : op.inputs) {
+    dependencies.push_back(
+        {input.key, model_.Resolve(input.key, input.version)});
+  }
+  return dependencies;
+}
+
+absl::Status Driver::Set(const Operation& op) {
+  const auto result =
+      cache_->Set({.key = op.key,
+                   .value = op.value,
+                   .ttl = op.duration,
+                   .tags = Views(op.tags),
+                   .depends_on = Dependencies(op),
+                   .mode = op.mode,
+                   .if_version = model_.Resolve(op.key, op.if_version),
+                   .flags = op.flags});
+  if (!result.ok()) return Agree(result.status(), model_.Set(op));
+  DEPCACHE_RETURN_IF_ERROR(Agree(result->outcome, model_.Set(op)));
+  if (result->outcome != storage::SetOutcome::kStored) {
+    return Agree(absl::StrCat("version ", result->version),
+                 std::string("version 0"));
+  }
+  if (!op.inputs.empty()) ++coverage_.stored_with_inputs;
+  return CheckVersion(op.key, result->version);
+}
+
+absl::Status Driver::Invalidate(const Operation& op) {
+  const auto version = Await<storage::Version>([&](auto done) {
+    if (op.kind == Kind::kInvalidateTags) {
+      cache_->InvalidateTags(Views(op.tags), {}, done);
+    } else if (op.kind == Kind::kInvalidateNamespaces) {
+      cache_->InvalidateNamespaces(Views(op.namespaces), {}, done);
+    } else {
+      cache_->Flush(done);
+    }
+  });
+  DEPCACHE_RETURN_IF_ERROR(version.status());
+  if (model_.Invalidate(op, *version)) return absl::OkStatus();
+  return absl::InternalError(absl::StrCat("version ", *version, " is not new"));
+}
+
+absl::Status Driver::GetVersions(const Operation& op) {
+  const auto versions = Await<storage::Versions>([&](auto done) {
+    cache_->GetVersions(Views(op.tags), Views(op.namespaces), {}, done);
+  });
+  return Agree(versions, model_.GetVersions(op));
+}
+
+absl::Status Driver::QueryDimension(const Operation& op) {
+  // Far more than there are keys, live or dead.
+  constexpr int kMaxPages = 100;
+  std::vector<std::string> matches;
+  std::string token;
+  for (int pages = 0; pages == 0 || !token.empty(); ++pages) {
+    if (pages == kMaxPages) return absl::InternalError("the pages never end");
+    const auto page =
+        cache_->QueryDimension({op.axis, op.key, op.number, token});
+    DEPCACHE_RETURN_IF_ERROR(page.status());
+    if (op.number != 0 && std::ssize(page->matches) > op.number) {
+      return absl::InternalError("a page is longer than was asked for");
+    }
+    matches.insert(matches.end(), page->matches.begin(), page->matches.end());
+    token = page->next_page_token;
+  }
+  return Agree(DescribeNames(matches),
+               DescribeNames(model_.QueryDimension(op)));
+}
+
+}  // namespace depcache::model
