@@ -5,6 +5,7 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 add_library(depcache_storage_base STATIC
   base/clock.cc
   base/history.cc
+  base/shared_mutex.cc
   base/text.cc)
 depcache_target(depcache_storage_base)
 target_link_libraries(depcache_storage_base PUBLIC
@@ -12,3 +13,40 @@ target_link_libraries(depcache_storage_base PUBLIC
   absl::str_format Threads::Threads)
 
 add_subdirectory(versions)
+
+add_library(depcache_storage STATIC
+  cache.cc
+  invalidator.cc
+  limits.cc
+  memory/admission.cc
+  memory/cascade.cc
+  memory/dependencies.cc
+  memory/dimension_index.cc
+  memory/dimension_query.cc
+  memory/entry.cc
+  memory/eviction.cc
+  memory/graph.cc
+  memory/graph_search.cc
+  memory/hash.cc
+  memory/invalidation.cc
+  memory/invariants.cc
+  memory/item.cc
+  memory/node.cc
+  memory/reads.cc
+  memory/reclaimer.cc
+  memory/set.cc
+  memory/shard.cc
+  memory/slot_array.cc
+  memory/stamps.cc
+  memory/store.cc
+  memory/sweeper.cc
+  memory/tag_table.cc
+  memory/watch_list.cc
+  memory/writes.cc)
+depcache_target(depcache_storage)
+# One unit builds much faster, and lets the hot path inline.
+set_target_properties(depcache_storage PROPERTIES
+  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_link_libraries(depcache_storage
+  PUBLIC depcache_storage_base
+  PRIVATE depcache_versions absl::btree absl::inlined_vector PkgConfig::xxhash)

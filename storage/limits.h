@@ -7,6 +7,7 @@
 #include "absl/status/status.h"
 #include "absl/types/span.h"
 #include "storage/base/clock.h"
+#include "storage/base/names.h"
 
 namespace depcache::storage {
 
@@ -22,6 +23,7 @@ inline constexpr size_t kMaxMessageBytes = size_t{64} << 20;
 // message with its key and tags.
 inline constexpr size_t kValueBytesCeiling = size_t{63} << 20;
 inline constexpr size_t kMinMemoryBytes = size_t{64} << 10;
+inline constexpr size_t kMaxMemoryBytes = size_t{4} << 40;
 inline constexpr size_t kDefaultPageSize = 1000;
 inline constexpr size_t kMaxPageSize = 10'000;
 
@@ -32,6 +34,7 @@ absl::Status CheckCount(std::string_view field, size_t count, size_t limit);
 absl::Status CheckNames(std::string_view field,
                         absl::Span<const std::string_view> names, size_t limit);
 absl::Status CheckDuration(std::string_view field, Duration duration);
+absl::Status CheckVersion(std::string_view field, Version version);
 
 }  // namespace depcache::storage
 

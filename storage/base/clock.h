@@ -8,7 +8,7 @@ namespace depcache::storage {
 
 using Duration = std::chrono::nanoseconds;
 
-// A reading of the monotonic clock, from an arbitrary origin.
+// A reading of the monotonic clock, from an arbitrary origin in the past.
 using Instant = std::chrono::time_point<std::chrono::steady_clock, Duration>;
 
 inline constexpr Instant kNever = Instant::max();

@@ -1,0 +1,164 @@
+#include "storage/cache.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "storage/base/status_macros.h"
+#include "storage/invalidator.h"
+#include "storage/limits.h"
+#include "storage/memory/dependencies.h"
+#include "storage/memory/dimension_query.h"
+#include "storage/memory/entry.h"
+#include "storage/memory/eviction.h"
+#include "storage/memory/invariants.h"
+#include "storage/memory/reads.h"
+#include "storage/memory/reclaimer.h"
+#include "storage/memory/set.h"
+#include "storage/memory/writes.h"
+#include "storage/versions/version_store.h"
+
+namespace depcache::storage {
+namespace {
+
+absl::Status CheckOptions(const Options& options) {
+  if (options.memory_bytes < kMinMemoryBytes ||
+      options.memory_bytes > kMaxMemoryBytes) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "memory is ", options.memory_bytes, " bytes; the limit is ",
+        kMinMemoryBytes >> 10, " KiB to ", kMaxMemoryBytes >> 40, " TiB"));
+  }
+  if (options.max_value_bytes > kValueBytesCeiling) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "max-value-size is ", options.max_value_bytes, " bytes; the limit is ",
+        kValueBytesCeiling >> 20, " MiB"));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+struct Cache::Parts {
+  explicit Parts(Options given)
+      : options(std::move(given)), opened(options.clock->Now()) {}
+
+  const Options options;
+  const Instant opened;
+  Counter counter;
+  std::unique_ptr<VersionStore> versions;
+  Store store{options, counter};
+  Sweeper sweeper{store};
+  Reclaimer reclaimer{store, sweeper};
+  std::unique_ptr<Invalidator> invalidator;
+};
+
+absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(Options options) {
+  DEPCACHE_RETURN_IF_ERROR(CheckOptions(options));
+  auto parts = std::make_unique<Parts>(std::move(options));
+  auto versions = VersionStore::Open(parts->options, parts->counter);
+  if (!versions.ok()) return versions.status();
+  parts->versions = *std::move(versions);
+  parts->invalidator = std::make_unique<Invalidator>(
+      parts->store, parts->sweeper, *parts->versions);
+  if (parts->options.background_reclaim) parts->reclaimer.Start();
+  return std::unique_ptr<Cache>(new Cache(std::move(parts)));
+}
+
+Cache::Cache(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+
+Cache::~Cache() = default;
+
+absl::Status Cache::Close() {
+  parts_->reclaimer.Stop();
+  return parts_->versions->Close();
+}
+
+absl::Status Cache::Get(std::string_view key, const GetOptions& options,
+                        LookupVisitor visit) {
+  return GetItem(parts_->store, key, options, visit);
+}
+
+absl::Status Cache::BatchGet(Names keys, Duration max_staleness,
+                             BatchVisitor visit) {
+  return GetItems(parts_->store, keys, max_staleness, visit);
+}
+
+size_t Cache::ValueBytes(Names keys, Duration max_staleness) {
+  return SumValueBytes(parts_->store, keys, max_staleness);
+}
+
+absl::StatusOr<SetResult> Cache::Set(const SetRequest& request) {
+  return SetItem(parts_->store, request);
+}
+
+absl::StatusOr<bool> Cache::Delete(std::string_view key) {
+  return DeleteItem(parts_->store, key);
+}
+
+absl::StatusOr<bool> Cache::Touch(std::string_view key, Duration ttl) {
+  return TouchItem(parts_->store, key, ttl);
+}
+
+absl::StatusOr<std::optional<int64_t>> Cache::Increment(std::string_view key,
+                                                        int64_t delta) {
+  return IncrementItem(parts_->store, key, delta);
+}
+
+absl::Status Cache::AddDependency(std::string_view key,
+                                  Dependencies depends_on) {
+  return AddEdges(parts_->store, key, depends_on);
+}
+
+absl::Status Cache::AddTag(std::string_view key, Names tags) {
+  return TagItem(parts_->store, key, tags);
+}
+
+void Cache::InvalidateTags(Names tags, Duration grace, Callback<Version> done) {
+  parts_->invalidator->Invalidate(Scope::kTag, tags, grace, std::move(done));
+}
+
+void Cache::InvalidateNamespaces(Names namespaces, Duration grace,
+                                 Callback<Version> done) {
+  parts_->invalidator->Invalidate(Scope::kNamespace, namespaces, grace,
+                                  std::move(done));
+}
+
+void Cache::Flush(Callback<Version> done) {
+  parts_->invalidator->Invalidate(Scope::kEverything, {}, {}, std::move(done));
+}
+
+void Cache::GetVersions(Names tags, Names namespaces, Duration max_staleness,
+                        Callback<Versions> done) {
+  parts_->invalidator->GetVersions(tags, namespaces, max_staleness,
+                                   std::move(done));
+}
+
+absl::StatusOr<DimensionPage> Cache::QueryDimension(
+    const DimensionQuery& query) {
+  return ListDimension(parts_->store, query);
+}
+
+Stats Cache::GetStats() const {
+  Stats stats;
+  parts_->store.AddTo(stats);
+  parts_->invalidator->AddTo(stats);
+  stats.uptime = parts_->options.clock->Now() - parts_->opened;
+  return stats;
+}
+
+void Cache::Reclaim() { parts_->reclaimer.Drain(); }
+
+void Cache::Evict(std::string_view key) {
+  {
+    Entry entry(parts_->store, Hashed(key));
+    if (entry.item() != nullptr) entry.Evict();
+  }
+  // A ghost can be larger than a tiny item.
+  MakeRoom(parts_->store);
+}
+
+absl::Status Cache::CheckInvariants() {
+  const Lock lock(parts_->sweeper.mutex());
+  return CheckStore(parts_->store);
+}
+
+}  // namespace depcache::storage

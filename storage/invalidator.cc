@@ -1,0 +1,79 @@
+#include "storage/invalidator.h"
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "storage/base/status_macros.h"
+#include "storage/limits.h"
+#include "storage/memory/invalidation.h"
+
+namespace depcache::storage {
+namespace {
+
+// Validates `names` and appends their canonical forms to `out`.
+absl::Status Canonicalize(Scope scope, Names names,
+                          std::vector<std::string>& out) {
+  std::vector<std::string_view> canonical(names.begin(), names.end());
+  if (scope == Scope::kNamespace) {
+    for (std::string_view& name : canonical) name = CanonicalNamespace(name);
+  }
+  DEPCACHE_RETURN_IF_ERROR(CheckNames(
+      scope == Scope::kTag ? "tags" : "namespaces", canonical, kMaxPerRequest));
+  out.insert(out.end(), canonical.begin(), canonical.end());
+  return absl::OkStatus();
+}
+
+absl::Status CheckSoftness(std::string_view field, Duration duration) {
+  DEPCACHE_RETURN_IF_ERROR(CheckDuration(field, duration));
+  if (duration == Duration::zero()) return absl::OkStatus();
+  return absl::UnimplementedError(std::string(field) + " is not supported yet");
+}
+
+}  // namespace
+
+void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
+                             Callback<Version> done) {
+  std::vector<std::string> canonical;
+  absl::Status status = Canonicalize(scope, names, canonical);
+  status.Update(CheckSoftness("grace", grace));
+  status.Update(versions_.CheckRoom());
+  if (!status.ok()) {
+    done(std::move(status));
+    return;
+  }
+  // Memory first: whoever sees the new version must not find the old items.
+  InvalidateInMemory(store_, sweeper_, scope, canonical, grace);
+  if (scope == Scope::kEverything) {
+    ++flushes_;
+  } else {
+    (scope == Scope::kTag ? tags_ : namespaces_) += std::ssize(canonical);
+  }
+  versions_.Record(scope, std::move(canonical), grace, std::move(done));
+}
+
+void Invalidator::GetVersions(Names tags, Names namespaces,
+                              Duration max_staleness, Callback<Versions> done) {
+  std::vector<std::string> tag_names;
+  std::vector<std::string> namespace_names;
+  absl::Status status = Canonicalize(Scope::kTag, tags, tag_names);
+  status.Update(Canonicalize(Scope::kNamespace, namespaces, namespace_names));
+  status.Update(CheckCount("tags with namespaces",
+                           tags.size() + namespaces.size(), kMaxPerRequest));
+  status.Update(CheckSoftness("max_staleness", max_staleness));
+  if (!status.ok()) {
+    done(std::move(status));
+    return;
+  }
+  versions_.Read(std::move(tag_names), std::move(namespace_names),
+                 max_staleness, std::move(done));
+}
+
+void Invalidator::AddTo(Stats& stats) const {
+  stats.tag_invalidations = tags_;
+  stats.namespace_invalidations = namespaces_;
+  stats.flushes = flushes_;
+  stats.disk = versions_.stats();
+}
+
+}  // namespace depcache::storage

@@ -1,0 +1,40 @@
+#ifndef DEPCACHE_STORAGE_INVALIDATOR_H_
+#define DEPCACHE_STORAGE_INVALIDATOR_H_
+
+#include <atomic>
+#include <cstdint>
+
+#include "storage/base/names.h"
+#include "storage/memory/store.h"
+#include "storage/memory/sweeper.h"
+#include "storage/types.h"
+#include "storage/versions/version_store.h"
+
+namespace depcache::storage {
+
+// The calls that join memory and disk: invalidations and their versions.
+// Thread-safe.
+class Invalidator {
+ public:
+  Invalidator(Store& store, Sweeper& sweeper, VersionStore& versions)
+      : store_(store), sweeper_(sweeper), versions_(versions) {}
+
+  void Invalidate(Scope scope, Names names, Duration grace,
+                  Callback<Version> done);
+  void GetVersions(Names tags, Names namespaces, Duration max_staleness,
+                   Callback<Versions> done);
+
+  void AddTo(Stats& stats) const;
+
+ private:
+  Store& store_;
+  Sweeper& sweeper_;
+  VersionStore& versions_;
+  std::atomic<int64_t> tags_ = 0;
+  std::atomic<int64_t> namespaces_ = 0;
+  std::atomic<int64_t> flushes_ = 0;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_INVALIDATOR_H_

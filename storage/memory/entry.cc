@@ -1,0 +1,123 @@
+#include "storage/memory/entry.h"
+
+#include <utility>
+#include <vector>
+
+namespace depcache::storage {
+
+// The shard's lock spans the object's life, which the analysis cannot follow.
+
+Entry::Entry(Store& store, const Hashed& key) ABSL_NO_THREAD_SAFETY_ANALYSIS
+    : store_(store),
+      key_(key),
+      shard_(store.shards[key]) {
+  shard_.mutex.lock();
+  item_ = shard_.items.Find(key_);
+  if (item_ != nullptr && item_->node() != nullptr) {
+    shard_.mutex.unlock();
+    own_graph_lock_.emplace(store_).Resolve(key_);
+    shard_.mutex.lock();
+    item_ = shard_.items.Find(key_);
+  }
+  Open();
+}
+
+Entry::Entry(Store& store, const Hashed& key,
+             const GraphLock& graph) ABSL_NO_THREAD_SAFETY_ANALYSIS
+    : store_(store),
+      key_(key),
+      shard_(store.shards[key]) {
+  graph.Resolve(key_);
+  shard_.mutex.lock();
+  item_ = shard_.items.Find(key_);
+  Open();
+}
+
+Entry::~Entry() ABSL_NO_THREAD_SAFETY_ANALYSIS { shard_.mutex.unlock(); }
+
+void Entry::Open() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  items_ = &shard_.items;
+  now_ = store_.clock.Now();
+  stamp_ = store_.stamps.latest();
+  fate_ = item_ == nullptr ? Fate::Dead() : store_.stamps.FateOf(*item_);
+}
+
+void Entry::Put(Ref<Item> item, absl::Span<Node* const> dependencies) {
+  if (item_ != nullptr) Bury(Cause::kOverwritten);
+  MarkFresh(*item);
+  if (!dependencies.empty()) {
+    store_.graph.Connect(store_.graph.Attach(*item), dependencies);
+  }
+  Install(std::move(item));
+}
+
+void Entry::Update(Ref<Item> item) {
+  Node* node = item_->node();
+  Put(std::move(item),
+      node == nullptr ? std::vector<Node*>() : store_.graph.Disconnect(*node));
+}
+
+void Entry::Amend(Ref<Item> item) {
+  if (fate_.IsLive(now_)) item->set_checked(stamp_);
+  if (Node* node = item_->node()) store_.graph.Rebind(*node, *item);
+  Install(std::move(item));
+}
+
+void Entry::Restore(Ref<Item> item, absl::Span<Node* const> dependencies) {
+  Node& node = *item_->node();
+  MarkFresh(*item);
+  item->set_version(item_->version());
+  store_.graph.Disconnect(node);
+  store_.graph.Connect(node, dependencies);
+  Amend(std::move(item));
+}
+
+void Entry::SetExpiry(Instant expires) {
+  if (Node* node = item_->node()) {
+    store_.graph.SetExpiry(*node, expires);
+  } else {
+    item_->set_expires(expires);
+  }
+  shard_.SweepBy(expires);
+}
+
+void Entry::Remove(Cause cause) {
+  Bury(cause);
+  Install({});
+}
+
+void Entry::Evict() {
+  const Node* node = item_->node();
+  if (node == nullptr || node->dependents.empty() || fate_.IsDead(now_)) {
+    Remove(Cause::kEvicted);
+  } else if (!item_->is_ghost()) {
+    items_->RecordDeath(*item_, {Cause::kEvicted});
+    Amend(item_->MakeGhost());
+  }
+}
+
+void Entry::Bury(Cause cause) {
+  items_->RecordDeath(*item_, fate_.IsDead(now_)
+                                  ? store_.stamps.Explain(*item_, now_)
+                                  : Death{cause});
+  if (Node* node = item_->node()) store_.graph.Doom(*node);
+}
+
+void Entry::Install(Ref<Item> item) {
+  if (item) shard_.SweepBy(item->expires());
+  Item* const old = std::exchange(item_, item.get());
+  removed_ = items_->Swap(key_, old, std::move(item));
+}
+
+void Entry::MarkFresh(const Item& item) {
+  item.set_checked(stamp_);
+  store_.recency.Advance(item.footprint(), store_.budget.used());
+  if (item_ == nullptr) {
+    store_.recency.MarkNew(item);
+  } else {
+    item.set_use(item_->use());
+    store_.recency.MarkUsed(item);
+  }
+}
+
+}  // namespace depcache::storage

@@ -1,0 +1,73 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_ENTRY_H_
+#define DEPCACHE_STORAGE_MEMORY_ENTRY_H_
+
+#include <optional>
+
+#include "absl/types/span.h"
+#include "storage/base/history.h"
+#include "storage/memory/store.h"
+
+namespace depcache::storage {
+
+// Exclusive access to one key, for a scope: every change to a key is made
+// through one. It holds the key's shard, and the graph too if the item has a
+// node. Whatever it removes is freed after the locks are released.
+class Entry {
+ public:
+  Entry(Store& store, const Hashed& key);
+  // For a caller that holds the graph already.
+  Entry(Store& store, const Hashed& key, const GraphLock& graph);
+  ~Entry();
+  Entry(const Entry&) = delete;
+  Entry& operator=(const Entry&) = delete;
+
+  // What is stored under the key, which may be dead or a ghost; or null.
+  Item* item() const { return item_; }
+  // The item's exact fate at now(), when the entry was opened.
+  Fate fate() const { return fate_; }
+  Instant now() const { return now_; }
+  // Whether a plain Get would hit.
+  bool live() const { return fate_.IsLive(now_) && !item_->is_ghost(); }
+
+  // Stores a new item. All that depended on the old one dies.
+  // `dependencies` require the graph, and must be live and distinct.
+  void Put(Ref<Item> item, absl::Span<Node* const> dependencies);
+  // The same, but the new item takes over the dependencies of the live old one.
+  void Update(Ref<Item> item);
+  // Stores another form of the same item, which keeps its dependents.
+  void Amend(Ref<Item> item);
+  // Brings a ghost's item back, with new dependencies and the old dependents.
+  void Restore(Ref<Item> item, absl::Span<Node* const> dependencies);
+  void SetExpiry(Instant expires);
+
+  // These two require an item.
+  // Removes it and kills its dependents. An item that was dead already is
+  // recorded with the reason for that instead of `cause`.
+  void Remove(Cause cause);
+  // Removes the value and harms no other item.
+  void Evict();
+
+ private:
+  void Open();
+  void Bury(Cause cause);
+  void Install(Ref<Item> item);
+  void MarkFresh(const Item& item);
+
+  Store& store_;
+  const Hashed key_;
+  Shard& shard_;
+  // Valid while the shard's lock is held.
+  ShardItems* items_ = nullptr;
+  Ref<Item> removed_;
+  std::optional<GraphLock> own_graph_lock_;
+
+  Item* item_ = nullptr;
+  Fate fate_;
+  Instant now_;
+  // The entry's work is ordered before every invalidation after this stamp.
+  Version stamp_ = 0;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_ENTRY_H_

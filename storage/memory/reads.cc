@@ -1,0 +1,142 @@
+#include "storage/memory/reads.h"
+
+#include <algorithm>
+#include <array>
+
+#include "storage/base/status_macros.h"
+#include "storage/limits.h"
+
+namespace depcache::storage {
+namespace {
+
+// Larger values are copied out after the lock is released.
+constexpr size_t kMaxBytesReadUnderLock = size_t{16} << 10;
+
+// Keys whose cache misses overlap.
+constexpr size_t kPrefetchGroup = 16;
+
+// One call's reads. It counts them locally and adds them up at the end.
+class Reading {
+ public:
+  Reading(Store& store, Duration max_staleness)
+      : store_(store), now_(store.clock.Now()), max_staleness_(max_staleness) {}
+  ~Reading() {
+    store_.hits.Add(hits_);
+    store_.stale_hits.Add(stale_hits_);
+    store_.misses.Add(misses_);
+  }
+  Reading(const Reading&) = delete;
+  Reading& operator=(const Reading&) = delete;
+
+  // Returns what `visit` does.
+  bool Read(const Hashed& key, BatchVisitor visit) {
+    Lookup lookup;
+    Ref<Item> pinned;
+    const bool more = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
+      Describe(item, fate, lookup);
+      if (lookup.value.size() <= kMaxBytesReadUnderLock) return visit(lookup);
+      pinned = Ref<Item>(*item);
+      return true;
+    });
+    return pinned ? visit(lookup) : more;
+  }
+
+ private:
+  void Describe(const Item* item, Fate fate, Lookup& lookup) {
+    if (!IsHit(item, fate, now_, max_staleness_)) {
+      ++misses_;
+      return;
+    }
+    store_.recency.MarkUsed(*item);
+    lookup.found = true;
+    lookup.stale = !fate.IsLive(now_);
+    lookup.flags = item->flags();
+    lookup.version = item->version();
+    lookup.value = item->value();
+    ++hits_;
+    stale_hits_ += lookup.stale ? 1 : 0;
+  }
+
+  Store& store_;
+  const Instant now_;
+  const Duration max_staleness_;
+  int64_t hits_ = 0;
+  int64_t stale_hits_ = 0;
+  int64_t misses_ = 0;
+};
+
+// The index's address is all that is read here without the lock.
+const void* HomeSlot(const Shard& shard,
+                     const Hashed& key) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  return shard.items.index().Home(key);
+}
+
+// Fetches the keys' slots and then their items, each stage all at once.
+void PrefetchGroup(const Store& store, absl::Span<const Hashed> keys) {
+  for (const Hashed& key : keys) {
+    __builtin_prefetch(HomeSlot(store.shards[key], key));
+  }
+  for (const Hashed& key : keys) {
+    Shard& shard = store.shards[key];
+    const SharedLock lock(shard.mutex);
+    const auto* item =
+        reinterpret_cast<const char*>(shard.items.index().Guess(key));
+    if (item == nullptr) continue;
+    for (int line = 0; line < 3; ++line) __builtin_prefetch(item + line * 64L);
+  }
+}
+
+absl::Status CheckStaleness(Duration max_staleness) {
+  DEPCACHE_RETURN_IF_ERROR(CheckDuration("max_staleness", max_staleness));
+  if (max_staleness == Duration::zero()) return absl::OkStatus();
+  return absl::UnimplementedError("max_staleness is not supported yet");
+}
+
+}  // namespace
+
+absl::Status GetItem(Store& store, std::string_view key,
+                     const GetOptions& options, LookupVisitor visit) {
+  DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
+  DEPCACHE_RETURN_IF_ERROR(CheckStaleness(options.max_staleness));
+  DEPCACHE_RETURN_IF_ERROR(CheckDuration("lease", options.lease));
+  if (options.lease > Duration::zero()) {
+    return absl::UnimplementedError("lease is not supported yet");
+  }
+  Reading(store, options.max_staleness)
+      .Read(Hashed(key), [&](const Lookup& lookup) {
+        visit(lookup);
+        return true;
+      });
+  return absl::OkStatus();
+}
+
+absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
+                      BatchVisitor visit) {
+  DEPCACHE_RETURN_IF_ERROR(CheckNames("keys", keys, kMaxPerRequest));
+  DEPCACHE_RETURN_IF_ERROR(CheckStaleness(max_staleness));
+  Reading reading(store, max_staleness);
+  std::array<Hashed, kPrefetchGroup> group;
+  while (!keys.empty()) {
+    const size_t count = std::min(keys.size(), group.size());
+    for (size_t i = 0; i < count; ++i) group[i] = Hashed(keys[i]);
+    if (count > 1) PrefetchGroup(store, {group.data(), count});
+    for (size_t i = 0; i < count; ++i) {
+      if (!reading.Read(group[i], visit)) return absl::OkStatus();
+    }
+    keys.remove_prefix(count);
+  }
+  return absl::OkStatus();
+}
+
+size_t SumValueBytes(Store& store, Names keys, Duration max_staleness) {
+  const Instant now = store.clock.Now();
+  size_t bytes = 0;
+  for (const std::string_view key : keys) {
+    bytes += LookAt(store, Hashed(key), now, [&](const Item* item, Fate fate) {
+      return IsHit(item, fate, now, max_staleness) ? item->value().size() : 0;
+    });
+  }
+  return bytes;
+}
+
+}  // namespace depcache::storage

@@ -1,0 +1,127 @@
+#include "storage/memory/set.h"
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "storage/base/status_macros.h"
+#include "storage/limits.h"
+#include "storage/memory/admission.h"
+#include "storage/memory/dependencies.h"
+#include "storage/memory/entry.h"
+#include "storage/memory/eviction.h"
+
+namespace depcache::storage {
+namespace {
+
+SetResult Refusal(SetOutcome outcome, std::string_view detail) {
+  return {.outcome = outcome, .detail = std::string(detail)};
+}
+
+// One call of Set. The item is built before any lock is taken.
+class Setting {
+ public:
+  Setting(Store& store, const SetRequest& request)
+      : store_(store), request_(request), key_(request.key) {}
+
+  absl::StatusOr<SetResult> Run() {
+    DEPCACHE_RETURN_IF_ERROR(Prepare());
+    if (request_.depends_on.empty()) {
+      Entry entry(store_, key_);
+      return Commit(entry);
+    }
+    const GraphLock graph(store_);
+    inputs_ = PinInputs(graph, request_.depends_on);
+    if (Node* old = graph->Find(key_);
+        old != nullptr && inputs_.missing == nullptr) {
+      cycle_ = CheckNoCycle(graph, *old, inputs_.nodes,
+                            "the key would kill its own dependency");
+    }
+    Entry entry(store_, key_, graph);
+    return Commit(entry);
+  }
+
+ private:
+  absl::Status Prepare() {
+    DEPCACHE_RETURN_IF_ERROR(CheckName("key", request_.key));
+    DEPCACHE_RETURN_IF_ERROR(CheckDuration("ttl", request_.ttl));
+    DEPCACHE_RETURN_IF_ERROR(CheckVersion("if_version", request_.if_version));
+    DEPCACHE_RETURN_IF_ERROR(
+        CheckDependencies(request_.key, request_.depends_on));
+    if (!request_.fill_token.empty()) {
+      return absl::UnimplementedError("fill_token is not supported yet");
+    }
+    absl::StatusOr<TagRefs> tags = InternTags(store_, request_.tags);
+    if (!tags.ok()) return tags.status();
+    size_t extra_bytes = request_.depends_on.size() * sizeof(Node);
+    for (const Ref<Tag>& tag : *tags) {
+      extra_bytes += Tag::FootprintFor(tag->key().size());
+    }
+    DEPCACHE_RETURN_IF_ERROR(CheckFits(store_, request_.key.size(),
+                                       request_.value.size(), tags->size(),
+                                       extra_bytes));
+    item_ = Item::Make(request_.key, request_.value, request_.flags,
+                       *std::move(tags));
+    return absl::OkStatus();
+  }
+
+  std::optional<SetResult> FindRefusal(const Entry& entry) const {
+    const bool conditional = request_.if_version != 0;
+    if (entry.live()) {
+      if (request_.mode == SetMode::kAdd) {
+        return Refusal(SetOutcome::kExists, request_.key);
+      }
+      if (conditional && request_.if_version != entry.item()->version()) {
+        return Refusal(SetOutcome::kVersionMismatch, request_.key);
+      }
+    } else if (conditional || request_.mode == SetMode::kReplace) {
+      return Refusal(SetOutcome::kNotFound, request_.key);
+    }
+    if (inputs_.missing != nullptr) {
+      return Refusal(SetOutcome::kDependencyMissing, inputs_.missing->key);
+    }
+    return std::nullopt;
+  }
+
+  // Whether this puts back what was evicted, which is no change.
+  bool IsRefill(const Entry& entry) const {
+    return request_.mode == SetMode::kAdd && entry.fate().IsLive(entry.now()) &&
+           entry.item()->is_ghost() && entry.item()->IsGhostOf(*item_);
+  }
+
+  absl::StatusOr<SetResult> Commit(Entry& entry) {
+    if (std::optional<SetResult> refusal = FindRefusal(entry)) {
+      return *std::move(refusal);
+    }
+    DEPCACHE_RETURN_IF_ERROR(cycle_);
+    DEPCACHE_RETURN_IF_ERROR(AssignVersion(store_, *item_));
+    item_->set_expires(ExpiryFor(entry.now(), request_.ttl));
+    if (!inputs_.nodes.empty()) store_.graph.DropKnown(nullptr, inputs_.nodes);
+    if (IsRefill(entry)) {
+      entry.Restore(std::move(item_), inputs_.nodes);
+    } else {
+      entry.Put(std::move(item_), inputs_.nodes);
+    }
+    store_.sets.Add(1);
+    return SetResult{.version = entry.item()->version()};
+  }
+
+  Store& store_;
+  const SetRequest& request_;
+  const Hashed key_;
+  Ref<Item> item_;
+  Inputs inputs_;
+  absl::Status cycle_;
+};
+
+}  // namespace
+
+absl::StatusOr<SetResult> SetItem(Store& store, const SetRequest& request) {
+  absl::StatusOr<SetResult> result = Setting(store, request).Run();
+  if (result.ok() && result->outcome == SetOutcome::kStored) {
+    MakeRoom(store, request.key);
+  }
+  return result;
+}
+
+}  // namespace depcache::storage

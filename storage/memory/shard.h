@@ -1,0 +1,84 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_SHARD_H_
+#define DEPCACHE_STORAGE_MEMORY_SHARD_H_
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <memory>
+
+#include "absl/base/thread_annotations.h"
+#include "storage/base/shared_mutex.h"
+#include "storage/memory/budget.h"
+#include "storage/memory/dimension_index.h"
+#include "storage/memory/hash.h"
+#include "storage/memory/hash_index.h"
+#include "storage/memory/item.h"
+#include "storage/memory/stamps.h"
+#include "storage/types.h"
+
+namespace depcache::storage {
+
+// The items of one shard. Every item comes and goes through here, which keeps
+// the budget, the dimension index and the counts in step. Methods that remove
+// an item return it, so that it can be freed outside the lock.
+class ShardItems {
+ public:
+  ShardItems(Budget& budget, DimensionIndex& dimensions);
+  ~ShardItems();
+
+  Item* Find(const Hashed& key) const { return index_.Find(key); }
+  const HashIndex<Item>& index() const { return index_; }
+
+  // Stores `item` in place of `old`, which may be null, and records no death.
+  Ref<Item> Swap(const Hashed& key, Item* old, Ref<Item> item);
+  Ref<Item> Remove(const Hashed& key, Item& item, const Death& death);
+  void RecordDeath(const Item& item, const Death& death);
+
+  void AddTo(Stats& stats) const;
+
+ private:
+  void Count(const Item* item, int sign);
+
+  HashIndex<Item> index_;
+  Account& account_;
+  DimensionIndex& dimensions_;
+  int64_t items_ = 0;
+  int64_t ghosts_ = 0;
+  std::array<int64_t, kCauseCount> deaths_{};
+};
+
+// One lock's worth of the keys. A thread holds at most one shard's lock, and
+// takes it after the graph's.
+struct Shard {
+  Shard(Budget& budget, DimensionIndex& dimensions)
+      : items(budget, dimensions) {}
+
+  // Asks for a sweep of this shard from `time` on.
+  void SweepBy(Instant time) {
+    Instant due = sweep_due;
+    while (time < due && !sweep_due.compare_exchange_weak(due, time)) {
+    }
+  }
+
+  SharedMutex mutex;
+  ShardItems items ABSL_GUARDED_BY(mutex);
+  // No item here dies of age before this.
+  std::atomic<Instant> sweep_due = kNever;
+  // Where eviction samples next.
+  std::atomic<uint64_t> hand = 0;
+};
+
+class Shards {
+ public:
+  Shards(Budget& budget, DimensionIndex& dimensions);
+
+  Shard& operator[](size_t index) const { return *shards_[index]; }
+  Shard& operator[](const Hashed& key) const { return *shards_[key.shard()]; }
+
+ private:
+  std::array<std::unique_ptr<Shard>, kShardCount> shards_;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_SHARD_H_

@@ -1,0 +1,93 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_STORE_H_
+#define DEPCACHE_STORAGE_MEMORY_STORE_H_
+
+#include <cstddef>
+#include <functional>
+
+#include "storage/base/clock.h"
+#include "storage/base/counter.h"
+#include "storage/base/mutex.h"
+#include "storage/base/shared_mutex.h"
+#include "storage/memory/budget.h"
+#include "storage/memory/dimension_index.h"
+#include "storage/memory/graph.h"
+#include "storage/memory/recency.h"
+#include "storage/memory/shard.h"
+#include "storage/memory/stamps.h"
+#include "storage/memory/tag_table.h"
+#include "storage/options.h"
+
+namespace depcache::storage {
+
+// Everything that the cache holds in memory. It has no behaviour of its own:
+// the operations are in reads.h, writes.h, eviction.h and their neighbours.
+//
+// Locks are taken in this order: the graph's, one shard's, that of the stamps,
+// then one of the tag table's or the dimension index's. Items without edges
+// never need the graph's.
+struct Store {
+  Store(const Options& given, Counter& shared_counter);
+
+  void AddTo(Stats& stats);
+
+  const Options& options;
+  const Clock& clock;
+  Counter& counter;
+
+  Budget budget;
+  Recency recency;
+  TagTable tags;
+  Stamps stamps;
+  DimensionIndex dimensions;
+  Shards shards;
+  Graph graph;
+  Mutex graph_mutex;
+  // Called when a call leaves part of a cascade for the background.
+  std::function<void()> on_cascade = [] {};
+
+  StripedCount hits;
+  StripedCount stale_hits;
+  StripedCount misses;
+  StripedCount sets;
+};
+
+// Holds the graph's lock. Before letting go it runs some steps of any cascade,
+// which for a small one is all of it. Requires: no shard's lock is held, on
+// construction or on destruction.
+class GraphLock {
+ public:
+  explicit GraphLock(Store& store)
+      : GraphLock(store, store.options.inline_cascade_steps) {}
+  GraphLock(Store& store, size_t steps)
+      : store_(store),
+        lock_(store.graph_mutex),
+        steps_(steps),
+        was_busy_(store.graph.busy()),
+        now_(store.clock.Now()) {}
+  ~GraphLock() {
+    store_.graph.Advance(steps_, now_);
+    if (!was_busy_ && store_.graph.busy()) store_.on_cascade();
+  }
+  GraphLock(const GraphLock&) = delete;
+  GraphLock& operator=(const GraphLock&) = delete;
+
+  Graph* operator->() const { return &store_.graph; }
+  // Read once the lock was held.
+  Instant now() const { return now_; }
+
+  // Makes the stored state of `key` exact, if it is in the graph.
+  void Resolve(const Hashed& key) const {
+    if (Node* node = store_.graph.Find(key)) store_.graph.Resolve(*node, now_);
+  }
+
+ private:
+  Store& store_;
+  const Lock<Mutex> lock_;
+  const size_t steps_;
+  const bool was_busy_;
+  const Instant now_;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_STORE_H_

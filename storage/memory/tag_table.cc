@@ -1,0 +1,60 @@
+#include "storage/memory/tag_table.h"
+
+#include <algorithm>
+#include <new>
+
+namespace depcache::storage {
+
+void Tag::Release() {
+  // The last reference goes under the table's lock, where Intern cannot race.
+  uint32_t count = references_.load(std::memory_order_relaxed);
+  while (count > 1) {
+    if (references_.compare_exchange_weak(count, count - 1)) return;
+  }
+  table_.ReleaseLast(*this);
+}
+
+TagTable::TagTable(Budget& budget) : account_(budget[MemoryKind::kTags]) {
+  for (size_t i = 0; i < kShardCount; ++i) {
+    shards_.push_back(
+        std::make_unique<Shard>(budget.limit() / kShardCount, account_));
+  }
+}
+
+Ref<Tag> TagTable::Intern(std::string_view name) {
+  const Hashed key(name);
+  Shard& shard = *shards_[key.shard()];
+  const Lock lock(shard.mutex);
+  if (Tag* known = shard.index.Find(key)) return Ref<Tag>(*known);
+  const size_t bytes = Tag::FootprintFor(name.size());
+  Tag* tag = new (::operator new(bytes)) Tag(*this, name.size());
+  std::copy(name.begin(), name.end(), reinterpret_cast<char*>(tag + 1));
+  shard.index.Insert(key, tag);
+  account_.Charge(bytes);
+  ++size_;
+  return Ref<Tag>::Adopt(tag);
+}
+
+Ref<Tag> TagTable::Find(const Hashed& name) {
+  Shard& shard = *shards_[name.shard()];
+  const Lock lock(shard.mutex);
+  Tag* tag = shard.index.Find(name);
+  return tag == nullptr ? Ref<Tag>() : Ref<Tag>(*tag);
+}
+
+void TagTable::ReleaseLast(Tag& tag) {
+  const Hashed key(tag.key());
+  Shard& shard = *shards_[key.shard()];
+  {
+    const Lock lock(shard.mutex);
+    if (--tag.references_ > 0) return;
+    shard.index.Erase(key, &tag);
+  }
+  account_.Refund(Tag::FootprintFor(key.text.size()) +
+                  HeapFootprint(tag.history));
+  --size_;
+  tag.~Tag();
+  ::operator delete(&tag);
+}
+
+}  // namespace depcache::storage

@@ -1,0 +1,91 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_TAG_TABLE_H_
+#define DEPCACHE_STORAGE_MEMORY_TAG_TABLE_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/container/inlined_vector.h"
+#include "storage/base/history.h"
+#include "storage/base/mutex.h"
+#include "storage/memory/budget.h"
+#include "storage/memory/hash_index.h"
+#include "storage/memory/ref.h"
+#include "storage/types.h"
+
+namespace depcache::storage {
+
+class TagTable;
+
+// A tag that some item carries, followed in memory by its name. It holds only
+// the invalidations since it was interned, as no item that has it is older.
+class Tag {
+ public:
+  static size_t FootprintFor(size_t name_bytes) {
+    return Footprint(sizeof(Tag) + name_bytes);
+  }
+
+  std::string_view key() const {
+    return {reinterpret_cast<const char*>(this + 1), name_bytes_};
+  }
+
+  void Retain() { references_.fetch_add(1, std::memory_order_relaxed); }
+  void Release();
+
+  // Guarded by the mutex of Stamps.
+  History history;
+
+ private:
+  friend class TagTable;
+
+  Tag(TagTable& table, size_t name_bytes)
+      : table_(table), name_bytes_(static_cast<uint32_t>(name_bytes)) {}
+
+  TagTable& table_;
+  std::atomic<uint32_t> references_ = 1;
+  const uint32_t name_bytes_;
+};
+
+using TagRefs = absl::InlinedVector<Ref<Tag>, 4>;
+
+// The memory that `history` holds beyond its own size.
+inline size_t HeapFootprint(const History& history) {
+  return Footprint(history.soft().capacity() * sizeof(History::Soft));
+}
+
+// Interns tags. A tag's record lasts exactly as long as something refers to it.
+// Thread-safe; its locks are taken after all others.
+class TagTable {
+ public:
+  explicit TagTable(Budget& budget);
+
+  Ref<Tag> Intern(std::string_view name);
+  // Empty if no item carries the tag.
+  Ref<Tag> Find(const Hashed& name);
+
+  int64_t size() const { return size_; }
+
+ private:
+  friend class Tag;
+
+  struct alignas(64) Shard {
+    Shard(size_t max_bytes, Account& account) : index(max_bytes, account) {}
+
+    Mutex mutex;
+    HashIndex<Tag> index ABSL_GUARDED_BY(mutex);
+  };
+
+  void ReleaseLast(Tag& tag);
+
+  Account& account_;
+  std::vector<std::unique_ptr<Shard>> shards_;
+  std::atomic<int64_t> size_ = 0;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_TAG_TABLE_H_
