@@ -1,0 +1,10 @@
+depcache_test(unit_tests
+  SOURCES
+    dimensions_test.cc
+    graph_test.cc
+    hash_index_test.cc
+    invalidation_test.cc
+    items_test.cc
+    memory_test.cc
+    threads_test.cc
+  LIBRARIES depcache_storage)

@@ -1,0 +1,65 @@
+#include "tests/unit/cache_fixture.h"
+
+namespace depcache::storage {
+namespace {
+
+using MemoryTest = CacheFixture;
+
+TEST_F(MemoryTest, AMillionUniquelyTaggedItemsExpireUnreadAndLeaveNothing) {
+  for (int i = 0; i < 1'000'000; ++i) {
+    Set({.key = Key("k", i), .ttl = 1min, .tags = {Key("t", i)}});
+  }
+  ASSERT_EQ(stats().tags, 1'000'000);
+  clock_.Advance(1min);
+  cache().Reclaim();
+  EXPECT_EQ(stats().memory_bytes, 0);
+  EXPECT_EQ(stats().died(Cause::kExpired), 1'000'000);
+}
+
+TEST_F(MemoryTest, EvictionKeepsWhatIsInUse) {
+  options_.memory_bytes = 1 << 20;
+  const std::string value(200, 'v');
+  for (int i = 0; i < 100; ++i) Put(Key("hot", i));
+  for (int i = 0; i < 40'000; ++i) {
+    Set({.key = Key("cold", i), .value = value});
+    ASSERT_TRUE(Live(Key("hot", i % 100))) << i;
+  }
+  EXPECT_FALSE(Live("cold0"));
+  EXPECT_LE(stats().memory_bytes, 1 << 20);
+  EXPECT_GT(stats().memory_bytes, (1 << 20) * 0.99);
+}
+
+TEST_F(MemoryTest, AWriteDoesNotEvictItself) {
+  options_.memory_bytes = 1 << 20;
+  for (int i = 0; i < 50; ++i) {
+    Set({.key = Key("k", i), .value = std::string(200'000 + i * 12'000, 'v')});
+    ASSERT_TRUE(Live(Key("k", i))) << i;
+  }
+}
+
+TEST_F(MemoryTest, DeadItemsGoBeforeLiveOnes) {
+  options_.memory_bytes = 1 << 20;
+  const std::string value(200, 'v');
+  for (int i = 0; i < 500; ++i) Set({.key = Key("old", i), .value = value});
+  for (int i = 0; i < 3000; ++i) Set({.key = Key("dead:", i), .value = value});
+  InvalidateNamespace("dead");
+  for (int i = 0; i < 1000; ++i) Set({.key = Key("new", i), .value = value});
+  EXPECT_GT(stats().died(Cause::kNamespace), 0);
+  EXPECT_EQ(stats().died(Cause::kEvicted), 0);
+}
+
+TEST_F(MemoryTest, TagsEdgesAndIndexesAreWithinTheBudget) {
+  options_.memory_bytes = 256 << 10;
+  for (int i = 0; i < 20'000; ++i) {
+    // The chain starts anew whenever memory has filled with its records.
+    const std::string previous = Key("row.", i - 1);
+    std::vector<Dependency> on;
+    if (Live(previous)) on.push_back({previous});
+    Set({.key = Key("row.", i), .tags = {Key("t", i)}, .depends_on = on});
+    ASSERT_LE(stats().memory_bytes, 256 << 10) << i;
+  }
+  EXPECT_GT(stats().died(Cause::kEvicted), 0);
+}
+
+}  // namespace
+}  // namespace depcache::storage
