@@ -9,8 +9,10 @@ include(GNUInstallDirs)
 include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
 
+add_subdirectory(common)
 add_subdirectory(protos)
 add_subdirectory(storage)
+add_subdirectory(service)
 
 if(DEPCACHE_BUILD_TESTS)
   enable_testing()

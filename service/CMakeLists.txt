@@ -1,0 +1,71 @@
+# depcached: configuration, the gRPC API and its transport.
+
+find_package(CLI11 CONFIG REQUIRED)
+find_package(tomlplusplus CONFIG REQUIRED)
+
+add_library(depcache_service_base STATIC
+  base/address.cc
+  base/log.cc
+  base/process.cc)
+target_compile_definitions(depcache_service_base PRIVATE
+  DEPCACHE_VERSION="${PROJECT_VERSION}")
+target_link_libraries(depcache_service_base PUBLIC depcache_storage_base absl::time)
+
+add_library(depcache_service_config STATIC
+  config/command_line.cc
+  config/config.cc
+  config/config_file.cc
+  config/settings.cc)
+target_link_libraries(depcache_service_config
+  PUBLIC depcache_service_base depcache_common
+  PRIVATE CLI11::CLI11 tomlplusplus::tomlplusplus)
+# Runs once, and CLI11 is slow to optimise.
+target_compile_options(depcache_service_config PRIVATE $<$<CONFIG:Release>:-O0>)
+
+add_custom_command(
+  OUTPUT health.pb.cc health.pb.h
+  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR}/grpc --cpp_out . health.proto
+  DEPENDS grpc/health.proto
+  COMMENT "Generating C++ from health.proto"
+  VERBATIM)
+add_custom_target(depcache_health_sources DEPENDS health.pb.cc health.pb.h)
+# The linter, which needs only generated sources, builds this target.
+add_dependencies(depcache_protos_sources depcache_health_sources)
+add_library(depcache_health_protos STATIC health.pb.cc)
+add_dependencies(depcache_health_protos depcache_health_sources)
+target_include_directories(depcache_health_protos SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(depcache_health_protos PUBLIC protobuf::libprotobuf)
+
+add_library(depcache_service STATIC
+  api/batch.cc
+  api/batch_writer.cc
+  api/handlers.cc
+  api/methods.cc
+  api/stats.cc
+  api/wire.cc
+  grpc/health.cc
+  grpc/library_logs.cc
+  grpc/pipeline_call.cc
+  grpc/server.cc
+  grpc/unary_call.cc
+  grpc/worker.cc)
+target_link_libraries(depcache_service
+  PUBLIC depcache_service_base depcache_storage depcache_protos
+  PRIVATE depcache_health_protos gRPC::grpc++_reflection)
+
+add_executable(depcached main.cc)
+target_link_libraries(depcached PRIVATE depcache_service depcache_service_config)
+
+foreach(target depcache_service_base depcache_service_config depcache_service depcached)
+  depcache_target(${target})
+  # Most of the compile time goes to library headers; this reads them once.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endforeach()
+
+# A sanitizer brings its own allocator.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
+  target_link_libraries(depcached PRIVATE PkgConfig::jemalloc)
+endif()
+
+install(TARGETS depcached)

@@ -1,0 +1,119 @@
+#ifndef DEPCACHE_SERVICE_API_CONVERT_H_
+#define DEPCACHE_SERVICE_API_CONVERT_H_
+
+// Fields of messages to and from the types of `storage`.
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/container/inlined_vector.h"
+#include "absl/status/status.h"
+#include "absl/strings/str_cat.h"
+#include "depcache/v1/cache.pb.h"
+#include "storage/types.h"
+
+namespace depcache::service {
+
+// Saturates, since protobuf reaches 10,000 years and storage::Duration 292.
+inline absl::Status ReadDuration(const char* field,
+                                 const google::protobuf::Duration& from,
+                                 storage::Duration& to) {
+  constexpr int64_t kNanosPerSecond = 1'000'000'000;
+  if (from.seconds() < 0 || from.nanos() < 0 ||
+      from.nanos() >= kNanosPerSecond) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        field,
+        from.nanos() >= kNanosPerSecond ? " is malformed" : " is negative",
+        ": seconds is ", from.seconds(), " and nanos is ", from.nanos()));
+  }
+  constexpr storage::Duration kLongest = storage::Duration::max();
+  to = from.seconds() >= kLongest.count() / kNanosPerSecond
+           ? kLongest
+           : std::chrono::seconds(from.seconds()) +
+                 storage::Duration(from.nanos());
+  return absl::OkStatus();
+}
+
+inline void WriteDuration(storage::Duration from,
+                          google::protobuf::Duration& to) {
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(from);
+  to.set_seconds(seconds.count());
+  to.set_nanos(static_cast<int32_t>((from - seconds).count()));
+}
+
+inline absl::InlinedVector<std::string_view, 32> Views(
+    const google::protobuf::RepeatedPtrField<std::string>& names) {
+  return {names.begin(), names.end()};
+}
+
+inline absl::InlinedVector<storage::Dependency, 8> Views(
+    const google::protobuf::RepeatedPtrField<v1::Dependency>& dependencies) {
+  absl::InlinedVector<storage::Dependency, 8> views;
+  views.reserve(dependencies.size());
+  for (const v1::Dependency& dependency : dependencies) {
+    views.push_back({dependency.key(), dependency.version()});
+  }
+  return views;
+}
+
+inline absl::Status ReadMode(v1::SetMode from, storage::SetMode& to) {
+  switch (from) {
+    case v1::SET_MODE_UNSPECIFIED:
+      to = storage::SetMode::kAlways;
+      break;
+    case v1::SET_MODE_ADD:
+      to = storage::SetMode::kAdd;
+      break;
+    case v1::SET_MODE_REPLACE:
+      to = storage::SetMode::kReplace;
+      break;
+    default:
+      return absl::InvalidArgumentError(
+          absl::StrCat("mode is ", from, ", which is no SetMode"));
+  }
+  return absl::OkStatus();
+}
+
+inline v1::SetOutcome ToProto(storage::SetOutcome outcome) {
+  using enum storage::SetOutcome;
+  switch (outcome) {
+    case kStored:
+      return v1::SET_OUTCOME_STORED;
+    case kExists:
+      return v1::SET_OUTCOME_EXISTS;
+    case kNotFound:
+      return v1::SET_OUTCOME_NOT_FOUND;
+    case kVersionMismatch:
+      return v1::SET_OUTCOME_VERSION_MISMATCH;
+    case kStaleFill:
+      return v1::SET_OUTCOME_STALE_FILL;
+    case kDependencyMissing:
+      return v1::SET_OUTCOME_DEPENDENCY_MISSING;
+  }
+  return v1::SET_OUTCOME_UNSPECIFIED;
+}
+
+// At least the bytes that `lookup` adds to a response.
+inline size_t EncodedBytes(const storage::Lookup& lookup) {
+  constexpr size_t kOtherFields = 36;
+  return lookup.value.size() + lookup.fill_token.size() + kOtherFields;
+}
+
+// Requires: `to` is empty.
+inline void WriteLookup(const storage::Lookup& from, v1::GetResponse& to) {
+  to.set_found(from.found);
+  to.set_version(from.version);
+  to.set_flags(from.flags);
+  to.set_stale(from.stale);
+  to.set_lease_granted(from.lease_granted);
+  // set_value() would build a temporary string and drop the reused buffer.
+  if (!from.value.empty()) to.mutable_value()->assign(from.value);
+  if (!from.fill_token.empty())
+    to.mutable_fill_token()->assign(from.fill_token);
+}
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_API_CONVERT_H_

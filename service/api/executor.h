@@ -1,0 +1,69 @@
+#ifndef DEPCACHE_SERVICE_API_EXECUTOR_H_
+#define DEPCACHE_SERVICE_API_EXECUTOR_H_
+
+// The seam between transport and execution: a request's bytes go in and a
+// response's bytes come out. The transport knows no message, and an executor
+// knows no connection.
+
+#include <cstddef>
+
+#include "absl/status/statusor.h"
+#include "absl/types/span.h"
+#include "grpcpp/support/byte_buffer.h"
+#include "storage/cache.h"
+
+namespace depcache::service {
+
+// Where the answer to one request goes.
+class Responder {
+ public:
+  // Exactly one of these is called, once: before Execute returns, or later on
+  // any thread. The responder lives until then, even if its caller has gone,
+  // and may be destroyed at any moment afterwards. Neither blocks.
+  virtual void Respond(grpc::ByteBuffer& response) = 0;
+  virtual void Fail(const absl::Status& status) = 0;
+
+ protected:
+  ~Responder() = default;
+};
+
+// One RPC of CacheService.
+struct Method {
+  const char* path;
+  // Executor::Execute, on this process's cache.
+  size_t (*run)(storage::Cache&, grpc::ByteBuffer& request, Responder&);
+  // Whether a call is a stream of requests, each with one response.
+  bool streaming = false;
+};
+
+absl::Span<const Method> Methods();
+
+// Implementations are thread-safe.
+class Executor {
+ public:
+  virtual ~Executor() = default;
+
+  // Runs one request, which it may consume, and never blocks. The request has
+  // taken effect on return, so requests keep their order; only the answer may
+  // come later. Returns the bytes held until then, for back-pressure.
+  virtual size_t Execute(const Method& method, grpc::ByteBuffer& request,
+                         Responder& responder) = 0;
+};
+
+class LocalExecutor final : public Executor {
+ public:
+  // `cache` must outlive the executor.
+  explicit LocalExecutor(storage::Cache& cache) : cache_(cache) {}
+
+  size_t Execute(const Method& method, grpc::ByteBuffer& request,
+                 Responder& responder) override {
+    return method.run(cache_, request, responder);
+  }
+
+ private:
+  storage::Cache& cache_;
+};
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_API_EXECUTOR_H_

@@ -1,0 +1,50 @@
+#ifndef DEPCACHE_SERVICE_API_HANDLERS_H_
+#define DEPCACHE_SERVICE_API_HANDLERS_H_
+
+// One handler for each request, whether it comes alone or in a batch. A handler
+// translates, calls the cache and translates back; the rules are in `storage`.
+
+#include <cstddef>
+
+#include "absl/status/status.h"
+#include "depcache/v1/cache.pb.h"
+#include "storage/cache.h"
+#include "storage/limits.h"
+
+namespace depcache::service {
+
+struct Context {
+  storage::Cache& cache;
+  // The bytes that the response may take. Reads refuse to go past it.
+  size_t room = storage::kMaxMessageBytes;
+};
+
+// These answer at once, into an empty response.
+absl::Status Handle(Context, const v1::GetRequest&, v1::GetResponse&);
+absl::Status Handle(Context, const v1::BatchGetRequest&, v1::BatchGetResponse&);
+absl::Status Handle(Context, const v1::SetRequest&, v1::SetResponse&);
+absl::Status Handle(Context, const v1::DeleteRequest&, v1::DeleteResponse&);
+absl::Status Handle(Context, const v1::TouchRequest&, v1::TouchResponse&);
+absl::Status Handle(Context, const v1::IncrementRequest&,
+                    v1::IncrementResponse&);
+absl::Status Handle(Context, const v1::AddDependencyRequest&,
+                    v1::AddDependencyResponse&);
+absl::Status Handle(Context, const v1::AddTagRequest&, v1::AddTagResponse&);
+absl::Status Handle(Context, const v1::QueryDimensionRequest&,
+                    v1::QueryDimensionResponse&);
+absl::Status Handle(Context, const v1::InspectRequest&, v1::InspectResponse&);
+absl::Status Handle(Context, const v1::GetStatsRequest&, v1::GetStatsResponse&);
+
+// These take effect at once and answer when the disk has.
+void Start(storage::Cache&, const v1::InvalidateTagRequest&,
+           storage::Callback<v1::InvalidateTagResponse> done);
+void Start(storage::Cache&, const v1::InvalidateNamespaceRequest&,
+           storage::Callback<v1::InvalidateNamespaceResponse> done);
+void Start(storage::Cache&, const v1::FlushRequest&,
+           storage::Callback<v1::FlushResponse> done);
+void Start(storage::Cache&, const v1::GetVersionsRequest&,
+           storage::Callback<v1::GetVersionsResponse> done);
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_API_HANDLERS_H_

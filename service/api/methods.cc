@@ -1,0 +1,73 @@
+// The table of RPCs.
+
+#include "service/api/batch.h"
+#include "service/api/executor.h"
+#include "service/api/handlers.h"
+#include "service/api/wire.h"
+
+namespace depcache::service {
+namespace {
+
+template <typename Request, typename Response>
+size_t RunAtOnce(storage::Cache& cache, grpc::ByteBuffer& bytes,
+                 Responder& responder) {
+  Reused<Request> request;
+  Reused<Response> response;
+  request.Count(bytes.Length());
+  absl::Status status = Parse(bytes, *request);
+  if (status.ok()) status = Handle({cache}, *request, *response);
+  if (status.ok()) {
+    response.Count(Send(*response, responder));
+  } else {
+    response.Discard();
+    responder.Fail(status);
+  }
+  return 0;
+}
+
+template <typename Request, typename Response>
+size_t RunWithDisk(storage::Cache& cache, grpc::ByteBuffer& bytes,
+                   Responder& responder) {
+  const size_t size = bytes.Length();
+  Request request;
+  if (const absl::Status status = Parse(bytes, request); !status.ok()) {
+    responder.Fail(status);
+    return 0;
+  }
+  Start(cache, request, [&responder](absl::StatusOr<Response> response) {
+    if (!response.ok()) return responder.Fail(response.status());
+    Send(*response, responder);
+  });
+  return size;
+}
+
+#define DEPCACHE_METHOD(name, run) \
+  "/depcache.v1.CacheService/" #name, run<v1::name##Request, v1::name##Response>
+
+constexpr Method kMethods[] = {
+    {DEPCACHE_METHOD(Get, RunAtOnce)},
+    {DEPCACHE_METHOD(BatchGet, RunAtOnce)},
+    {DEPCACHE_METHOD(Set, RunAtOnce)},
+    {DEPCACHE_METHOD(Delete, RunAtOnce)},
+    {DEPCACHE_METHOD(Touch, RunAtOnce)},
+    {DEPCACHE_METHOD(Increment, RunAtOnce)},
+    {DEPCACHE_METHOD(AddDependency, RunAtOnce)},
+    {DEPCACHE_METHOD(AddTag, RunAtOnce)},
+    {DEPCACHE_METHOD(InvalidateTag, RunWithDisk)},
+    {DEPCACHE_METHOD(InvalidateNamespace, RunWithDisk)},
+    {DEPCACHE_METHOD(Flush, RunWithDisk)},
+    {DEPCACHE_METHOD(GetVersions, RunWithDisk)},
+    {DEPCACHE_METHOD(QueryDimension, RunAtOnce)},
+    {DEPCACHE_METHOD(Batch, RunBatch)},
+    {DEPCACHE_METHOD(Pipeline, RunBatch), /*streaming=*/true},
+    {DEPCACHE_METHOD(Inspect, RunAtOnce)},
+    {DEPCACHE_METHOD(GetStats, RunAtOnce)},
+};
+
+#undef DEPCACHE_METHOD
+
+}  // namespace
+
+absl::Span<const Method> Methods() { return kMethods; }
+
+}  // namespace depcache::service

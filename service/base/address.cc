@@ -1,0 +1,83 @@
+#include "service/base/address.h"
+
+#include <netdb.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <charconv>
+#include <cstdint>
+#include <system_error>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+
+namespace depcache::service {
+namespace {
+
+// Returns an errno, or 0.
+int TryBind(const addrinfo& address) {
+  const int fd = socket(address.ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  if (fd < 0) return errno;
+  const int on = 1;
+  setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
+  const int error =
+      bind(fd, address.ai_addr, address.ai_addrlen) == 0 ? 0 : errno;
+  close(fd);
+  return error;
+}
+
+}  // namespace
+
+std::optional<Address> Address::Parse(std::string_view text) {
+  const size_t colon = text.rfind(':');
+  if (colon == std::string_view::npos) return {};
+  uint16_t port = 0;
+  const char* end = text.data() + text.size();
+  const auto parsed = std::from_chars(text.data() + colon + 1, end, port);
+  if (parsed.ec != std::errc() || parsed.ptr != end) return {};
+
+  std::string_view host = text.substr(0, colon);
+  const bool bracketed = host.starts_with('[') && host.ends_with(']');
+  if (bracketed) host = host.substr(1, host.size() - 2);
+  const auto allowed = [bracketed](char c) {
+    return absl::ascii_isalnum(c) || c == '.' || c == '-' || c == '_' ||
+           (bracketed && (c == ':' || c == '%'));
+  };
+  if (host.empty() || !std::ranges::all_of(host, allowed)) return {};
+  return Address{std::string(host), port};
+}
+
+std::string Address::ToString() const {
+  return host.find(':') == std::string::npos
+             ? absl::StrCat(host, ":", port)
+             : absl::StrCat("[", host, "]:", port);
+}
+
+absl::Status CheckCanListen(const Address& address) {
+  const auto failure = [&](const std::string& cause) {
+    return absl::UnavailableError(
+        absl::StrCat("cannot listen on ", address.ToString(), ": ", cause));
+  };
+  addrinfo hints{};
+  hints.ai_socktype = SOCK_STREAM;
+  addrinfo* found = nullptr;
+  const int lookup =
+      getaddrinfo(address.host.c_str(), std::to_string(address.port).c_str(),
+                  &hints, &found);
+  if (lookup != 0) return failure(gai_strerror(lookup));
+  // One address is enough, as "localhost" may name an IPv6 that is turned off.
+  bool bound = false;
+  int error = 0;
+  for (const addrinfo* each = found; each != nullptr && error != EADDRINUSE;
+       each = each->ai_next) {
+    error = TryBind(*each);
+    bound |= error == 0;
+  }
+  freeaddrinfo(found);
+  if (bound && error != EADDRINUSE) return absl::OkStatus();
+  return failure(std::generic_category().message(error));
+}
+
+}  // namespace depcache::service

@@ -1,0 +1,29 @@
+#ifndef DEPCACHE_SERVICE_BASE_ADDRESS_H_
+#define DEPCACHE_SERVICE_BASE_ADDRESS_H_
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+
+namespace depcache::service {
+
+struct Address {
+  // A name or an IP address, without brackets.
+  std::string host;
+  // To listen on port 0 is to pick a free one.
+  int port = 0;
+
+  // "HOST:PORT", or "[HOST]:PORT" for IPv6.
+  static std::optional<Address> Parse(std::string_view text);
+  std::string ToString() const;
+};
+
+// Binds `address` for a moment. gRPC does not say why it cannot listen, and is
+// content with some of a name's addresses while another server has the rest.
+absl::Status CheckCanListen(const Address& address);
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_BASE_ADDRESS_H_

@@ -1,0 +1,24 @@
+#ifndef DEPCACHE_SERVICE_BASE_PROCESS_H_
+#define DEPCACHE_SERVICE_BASE_PROCESS_H_
+
+// Facts about this process.
+
+#include <chrono>
+#include <cstdint>
+
+namespace depcache::service {
+
+const char* ServerVersion();
+
+// In user and kernel mode, over all threads.
+std::chrono::nanoseconds CpuTime();
+
+// Zero if /proc is not mounted.
+int64_t ResidentBytes();
+
+// The cores in the affinity mask.
+int UsableCores();
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_BASE_PROCESS_H_

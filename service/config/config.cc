@@ -1,0 +1,68 @@
+#include "service/config/config.h"
+
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "service/config/settings.h"
+#include "service/config/sources.h"
+#include "storage/base/text.h"
+
+namespace depcache::service {
+namespace {
+
+// An empty variable counts as unset. Unknown DEPCACHE_* names are no error:
+// clients and container platforms set their own.
+Values ReadEnvironment(const Environment& environment) {
+  Values values;
+  for (const Setting& setting : Settings()) {
+    const std::string variable = VariableName(setting);
+    const char* text = environment(variable.c_str());
+    if (text != nullptr && !absl::StripAsciiWhitespace(text).empty()) {
+      values[setting.name] = {text, variable};
+    }
+  }
+  return values;
+}
+
+absl::Status Apply(const Setting& setting, const Value& value, Config& config) {
+  const std::string text(absl::StripAsciiWhitespace(value.text));
+  const absl::Status status = setting.apply(text, config);
+  if (status.ok()) return status;
+  return absl::InvalidArgumentError(absl::StrCat(
+      value.origin, " is ", storage::Quote(text), ": ", status.message()));
+}
+
+}  // namespace
+
+absl::StatusOr<Config> LoadConfig(absl::Span<const std::string> arguments,
+                                  const Environment& environment) {
+  absl::StatusOr<CommandLine> command_line = ReadCommandLine(arguments);
+  if (!command_line.ok()) return command_line.status();
+  Config config;
+  config.message = std::move(command_line->message);
+  if (!config.message.empty()) return config;
+
+  // merge() keeps what is there already, so the strongest source goes first.
+  Values values = std::move(command_line->values);
+  values.merge(ReadEnvironment(environment));
+  if (const auto path = values.find(kConfigSetting); path != values.end()) {
+    absl::StatusOr<Values> file = ReadConfigFile(
+        std::string(absl::StripAsciiWhitespace(path->second.text)));
+    if (!file.ok()) return file.status();
+    values.merge(*file);
+  }
+  for (const Setting& setting : Settings()) {
+    if (setting.apply == nullptr) continue;
+    const Value& value =
+        values
+            .try_emplace(setting.name,
+                         Value{setting.default_text, setting.name})
+            .first->second;
+    if (absl::Status status = Apply(setting, value, config); !status.ok())
+      return status;
+  }
+  return config;
+}
+
+}  // namespace depcache::service

@@ -1,0 +1,158 @@
+#include "service/config/settings.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <limits>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "common/units.h"
+#include "service/base/process.h"
+#include "storage/limits.h"
+
+namespace depcache::service {
+namespace {
+
+constexpr int kMaxThreads = 1024;
+
+template <typename... Parts>
+absl::Status Expected(const Parts&... parts) {
+  return absl::InvalidArgumentError(absl::StrCat("expected ", parts...));
+}
+
+absl::Status ReadSize(const std::string& text, size_t least, size_t most,
+                      size_t& size) {
+  const std::optional<uint64_t> bytes = common::ParseSize(text);
+  if (!bytes) return Expected("a size such as 512m, 2GB or 1.5GiB");
+  if (*bytes < least) {
+    return Expected("at least ", common::FormatSize(least),
+                    " (a number without a unit is bytes)");
+  }
+  if (*bytes > most) return Expected("at most ", common::FormatSize(most));
+  size = *bytes;
+  return absl::OkStatus();
+}
+
+absl::Status ApplyListen(const std::string& text, Config& config) {
+  const std::optional<Address> address = Address::Parse(text);
+  if (!address)
+    return Expected(
+        "HOST:PORT, such as 127.0.0.1:50051, 0.0.0.0:50051 or [::1]:50051");
+  config.server.listen = *address;
+  return absl::OkStatus();
+}
+
+absl::Status ApplyDataDir(const std::string& text, Config& config) {
+  if (text.empty() || absl::StrContains(text, '\0'))
+    return Expected("the path of a directory");
+  config.cache.data_dir = text;
+  return absl::OkStatus();
+}
+
+absl::Status ApplyMemory(const std::string& text, Config& config) {
+  return ReadSize(text, storage::kMinMemoryBytes,
+                  std::numeric_limits<size_t>::max(),
+                  config.cache.memory_bytes);
+}
+
+absl::Status ApplyMaxValueSize(const std::string& text, Config& config) {
+  return ReadSize(text, 1, storage::kValueBytesCeiling,
+                  config.cache.max_value_bytes);
+}
+
+absl::Status ApplyCycles(const std::string& text, Config& config) {
+  const bool allow = absl::EqualsIgnoreCase(text, "allow");
+  if (!allow && !absl::EqualsIgnoreCase(text, "reject"))
+    return Expected("reject or allow");
+  config.cache.cycles =
+      allow ? storage::CyclePolicy::kAllow : storage::CyclePolicy::kReject;
+  return absl::OkStatus();
+}
+
+absl::Status ApplyThreads(const std::string& text, Config& config) {
+  int& threads = config.server.threads;
+  if (absl::EqualsIgnoreCase(text, "auto")) {
+    threads = UsableCores();
+  } else if (!absl::SimpleAtoi(text, &threads) || threads < 1 ||
+             threads > kMaxThreads) {
+    return Expected("auto or a whole number from 1 to ", kMaxThreads);
+  }
+  return absl::OkStatus();
+}
+
+constexpr Setting kSettings[] = {
+    {"listen", "HOST:PORT", "127.0.0.1:50051",
+     "Where to serve gRPC; port 0 picks a free one", ApplyListen},
+    {"data-dir", "DIR", "./depcache-data",
+     "Where versions are kept; created if missing", ApplyDataDir},
+    {"memory", "SIZE", "256MiB", "For items, tags, edges and indexes together",
+     ApplyMemory},
+    {"max-value-size", "SIZE", "16MiB", "The largest value that Set accepts",
+     ApplyMaxValueSize},
+    {"cycles", "reject|allow", "reject",
+     "Whether a dependency may close a cycle", ApplyCycles},
+    {"threads", "N", "auto", "Threads that serve calls; auto is one per core",
+     ApplyThreads},
+    {kConfigSetting, "FILE", "", "A TOML file of settings", nullptr},
+};
+
+std::string CanonicalName(std::string_view name) {
+  std::string canonical(name);
+  absl::AsciiStrToLower(&canonical);
+  std::ranges::replace(canonical, '_', '-');
+  return canonical;
+}
+
+size_t EditDistance(std::string_view a, std::string_view b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 1; j < row.size(); ++j) {
+      const size_t replace = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = std::exchange(row[j],
+                               std::min({replace, row[j] + 1, row[j - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+absl::Span<const Setting> Settings() { return kSettings; }
+
+std::string VariableName(const Setting& setting) {
+  std::string name =
+      absl::StrCat("DEPCACHE_", absl::AsciiStrToUpper(setting.name));
+  std::ranges::replace(name, '-', '_');
+  return name;
+}
+
+const Setting* FindSetting(std::string_view name) {
+  const std::string canonical = CanonicalName(name);
+  for (const Setting& setting : kSettings) {
+    if (canonical == setting.name) return &setting;
+  }
+  return nullptr;
+}
+
+const Setting* NearestSetting(std::string_view name) {
+  const std::string canonical = CanonicalName(name);
+  const Setting* nearest = nullptr;
+  size_t least = canonical.size() / 2 + 1;
+  for (const Setting& setting : kSettings) {
+    const size_t distance = EditDistance(canonical, setting.name);
+    if (distance < least) {
+      least = distance;
+      nearest = &setting;
+    }
+  }
+  return nearest;
+}
+
+}  // namespace depcache::service

@@ -1,0 +1,162 @@
+#include <cstddef>
+#include <deque>
+#include <optional>
+
+#include "grpcpp/server_context.h"
+#include "grpcpp/support/async_stream.h"
+#include "service/grpc/calls.h"
+
+namespace depcache::service {
+namespace {
+
+// A stream stops reading while its unsent responses reach either limit. HTTP/2
+// flow control then holds the client back.
+constexpr size_t kMaxUnsentResponses = 256;
+constexpr size_t kMaxUnsentBytes = size_t{4} << 20;
+
+// Runs requests as they arrive, also while an earlier one waits for the disk,
+// and writes the responses in the same order. A request that fails as a whole
+// ends the stream, after the responses before it.
+class PipelineCall {
+ public:
+  PipelineCall(Worker& worker, const Method& method)
+      : worker_(worker), method_(method) {}
+
+  void Await() {
+    worker_->service().RequestAsyncBidiStreaming(
+        RawService::IndexOf(method_), &context_, &stream_, worker_->queue(),
+        worker_->queue(), arrived_.tag());
+  }
+
+ private:
+  // One request's place in the order of responses. The answering thread has
+  // `response` and `status` until `ready`; the rest is the worker's.
+  struct Slot final : Responder, Event {
+    explicit Slot(PipelineCall& call) : call(call) {}
+
+    void Respond(grpc::ByteBuffer& bytes) override {
+      response.Swap(&bytes);
+      Deliver();
+    }
+    void Fail(const absl::Status& failure) override {
+      status = failure;
+      Deliver();
+    }
+    void Deliver() {
+      if (call.worker_->IsCurrentThread() && executing) {
+        ready = true;
+      } else {
+        call.worker_->Post(alarm.emplace(), *this);
+      }
+    }
+    void Complete(bool /*ok*/) override {
+      ready = true;
+      call.Account(*this, 0);
+      call.Advance();
+    }
+
+    PipelineCall& call;
+    grpc::ByteBuffer response;
+    absl::Status status;
+    std::optional<grpc::Alarm> alarm;
+    // Its part of `unsent_bytes_`.
+    size_t bytes = 0;
+    bool executing = true;
+    bool ready = false;
+  };
+
+  void OnArrived(bool ok) {
+    if (!ok) {
+      delete this;
+      return;
+    }
+    AwaitPipelineCall(*worker_, method_);
+    Advance();
+  }
+
+  void OnRead(bool ok) {
+    reading_ = false;
+    if (ok && !input_ended_) {
+      Slot& slot = slots_.emplace_back(*this);
+      const size_t held = worker_->executor().Execute(method_, request_, slot);
+      slot.executing = false;
+      Account(slot, held);
+    } else {
+      input_ended_ = true;
+    }
+    request_.Clear();
+    Advance();
+  }
+
+  void OnWritten(bool ok) {
+    writing_ = false;
+    if (!ok) input_ended_ = output_ended_ = true;
+    Advance();
+  }
+
+  // Counts `slot` at the size of its response, or at `held` until it has one.
+  void Account(Slot& slot, size_t held) {
+    unsent_bytes_ -= slot.bytes;
+    slot.bytes = slot.ready ? slot.response.Length() : held;
+    unsent_bytes_ += slot.bytes;
+    if (slot.ready && !slot.status.ok()) input_ended_ = true;
+  }
+
+  // Starts whatever can start, and deletes the call once nothing refers to it.
+  void Advance() {
+    while (!writing_ && !slots_.empty() && slots_.front().ready) {
+      if (!output_ended_) Write(slots_.front());
+      unsent_bytes_ -= slots_.front().bytes;
+      slots_.pop_front();
+    }
+    if (!reading_ && !input_ended_ && slots_.size() < kMaxUnsentResponses &&
+        unsent_bytes_ < kMaxUnsentBytes) {
+      reading_ = true;
+      stream_.Read(&request_, read_.tag());
+    }
+    if (reading_ || writing_ || !slots_.empty()) return;
+    if (output_ended_) {
+      delete this;
+    } else {
+      Finish(grpc::Status::OK);
+    }
+  }
+
+  void Write(const Slot& slot) {
+    if (!slot.status.ok()) return Finish(ToGrpc(slot.status));
+    writing_ = true;
+    stream_.Write(slot.response, written_.tag());
+  }
+
+  void Finish(const grpc::Status& status) {
+    writing_ = output_ended_ = true;
+    stream_.Finish(status, written_.tag());
+  }
+
+  // First, so that it is released last.
+  Worker::Hold worker_;
+  const Method& method_;
+  grpc::ServerContext context_;
+  grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer> stream_{
+      &context_};
+  grpc::ByteBuffer request_;
+  // A deque, so that slots stay where the executor saw them.
+  std::deque<Slot> slots_;
+  size_t unsent_bytes_ = 0;
+  // Whether an operation is on the queue.
+  bool reading_ = false;
+  bool writing_ = false;
+  bool input_ended_ = false;
+  bool output_ended_ = false;
+  MemberEvent<PipelineCall, &PipelineCall::OnArrived> arrived_{*this};
+  MemberEvent<PipelineCall, &PipelineCall::OnRead> read_{*this};
+  MemberEvent<PipelineCall, &PipelineCall::OnWritten> written_{*this};
+};
+
+}  // namespace
+
+void AwaitPipelineCall(Worker& worker, const Method& method) {
+  (new PipelineCall(worker, method))->Await();
+}
+
+}  // namespace depcache::service

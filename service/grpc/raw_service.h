@@ -1,0 +1,44 @@
+#ifndef DEPCACHE_SERVICE_GRPC_RAW_SERVICE_H_
+#define DEPCACHE_SERVICE_GRPC_RAW_SERVICE_H_
+
+#include "absl/status/status.h"
+#include "grpcpp/impl/rpc_service_method.h"
+#include "grpcpp/impl/service_type.h"
+#include "grpcpp/support/status.h"
+#include "service/api/executor.h"
+#include "service/api/wire.h"
+
+namespace depcache::service {
+
+// CacheService with every method asynchronous and in bytes. Unlike gRPC's
+// generic service it has named methods, so reflection lists it and a unary
+// request arrives together with its call.
+class RawService final : public grpc::Service {
+ public:
+  RawService() {
+    using grpc::internal::RpcMethod;
+    for (const Method& method : Methods()) {
+      AddMethod(new grpc::internal::RpcServiceMethod(
+          method.path,
+          method.streaming ? RpcMethod::BIDI_STREAMING : RpcMethod::NORMAL_RPC,
+          nullptr));
+      MarkMethodRaw(IndexOf(method));
+    }
+  }
+
+  static int IndexOf(const Method& method) {
+    return static_cast<int>(&method - Methods().data());
+  }
+
+  using grpc::Service::RequestAsyncBidiStreaming;
+  using grpc::Service::RequestAsyncUnary;
+};
+
+// The two libraries number their codes alike.
+inline grpc::Status ToGrpc(const absl::Status& status) {
+  return {static_cast<grpc::StatusCode>(status.code()), ErrorText(status)};
+}
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_GRPC_RAW_SERVICE_H_

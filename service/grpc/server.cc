@@ -1,0 +1,88 @@
+#include "service/grpc/server.h"
+
+#include <chrono>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "grpcpp/ext/proto_server_reflection_plugin.h"
+#include "grpcpp/security/server_credentials.h"
+#include "grpcpp/server.h"
+#include "grpcpp/server_builder.h"
+#include "service/api/executor.h"
+#include "service/grpc/health.h"
+#include "service/grpc/raw_service.h"
+#include "service/grpc/worker.h"
+#include "storage/base/status_macros.h"
+#include "storage/limits.h"
+
+namespace depcache::service {
+namespace {
+
+// A Pipeline stays open until its client is done, so the wait has to be short.
+constexpr std::chrono::milliseconds kDrainTime{500};
+
+void ConfigureTransport(grpc::ServerBuilder& builder) {
+  builder.SetMaxReceiveMessageSize(storage::kMaxMessageBytes);
+  // Otherwise a second server would silently share the port.
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  // By default gRPC hangs up on a client that pings an idle connection.
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
+  // Nothing reads its counters.
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
+}
+
+}  // namespace
+
+struct Server::Parts {
+  explicit Parts(storage::Cache& cache) : executor(cache) {}
+
+  LocalExecutor executor;
+  RawService service;
+  HealthService health;
+  Address address;
+  std::unique_ptr<grpc::Server> server;
+  // Destroyed first: their calls refer to everything above.
+  std::vector<std::unique_ptr<Worker>> workers;
+};
+
+absl::StatusOr<std::unique_ptr<Server>> Server::Start(
+    storage::Cache& cache, const ServerOptions& options) {
+  DEPCACHE_RETURN_IF_ERROR(CheckCanListen(options.listen));
+  grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+  auto parts = std::make_unique<Parts>(cache);
+  parts->address = options.listen;
+
+  grpc::ServerBuilder builder;
+  ConfigureTransport(builder);
+  builder.AddListeningPort(options.listen.ToString(),
+                           grpc::InsecureServerCredentials(),
+                           &parts->address.port);
+  builder.RegisterService(&parts->service);
+  builder.RegisterService(&parts->health);
+  for (int i = 0; i < options.threads; ++i) {
+    parts->workers.push_back(std::make_unique<Worker>(
+        builder.AddCompletionQueue(), parts->service, parts->executor));
+  }
+  parts->server = builder.BuildAndStart();
+  if (parts->server == nullptr) {
+    return absl::UnavailableError(
+        absl::StrCat("cannot listen on ", options.listen.ToString(),
+                     "; set GRPC_VERBOSITY=ERROR to see why"));
+  }
+  parts->health.Attach(*parts->workers.front());
+  for (const auto& worker : parts->workers) worker->Start();
+  return std::unique_ptr<Server>(new Server(std::move(parts)));
+}
+
+Server::Server(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+
+Server::~Server() {
+  parts_->health.SetServing(false);
+  parts_->server->Shutdown(std::chrono::system_clock::now() + kDrainTime);
+}
+
+const Address& Server::address() const { return parts_->address; }
+
+}  // namespace depcache::service

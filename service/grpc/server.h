@@ -1,0 +1,41 @@
+#ifndef DEPCACHE_SERVICE_GRPC_SERVER_H_
+#define DEPCACHE_SERVICE_GRPC_SERVER_H_
+
+#include <memory>
+
+#include "absl/status/statusor.h"
+#include "service/base/address.h"
+#include "storage/cache.h"
+
+namespace depcache::service {
+
+struct ServerOptions {
+  Address listen;
+  int threads = 1;
+};
+
+// Serves a cache over gRPC, with reflection and the standard health service.
+class Server {
+ public:
+  // `cache` must outlive the server.
+  static absl::StatusOr<std::unique_ptr<Server>> Start(
+      storage::Cache& cache, const ServerOptions& options);
+
+  // Reports NOT_SERVING, gives running calls a moment and cancels the rest.
+  // Afterwards no call uses the cache.
+  ~Server();
+
+  // With the real port, where port 0 was asked for.
+  const Address& address() const;
+
+ private:
+  struct Parts;
+
+  explicit Server(std::unique_ptr<Parts> parts);
+
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_GRPC_SERVER_H_

@@ -1,0 +1,63 @@
+#include "service/grpc/worker.h"
+
+#include <pthread.h>
+
+#include <utility>
+
+#include "service/grpc/calls.h"
+
+namespace depcache::service {
+namespace {
+
+// Calls that wait for a client, per method. A burst beyond them takes a slower
+// path through gRPC's own backlog.
+constexpr int kWaitingCalls = 32;
+
+thread_local const Worker* current_worker = nullptr;
+
+}  // namespace
+
+Worker::Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
+               RawService& service, Executor& executor)
+    : queue_(std::move(queue)), service_(service), executor_(executor) {}
+
+Worker::~Worker() {
+  grpc::Alarm alarm;
+  Post(alarm, stop_);
+  if (thread_.joinable()) {
+    thread_.join();
+  } else {
+    Run();
+  }
+}
+
+void Worker::Start() {
+  for (const Method& method : Methods()) {
+    for (int i = 0; i < kWaitingCalls; ++i) {
+      (method.streaming ? AwaitPipelineCall : AwaitUnaryCall)(*this, method);
+    }
+  }
+  thread_ = std::thread([this] {
+    pthread_setname_np(pthread_self(), "depcache-rpc");
+    current_worker = this;
+    Run();
+  });
+}
+
+bool Worker::IsCurrentThread() const { return current_worker == this; }
+
+void Worker::Post(grpc::Alarm& alarm, Event& event) {
+  alarm.Set(queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC), event.tag());
+}
+
+void Worker::Run() {
+  void* tag = nullptr;
+  bool ok = false;
+  while (queue_->Next(&tag, &ok)) static_cast<Event*>(tag)->Complete(ok);
+}
+
+void Worker::Release(bool /*ok*/) {
+  if (--holds_ == 0) queue_->Shutdown();
+}
+
+}  // namespace depcache::service

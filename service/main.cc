@@ -1,0 +1,92 @@
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "common/units.h"
+#include "service/base/log.h"
+#include "service/base/process.h"
+#include "service/config/config.h"
+#include "service/grpc/library_logs.h"
+#include "service/grpc/server.h"
+#include "storage/base/status_macros.h"
+#include "storage/base/text.h"
+#include "storage/cache.h"
+
+namespace depcache::service {
+namespace {
+
+using storage::Severity;
+
+constexpr int kExitUsage = 2;
+
+// Must come before any thread starts, so that only sigwait sees the signals.
+sigset_t BlockStopSignals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  return signals;
+}
+
+absl::Status ServeUntil(const sigset_t& signals, storage::Cache& cache,
+                        const Config& config) {
+  const auto server = Server::Start(cache, config.server);
+  if (!server.ok()) return server.status();
+  Log(Severity::kInfo,
+      absl::StrCat("depcached ", ServerVersion(), " (memory ",
+                   common::FormatSize(config.cache.memory_bytes), ", threads ",
+                   config.server.threads, ", data in ",
+                   storage::Quote(config.cache.data_dir), ") listening on ",
+                   (*server)->address().ToString()));
+  int signal = 0;
+  sigwait(&signals, &signal);
+  Log(Severity::kInfo,
+      signal == SIGINT ? "stopping on SIGINT" : "stopping on SIGTERM");
+  return absl::OkStatus();
+}
+
+absl::Status Run(Config config) {
+  const sigset_t signals = BlockStopSignals();
+  // A log reader that goes away is no reason to die.
+  std::signal(SIGPIPE, SIG_IGN);
+  MuteLibraryLogs();
+  // A server that cannot listen leaves the data directory untouched.
+  DEPCACHE_RETURN_IF_ERROR(CheckCanListen(config.server.listen));
+  config.cache.log = Log;
+  const auto cache = storage::Cache::Open(config.cache);
+  if (!cache.ok()) return cache.status();
+  absl::Status status = ServeUntil(signals, **cache, config);
+  status.Update((*cache)->Close());
+  return status;
+}
+
+int Main(const std::vector<std::string>& arguments) {
+  absl::StatusOr<Config> config = LoadConfig(arguments, std::getenv);
+  if (!config.ok()) {
+    Log(Severity::kError, storage::FromAbsl(config.status().message()));
+    return kExitUsage;
+  }
+  if (!config->message.empty()) {
+    std::fputs(config->message.c_str(), stdout);
+    return EXIT_SUCCESS;
+  }
+  if (const absl::Status status = Run(*std::move(config)); !status.ok()) {
+    Log(Severity::kError, storage::FromAbsl(status.message()));
+    return EXIT_FAILURE;
+  }
+  Log(Severity::kInfo, "stopped");
+  return EXIT_SUCCESS;
+}
+
+}  // namespace
+}  // namespace depcache::service
+
+int main(int argc, char** argv) {
+  return depcache::service::Main({argv + 1, argv + argc});
+}
