@@ -1,0 +1,97 @@
+// Reflection and health, spoken in bytes so that the test checks the standard
+// wire format and not a copy of their protos.
+
+#include "grpcpp/support/byte_buffer.h"
+#include "grpcpp/support/sync_stream.h"
+#include "tests/e2e/client.h"
+
+namespace depcache::test {
+namespace {
+
+using StandardServices = ServerTest;
+
+constexpr const char* kReflect =
+    "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo";
+constexpr const char* kCheck = "/grpc.health.v1.Health/Check";
+constexpr const char* kWatch = "/grpc.health.v1.Health/Watch";
+constexpr const char* kServing = "\x08\x01";
+constexpr const char* kNotServing = "\x08\x02";
+constexpr const char* kServiceUnknown = "\x08\x03";
+
+// A call of any kind whose one request has one short string field.
+class RawCall {
+ public:
+  RawCall(const ServerProcess& server, const char* path, int field,
+          const std::string& text)
+      : stream_(grpc::internal::ClientReaderWriterFactory<Bytes, Bytes>::Create(
+            server.channel().get(),
+            {path, grpc::internal::RpcMethod::BIDI_STREAMING}, &context_)) {
+    const grpc::Slice slice(std::string{static_cast<char>(field << 3 | 2),
+                                        static_cast<char>(text.size())} +
+                            text);
+    stream_->WriteLast(Bytes(&slice, 1), {});
+  }
+
+  std::string Read() {
+    Bytes bytes;
+    grpc::Slice slice;
+    if (!stream_->Read(&bytes) || !bytes.DumpToSingleSlice(&slice).ok())
+      return "";
+    return {slice.begin(), slice.end()};
+  }
+  grpc::Status Finish() { return stream_->Finish(); }
+
+ private:
+  using Bytes = grpc::ByteBuffer;
+
+  CallContext context_;
+  std::unique_ptr<grpc::ClientReaderWriter<Bytes, Bytes>> stream_;
+};
+
+TEST_F(StandardServices, ReflectionListsAndDescribesTheServices) {
+  constexpr int kFileContainingSymbol = 4;
+  constexpr int kListServices = 7;
+  const std::string services =
+      RawCall(server_, kReflect, kListServices, "").Read();
+  EXPECT_THAT(services, HasSubstr("depcache.v1.CacheService"));
+  EXPECT_THAT(services, HasSubstr("grpc.health.v1.Health"));
+  EXPECT_THAT(RawCall(server_, kReflect, kFileContainingSymbol,
+                      "depcache.v1.CacheService")
+                  .Read(),
+              HasSubstr("InvalidateTagRequest"));
+  EXPECT_THAT(
+      RawCall(server_, kReflect, kFileContainingSymbol, "grpc.health.v1.Health")
+          .Read(),
+      HasSubstr("HealthCheckRequest"));
+}
+
+TEST_F(StandardServices, EveryMethodOfTheProtoIsServed) {
+  const auto& service = *v1::GetRequest::descriptor()->file()->service(0);
+  for (int i = 0; i < service.method_count(); ++i) {
+    const std::string path =
+        "/" + service.full_name() + "/" + service.method(i)->name();
+    // Field number 0 is valid in no message.
+    EXPECT_THAT(RawCall(server_, path.c_str(), 0, "").Finish(),
+                FailsWith(grpc::INVALID_ARGUMENT,
+                          service.method(i)->input_type()->full_name()));
+  }
+}
+
+TEST_F(StandardServices, HealthKnowsTheServerAndItsService) {
+  EXPECT_EQ(RawCall(server_, kCheck, 1, "").Read(), kServing);
+  EXPECT_EQ(RawCall(server_, kCheck, 1, "depcache.v1.CacheService").Read(),
+            kServing);
+  EXPECT_EQ(RawCall(server_, kCheck, 1, "other").Finish().error_code(),
+            grpc::NOT_FOUND);
+  EXPECT_EQ(RawCall(server_, kWatch, 1, "other").Read(), kServiceUnknown);
+}
+
+TEST_F(StandardServices, AWatcherHearsOfTheShutdown) {
+  RawCall watch(server_, kWatch, 1, "");
+  EXPECT_EQ(watch.Read(), kServing);
+  server_.Signal(SIGTERM);
+  EXPECT_EQ(watch.Read(), kNotServing);
+}
+
+}  // namespace
+}  // namespace depcache::test

@@ -1,0 +1,152 @@
+#include "service/config/config.h"
+
+#include <fstream>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "gmock/gmock.h"
+#include "gtest/gtest.h"
+#include "service/base/process.h"
+#include "tests/support/temp_dir.h"
+
+namespace depcache::service {
+namespace {
+
+using ::testing::AllOf;
+using ::testing::HasSubstr;
+
+class ConfigTest : public ::testing::Test {
+ protected:
+  absl::StatusOr<Config> Load(const std::vector<std::string>& flags) {
+    return LoadConfig(flags, [this](const char* name) {
+      return environment_.contains(name) ? environment_[name].c_str() : nullptr;
+    });
+  }
+  std::string Error(const std::vector<std::string>& flags) {
+    return std::string(Load(flags).status().message());
+  }
+  // Writes a config file and gives its flag.
+  std::string File(const std::string& bytes) {
+    std::ofstream(dir_ / "depcache.toml", std::ios::binary) << bytes;
+    return "--config=" + dir_ / "depcache.toml";
+  }
+
+  test::TempDir dir_;
+  std::map<std::string, std::string> environment_;
+};
+
+std::string Utf16(std::u16string_view text, bool big_endian) {
+  std::string bytes;
+  for (const char16_t unit : text) {
+    bytes += static_cast<char>(big_endian ? unit >> 8 : unit);
+    bytes += static_cast<char>(big_endian ? unit : unit >> 8);
+  }
+  return bytes;
+}
+
+TEST_F(ConfigTest, EverySettingHasADefault) {
+  const Config config = Load({}).value();
+  EXPECT_EQ(config.server.listen.ToString(), "127.0.0.1:50051");
+  EXPECT_EQ(config.server.threads, UsableCores());
+  EXPECT_EQ(config.cache.data_dir, "./depcache-data");
+  EXPECT_EQ(config.cache.memory_bytes, 256 << 20);
+  EXPECT_EQ(config.cache.max_value_bytes, 16 << 20);
+  EXPECT_EQ(config.cache.cycles, storage::CyclePolicy::kReject);
+}
+
+TEST_F(ConfigTest, AFlagBeatsTheEnvironmentWhichBeatsTheFile) {
+  environment_ = {{"DEPCACHE_MEMORY", "2m"}, {"DEPCACHE_DATA_DIR", "env"}};
+  const Config config =
+      Load({File("memory = '3m'\ndata-dir = 'file'\nthreads = 7"), "--memory",
+            "1m"})
+          .value();
+  EXPECT_EQ(config.cache.memory_bytes, 1 << 20);
+  EXPECT_EQ(config.cache.data_dir, "env");
+  EXPECT_EQ(config.server.threads, 7);
+}
+
+TEST_F(ConfigTest, TheLastOfARepeatedFlagWins) {
+  EXPECT_EQ(Load({"--threads=3", "--threads", "5"}).value().server.threads, 5);
+}
+
+TEST_F(ConfigTest, TheEnvironmentCanNameTheFileAndAnEmptyVariableIsUnset) {
+  File("threads = 7");
+  environment_ = {{"DEPCACHE_CONFIG", dir_ / "depcache.toml"},
+                  {"DEPCACHE_THREADS", ""}};
+  EXPECT_EQ(Load({}).value().server.threads, 7);
+}
+
+TEST_F(ConfigTest, SpacesCaseAndUnderscoresDoNotMatter) {
+  const Config config =
+      Load({File("Max_Value_Size = ' 1 MiB '\ncycles = 'Allow '")}).value();
+  EXPECT_EQ(config.cache.max_value_bytes, 1 << 20);
+  EXPECT_EQ(config.cache.cycles, storage::CyclePolicy::kAllow);
+}
+
+TEST_F(ConfigTest, AFileReadsTheSameHoweverItWasSaved) {
+  const std::u16string wide = u"threads = 7\r\ndata-dir = 'caché😀'\r\n";
+  for (const std::string& bytes :
+       {std::string("\xEF\xBB\xBFthreads = 7\r\ndata-dir = 'caché😀'\r\n"),
+        std::string("threads = 7\rdata-dir = 'caché😀'"), Utf16(wide, false),
+        Utf16(wide, true), Utf16(u"\uFEFF" + wide, false),
+        Utf16(u"\uFEFF" + wide, true)}) {
+    const auto config = Load({File(bytes)});
+    ASSERT_TRUE(config.ok()) << config.status();
+    EXPECT_EQ(config->server.threads, 7);
+    EXPECT_EQ(config->cache.data_dir, "caché😀");
+  }
+}
+
+TEST_F(ConfigTest, ALegacyCodePageIsRefusedWithItsLine) {
+  EXPECT_THAT(Error({File("threads = 7\ndata-dir = 'cach\xE9'\n")}),
+              HasSubstr("line 2 is not UTF-8"));
+}
+
+TEST_F(ConfigTest, AnUnknownNameIsAnErrorThatSuggestsTheNearOne) {
+  EXPECT_THAT(
+      Error({File("\nmemroy = '1g'")}),
+      HasSubstr(R"(line 2: unknown setting "memroy"; did you mean "memory"?)"));
+  EXPECT_THAT(Error({"--datadir=x"}), HasSubstr("did you mean --data-dir?"));
+  EXPECT_THAT(Error({"serve"}), HasSubstr(R"(unknown argument "serve")"));
+}
+
+TEST_F(ConfigTest, AFaultyFileNamesTheCause) {
+  EXPECT_THAT(Error({File("[server]\nthreads = 1")}), HasSubstr("no sections"));
+  EXPECT_THAT(Error({File("memory = 512m")}),
+              AllOf(HasSubstr("line 1"), HasSubstr("with the quotes")));
+  EXPECT_THAT(Error({File("memory = 1.5")}), HasSubstr("memory must be text"));
+  EXPECT_THAT(Error({File("data-dir = 'a'\ndata_dir = 'b'")}),
+              HasSubstr("data-dir is set twice"));
+  EXPECT_THAT(Error({"--config", dir_ / "absent"}), HasSubstr("No such file"));
+  EXPECT_THAT(Error({"--config", dir_.path()}), HasSubstr("Is a directory"));
+}
+
+TEST_F(ConfigTest, ABadValueNamesItsOriginAndWhatWasExpected) {
+  EXPECT_THAT(Error({"--memory=256"}),
+              HasSubstr(R"(--memory is "256": expected at least 64KiB)"));
+  EXPECT_THAT(Error({"--max-value-size=1g"}), HasSubstr("at most 63MiB"));
+  EXPECT_THAT(Error({"--threads=0"}), HasSubstr("from 1 to 1024"));
+  EXPECT_THAT(
+      Error({File("cycles = 'maybe'")}),
+      HasSubstr(R"(line 1: cycles is "maybe": expected reject or allow)"));
+  environment_ = {{"DEPCACHE_MEMORY", "lots\nmore"}};
+  EXPECT_THAT(Error({}), HasSubstr(R"(DEPCACHE_MEMORY is "lots\nmore")"));
+}
+
+TEST_F(ConfigTest, AnAddressNeedsAHostAndAPort) {
+  EXPECT_EQ(Load({"--listen=[::1]:0"}).value().server.listen.host, "::1");
+  for (const char* text :
+       {"50051", ":50051", "localhost", "localhost:", "localhost:65536",
+        "::1:80", "http://localhost:80"}) {
+    EXPECT_THAT(Error({"--listen", text}), HasSubstr("HOST:PORT")) << text;
+  }
+}
+
+TEST_F(ConfigTest, HelpShowsFlagsWithTheirDefaults) {
+  EXPECT_THAT(Load({"--help"}).value().message,
+              AllOf(HasSubstr("--max-value-size"), HasSubstr("256MiB")));
+}
+
+}  // namespace
+}  // namespace depcache::service
