@@ -41,8 +41,10 @@ size_t RunWithDisk(storage::Cache& cache, grpc::ByteBuffer& bytes,
   return size;
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): `run` names a template.
 #define DEPCACHE_METHOD(name, run) \
   "/depcache.v1.CacheService/" #name, run<v1::name##Request, v1::name##Response>
+// NOLINTEND(bugprone-macro-parentheses)
 
 constexpr Method kMethods[] = {
     {DEPCACHE_METHOD(Get, RunAtOnce)},

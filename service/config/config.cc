@@ -28,7 +28,7 @@ Values ReadEnvironment(const Environment& environment) {
 absl::Status Apply(const Setting& setting, const Value& value, Config& config) {
   const std::string text(absl::StripAsciiWhitespace(value.text));
   const absl::Status status = setting.apply(text, config);
-  if (status.ok()) return status;
+  if (status.ok()) return absl::OkStatus();
   return absl::InvalidArgumentError(absl::StrCat(
       value.origin, " is ", storage::Quote(text), ": ", status.message()));
 }

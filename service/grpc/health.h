@@ -10,9 +10,9 @@ namespace depcache::service {
 
 // The standard health service, for the server ("") and for CacheService.
 //
-// gRPC's own uses the callback API, whose threads then compete with the workers
-// for the sockets and add a thread switch to most calls. This one runs on a
-// worker, which also makes a probe show that the worker is alive.
+// gRPC's own uses the callback API, which starts threads that poll the same
+// sockets as the workers. This one runs on a worker, so a probe also shows that
+// the worker is alive.
 class HealthService final : public grpc::Service {
  public:
   HealthService();
