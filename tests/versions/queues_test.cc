@@ -64,7 +64,14 @@ TEST_F(QueuesTest, AColdReadLeavesTheCallingThreadAndAWarmOneDoesNot) {
 
   files_->HoldReads(false);
   EXPECT_EQ(cold.Wait()->tags.at(0), version);
-  EXPECT_TRUE(BeginRead({names[500]}).ready());
+  // A compaction may move the record to a new file, where it is cold once more.
+  EXPECT_TRUE(Eventually([&] {
+    const auto thread = std::make_shared<std::promise<std::thread::id>>();
+    store_->Read({names[500]}, {}, {}, [thread](const auto& /*versions*/) {
+      thread->set_value(std::this_thread::get_id());
+    });
+    return thread->get_future().get() == std::this_thread::get_id();
+  }));
 }
 
 TEST_F(QueuesTest, CloseAnswersEveryWaitingCall) {
