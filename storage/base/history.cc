@@ -29,8 +29,8 @@ Version History::Visible(Instant now, Duration max_staleness) const {
 Fate History::FateOfOlder(Version checked) const {
   if (hard_ > checked) return Fate::Dead();
   Fate fate;
-  for (size_t i = soft_.size(); i-- > 0 && soft_[i].version > checked;) {
-    fate = fate.And(soft_[i].fate);
+  for (const Soft& soft : soft_) {
+    if (soft.version > checked) fate = fate.And(soft.fate);
   }
   return fate;
 }

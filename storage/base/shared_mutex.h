@@ -75,6 +75,9 @@ class ABSL_LOCKABLE SharedMutex {
                                                      std::memory_order_release);
   }
 
+  // Tells the analysis, which does not follow a lock into a lambda.
+  void AssertReaderHeld() const ABSL_ASSERT_SHARED_LOCK() {}
+
  private:
   struct alignas(64) Readers {
     std::atomic<uint32_t> count = 0;

@@ -33,9 +33,9 @@ void Stamps::ForEachHit(const Item& item, Visit visit) const {
     visit(Death{Cause::kTag, tag->key()}, tag->history.FateAfter(checked));
   }
   if (latest_namespace_ <= checked) return;
-  const HashIndex<Namespace>& namespaces = namespaces_;
   ForEachNamespace(item.key(), [&](std::string_view name) {
-    const Namespace* entry = namespaces.Find(Hashed(name));
+    mutex_.AssertReaderHeld();
+    const Namespace* entry = namespaces_.Find(Hashed(name));
     if (entry == nullptr || entry->history.latest() <= checked) return;
     visit(Death{Cause::kNamespace, name}, entry->history.FateAfter(checked));
   });

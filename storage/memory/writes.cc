@@ -64,9 +64,10 @@ absl::StatusOr<std::optional<int64_t>> IncrementItem(Store& store,
   const absl::StatusOr<bool> found = EditItem(
       store, key, [&](std::string_view text) -> absl::StatusOr<std::string> {
         int64_t number = 0;
-        const char* const end = text.data() + text.size();
-        const auto [stop, error] = std::from_chars(text.data(), end, number);
-        if (error != std::errc() || stop != end) {
+
+        const auto [stop, error] =
+            std::from_chars(text.begin(), text.end(), number);
+        if (error != std::errc() || stop != text.end()) {
           return absl::FailedPreconditionError(absl::StrCat(
               "the value of ", Quote(key), " is not a decimal int64"));
         }

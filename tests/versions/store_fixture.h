@@ -82,8 +82,9 @@ class StoreFixture : public ::testing::Test {
   absl::Status TryOpen() {
     store_.reset();
     auto store = VersionStore::Open(options_, counter_);
-    if (store.ok()) store_ = *std::move(store);
-    return store.status();
+    if (!store.ok()) return store.status();
+    store_ = *std::move(store);
+    return absl::OkStatus();
   }
   void Open() { ASSERT_EQ(TryOpen(), absl::OkStatus()); }
 
