@@ -40,6 +40,7 @@ add_library(depcache_service STATIC
   api/batch.cc
   api/batch_writer.cc
   api/handlers.cc
+  api/inspect.cc
   api/methods.cc
   api/stats.cc
   api/wire.cc

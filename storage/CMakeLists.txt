@@ -25,14 +25,20 @@ add_library(depcache_storage STATIC
   memory/dimension_query.cc
   memory/entry.cc
   memory/eviction.cc
+  memory/fill_token.cc
   memory/graph.cc
   memory/graph_search.cc
   memory/hash.cc
+  memory/inspect.cc
   memory/invalidation.cc
   memory/invariants.cc
   memory/item.cc
+  memory/lease_table.cc
+  memory/leases.cc
   memory/node.cc
+  memory/obituaries.cc
   memory/reads.cc
+  memory/recent_changes.cc
   memory/reclaimer.cc
   memory/set.cc
   memory/shard.cc
@@ -42,11 +48,17 @@ add_library(depcache_storage STATIC
   memory/sweeper.cc
   memory/tag_table.cc
   memory/watch_list.cc
-  memory/writes.cc)
+  memory/writes.cc
+  snapshot/block_file.cc
+  snapshot/loader.cc
+  snapshot/records.cc
+  snapshot/saver.cc
+  snapshot/warm_restart.cc)
 depcache_target(depcache_storage)
 # One unit builds much faster, and lets the hot path inline.
 set_target_properties(depcache_storage PROPERTIES
   UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(depcache_storage
   PUBLIC depcache_storage_base
-  PRIVATE depcache_versions absl::btree absl::inlined_vector PkgConfig::xxhash)
+  PRIVATE depcache_versions absl::btree absl::inlined_vector
+    PkgConfig::xxhash RocksDB::rocksdb-shared)

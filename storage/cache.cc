@@ -10,11 +10,14 @@
 #include "storage/memory/dimension_query.h"
 #include "storage/memory/entry.h"
 #include "storage/memory/eviction.h"
+#include "storage/memory/inspect.h"
 #include "storage/memory/invariants.h"
+#include "storage/memory/leases.h"
 #include "storage/memory/reads.h"
 #include "storage/memory/reclaimer.h"
 #include "storage/memory/set.h"
 #include "storage/memory/writes.h"
+#include "storage/snapshot/warm_restart.h"
 #include "storage/versions/version_store.h"
 
 namespace depcache::storage {
@@ -49,6 +52,7 @@ struct Cache::Parts {
   Sweeper sweeper{store};
   Reclaimer reclaimer{store, sweeper};
   std::unique_ptr<Invalidator> invalidator;
+  bool closed = false;
 };
 
 absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(Options options) {
@@ -59,6 +63,7 @@ absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(Options options) {
   parts->versions = *std::move(versions);
   parts->invalidator = std::make_unique<Invalidator>(
       parts->store, parts->sweeper, *parts->versions);
+  snapshot::Load(parts->store, *parts->versions);
   if (parts->options.background_reclaim) parts->reclaimer.Start();
   return std::unique_ptr<Cache>(new Cache(std::move(parts)));
 }
@@ -68,7 +73,9 @@ Cache::Cache(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Cache::~Cache() = default;
 
 absl::Status Cache::Close() {
+  if (std::exchange(parts_->closed, true)) return absl::OkStatus();
   parts_->reclaimer.Stop();
+  snapshot::Save(parts_->store, *parts_->versions);
   return parts_->versions->Close();
 }
 
@@ -103,6 +110,11 @@ absl::StatusOr<std::optional<int64_t>> Cache::Increment(std::string_view key,
   return IncrementItem(parts_->store, key, delta);
 }
 
+absl::StatusOr<bool> Cache::ReleaseLease(std::string_view key,
+                                         std::string_view fill_token) {
+  return GiveUpLease(parts_->store, key, fill_token);
+}
+
 absl::Status Cache::AddDependency(std::string_view key,
                                   Dependencies depends_on) {
   return AddEdges(parts_->store, key, depends_on);
@@ -135,6 +147,10 @@ void Cache::GetVersions(Names tags, Names namespaces, Duration max_staleness,
 absl::StatusOr<DimensionPage> Cache::QueryDimension(
     const DimensionQuery& query) {
   return ListDimension(parts_->store, query);
+}
+
+absl::StatusOr<Inspection> Cache::Inspect(const InspectQuery& query) {
+  return InspectKey(parts_->store, query);
 }
 
 Stats Cache::GetStats() const {

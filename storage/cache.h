@@ -9,6 +9,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "storage/inspection.h"
 #include "storage/options.h"
 #include "storage/types.h"
 
@@ -24,11 +25,11 @@ class Cache {
  public:
   static absl::StatusOr<std::unique_ptr<Cache>> Open(Options options);
 
-  // Without Close, leaves the data directory as a crash would.
+  // Without Close, saves no items.
   ~Cache();
 
-  // Answers the waiting callbacks and releases the data directory.
-  // Requires: no other call is running or starts afterwards.
+  // Saves the items, answers the waiting callbacks and releases the data
+  // directory. Requires: no other call is running or starts afterwards.
   absl::Status Close();
 
   // Calls `visit` once, unless it fails.
@@ -47,6 +48,10 @@ class Cache {
   absl::StatusOr<std::optional<int64_t>> Increment(std::string_view key,
                                                    int64_t delta);
 
+  // Returns whether `fill_token` held the lease on `key`.
+  absl::StatusOr<bool> ReleaseLease(std::string_view key,
+                                    std::string_view fill_token);
+
   absl::Status AddDependency(std::string_view key, Dependencies depends_on);
   absl::Status AddTag(std::string_view key, Names tags);
 
@@ -62,6 +67,8 @@ class Cache {
 
   absl::StatusOr<DimensionPage> QueryDimension(const DimensionQuery& query);
 
+  // Changes neither recency nor statistics.
+  absl::StatusOr<Inspection> Inspect(const InspectQuery& query);
   Stats GetStats() const;
 
   // The rest is for tests.

@@ -24,19 +24,13 @@ absl::Status Canonicalize(Scope scope, Names names,
   return absl::OkStatus();
 }
 
-absl::Status CheckSoftness(std::string_view field, Duration duration) {
-  DEPCACHE_RETURN_IF_ERROR(CheckDuration(field, duration));
-  if (duration == Duration::zero()) return absl::OkStatus();
-  return absl::UnimplementedError(std::string(field) + " is not supported yet");
-}
-
 }  // namespace
 
 void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
                              Callback<Version> done) {
   std::vector<std::string> canonical;
   absl::Status status = Canonicalize(scope, names, canonical);
-  status.Update(CheckSoftness("grace", grace));
+  status.Update(CheckDuration("grace", grace));
   status.Update(versions_.CheckRoom());
   if (!status.ok()) {
     done(std::move(status));
@@ -60,7 +54,7 @@ void Invalidator::GetVersions(Names tags, Names namespaces,
   status.Update(Canonicalize(Scope::kNamespace, namespaces, namespace_names));
   status.Update(CheckCount("tags with namespaces",
                            tags.size() + namespaces.size(), kMaxPerRequest));
-  status.Update(CheckSoftness("max_staleness", max_staleness));
+  status.Update(CheckDuration("max_staleness", max_staleness));
   if (!status.ok()) {
     done(std::move(status));
     return;

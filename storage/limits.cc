@@ -43,6 +43,13 @@ absl::Status CheckDuration(std::string_view field, Duration duration) {
       " s; it must not be negative"));
 }
 
+absl::Status CheckRange(std::string_view field, int64_t number, size_t limit) {
+  if (number >= 0 && static_cast<size_t>(number) <= limit)
+    return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      ToAbsl(field), " is ", number, "; the limit is 0 to ", limit));
+}
+
 absl::Status CheckVersion(std::string_view field, Version version) {
   if (version >= 0) return absl::OkStatus();
   return absl::InvalidArgumentError(absl::StrCat(ToAbsl(field), " is ", version,

@@ -35,6 +35,7 @@ absl::Status CheckNames(std::string_view field,
                         absl::Span<const std::string_view> names, size_t limit);
 absl::Status CheckDuration(std::string_view field, Duration duration);
 absl::Status CheckVersion(std::string_view field, Version version);
+absl::Status CheckRange(std::string_view field, int64_t number, size_t limit);
 
 }  // namespace depcache::storage
 

@@ -23,6 +23,8 @@ struct Options {
   size_t memory_bytes = size_t{256} << 20;
   size_t max_value_bytes = size_t{16} << 20;
   CyclePolicy cycles = CyclePolicy::kReject;
+  // Whether Close saves the items and Open loads them.
+  bool warm_restart = true;
   Logger log = DiscardLog;
 
   // The rest is for tests.

@@ -63,6 +63,9 @@ class BatchRun {
                                                  op.add_dependency());
       case Op::kAddTag:
         return Change<v1::AddTagResponse>(Result::kAddTag, op.add_tag());
+      case Op::kReleaseLease:
+        return Change<v1::ReleaseLeaseResponse>(Result::kReleaseLease,
+                                                op.release_lease());
       case Op::kInvalidateTag:
         return Invalidate<v1::InvalidateTagResponse>(
             Result::kInvalidateTag, op.invalidate_tag(),

@@ -149,9 +149,12 @@ absl::Status Handle(Context context, const v1::QueryDimensionRequest& request,
   return absl::OkStatus();
 }
 
-absl::Status Handle(Context /*context*/, const v1::InspectRequest& /*request*/,
-                    v1::InspectResponse& /*response*/) {
-  return absl::UnimplementedError("this server does not implement Inspect");
+absl::Status Handle(Context context, const v1::ReleaseLeaseRequest& request,
+                    v1::ReleaseLeaseResponse& response) {
+  const absl::StatusOr<bool> released =
+      context.cache.ReleaseLease(request.key(), request.fill_token());
+  if (released.ok()) response.set_released(*released);
+  return released.status();
 }
 
 void Start(storage::Cache& cache, const v1::InvalidateTagRequest& request,

@@ -32,6 +32,8 @@ absl::Status Handle(Context, const v1::AddDependencyRequest&,
 absl::Status Handle(Context, const v1::AddTagRequest&, v1::AddTagResponse&);
 absl::Status Handle(Context, const v1::QueryDimensionRequest&,
                     v1::QueryDimensionResponse&);
+absl::Status Handle(Context, const v1::ReleaseLeaseRequest&,
+                    v1::ReleaseLeaseResponse&);
 absl::Status Handle(Context, const v1::InspectRequest&, v1::InspectResponse&);
 absl::Status Handle(Context, const v1::GetStatsRequest&, v1::GetStatsResponse&);
 

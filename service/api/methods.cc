@@ -53,6 +53,7 @@ constexpr Method kMethods[] = {
     {DEPCACHE_METHOD(Delete, RunAtOnce)},
     {DEPCACHE_METHOD(Touch, RunAtOnce)},
     {DEPCACHE_METHOD(Increment, RunAtOnce)},
+    {DEPCACHE_METHOD(ReleaseLease, RunAtOnce)},
     {DEPCACHE_METHOD(AddDependency, RunAtOnce)},
     {DEPCACHE_METHOD(AddTag, RunAtOnce)},
     {DEPCACHE_METHOD(InvalidateTag, RunWithDisk)},

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <limits>
 #include <numeric>
 #include <utility>
 #include <vector>
@@ -55,8 +54,7 @@ absl::Status ApplyDataDir(const std::string& text, Config& config) {
 }
 
 absl::Status ApplyMemory(const std::string& text, Config& config) {
-  return ReadSize(text, storage::kMinMemoryBytes,
-                  std::numeric_limits<size_t>::max(),
+  return ReadSize(text, storage::kMinMemoryBytes, storage::kMaxMemoryBytes,
                   config.cache.memory_bytes);
 }
 
@@ -74,6 +72,20 @@ absl::Status ApplyCycles(const std::string& text, Config& config) {
   return absl::OkStatus();
 }
 
+absl::Status ReadSwitch(const std::string& text, bool& on) {
+  const bool named_on = absl::EqualsIgnoreCase(text, "on");
+  if (named_on || absl::EqualsIgnoreCase(text, "off")) {
+    on = named_on;
+  } else if (!absl::SimpleAtob(text, &on)) {
+    return Expected("on or off");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ApplyWarmRestart(const std::string& text, Config& config) {
+  return ReadSwitch(text, config.cache.warm_restart);
+}
+
 absl::Status ApplyThreads(const std::string& text, Config& config) {
   int& threads = config.server.threads;
   if (absl::EqualsIgnoreCase(text, "auto")) {
@@ -89,13 +101,17 @@ constexpr Setting kSettings[] = {
     {"listen", "HOST:PORT", "127.0.0.1:50051",
      "Where to serve gRPC; port 0 picks a free one", ApplyListen},
     {"data-dir", "DIR", "./depcache-data",
-     "Where versions are kept; created if missing", ApplyDataDir},
+     "Where versions and saved items are kept; created if missing",
+     ApplyDataDir},
     {"memory", "SIZE", "256MiB", "For items, tags, edges and indexes together",
      ApplyMemory},
     {"max-value-size", "SIZE", "16MiB", "The largest value that Set accepts",
      ApplyMaxValueSize},
     {"cycles", "reject|allow", "reject",
      "Whether a dependency may close a cycle", ApplyCycles},
+    {"warm-restart", "on|off", "on",
+     "Whether a clean stop saves the items for the next start",
+     ApplyWarmRestart},
     {"threads", "N", "auto", "Threads that serve calls; auto is one per core",
      ApplyThreads},
     {kConfigSetting, "FILE", "", "A TOML file of settings", nullptr},

@@ -1,6 +1,7 @@
 #include "storage/base/clock.h"
 
 #include <ctime>
+#include <fstream>
 
 namespace depcache::storage {
 namespace {
@@ -11,6 +12,12 @@ class SystemClock final : public Clock {
 
   int64_t WallMicros() const override {
     return Read(CLOCK_REALTIME) / std::chrono::microseconds(1);
+  }
+
+  std::string Origin() const override {
+    std::string boot;
+    std::ifstream("/proc/sys/kernel/random/boot_id") >> boot;
+    return boot;
   }
 
  private:

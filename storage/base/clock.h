@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <string>
 
 namespace depcache::storage {
 
@@ -30,6 +31,10 @@ class Clock {
 
   // Microseconds since 1970. May jump either way.
   virtual int64_t WallMicros() const = 0;
+
+  // Names the origin of Now(), so that another process can tell whether its
+  // readings are comparable with ours. Empty if unknown.
+  virtual std::string Origin() const = 0;
 
   // The machine's clocks. Now() keeps counting while the machine is suspended.
   static const Clock& System();

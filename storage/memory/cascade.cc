@@ -34,21 +34,22 @@ void Graph::Doom(Node& node) {
   Enqueue(node);
 }
 
-void Graph::Kill(Node& node, const Death& death) {
+void Graph::Kill(Node& node, const Death& death, Instant now) {
   Doom(node);
   const Hashed key(node.item->key());
   Shard& shard = shards_[key];
   const Lock lock(shard.mutex);
   // The node's reference keeps the item from being freed under this lock.
-  shard.items.Remove(key, *node.item, death);
+  shard.items.Remove(key, *node.item, death, now);
 }
 
 void Graph::Worsen(Node& node, Fate fate, const Node* culprit, Instant now) {
   if (node.killed || fate.IsLive(now)) return;
   if (fate.IsDead(now)) {
-    Kill(node, culprit == nullptr
-                   ? stamps_.Explain(*node.item, now)
-                   : Death{Cause::kDependency, culprit->item->key()});
+    Kill(node,
+         culprit == nullptr ? stamps_.Explain(*node.item, now)
+                            : Death{Cause::kDependency, culprit->item->key()},
+         now);
     return;
   }
   fate = fate.And(node.fate());
@@ -81,18 +82,18 @@ bool Graph::Step(Instant now) {
     node.untold = static_cast<uint32_t>(
         std::min<size_t>(node.untold, node.dependents.size()));
     if (node.killed) {
-      StepKilled(node);
+      StepKilled(node, now);
     } else if (node.untold > 0) {
       Worsen(*node.dependents[--node.untold].node, node.fate(), &node, now);
     } else {
       Dequeue();
-      Review(node);
+      Review(node, now);
     }
     return true;
   }
   if (Node* node = watch_list_.next_to_expire();
       node != nullptr && node->expires <= now) {
-    Kill(*node, {Cause::kExpired});
+    Kill(*node, {Cause::kExpired}, now);
     return true;
   }
   if (!watch_list_.scanning()) return false;
@@ -102,7 +103,7 @@ bool Graph::Step(Instant now) {
   return true;
 }
 
-void Graph::StepKilled(Node& node) {
+void Graph::StepKilled(Node& node, Instant now) {
   if (!node.dependencies.empty()) {
     Node& dependency = edges_.PopDependency(node);
     if (dependency.dependents.empty() || dependency.item->is_ghost()) {
@@ -116,17 +117,17 @@ void Graph::StepKilled(Node& node) {
   const bool done = node.dependents.empty();
   if (done) Dequeue();
   if (dependent != nullptr && !dependent->killed) {
-    Kill(*dependent, {Cause::kDependency, node.item->key()});
+    Kill(*dependent, {Cause::kDependency, node.item->key()}, now);
   }
   if (done) Free(node);
 }
 
-void Graph::Review(Node& node) {
+void Graph::Review(Node& node, Instant now) {
   const bool needed = !node.dependents.empty();
   if (node.item->is_ghost()) {
     if (!needed || (cycles_ == CyclePolicy::kAllow && node.has_dependencies &&
                     search_.OnlyGhostsDependOn(node))) {
-      Kill(node, {Cause::kEvicted});
+      Kill(node, {Cause::kEvicted}, now);
     }
     return;
   }

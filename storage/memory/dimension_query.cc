@@ -50,12 +50,7 @@ absl::StatusOr<std::string> ParsePageToken(const DimensionQuery& query) {
 absl::Status CheckQuery(const DimensionQuery& query) {
   DEPCACHE_RETURN_IF_ERROR(
       CheckName(query.axis == Axis::kFirst ? "first" : "second", query.part));
-  if (query.page_size < 0 || std::cmp_greater(query.page_size, kMaxPageSize)) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("page_size is ", query.page_size, "; the limit is 0 to ",
-                     kMaxPageSize));
-  }
-  return absl::OkStatus();
+  return CheckRange("page_size", query.page_size, kMaxPageSize);
 }
 
 bool MatchIsLive(Store& store, const DimensionQuery& query,

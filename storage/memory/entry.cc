@@ -37,6 +37,7 @@ Entry::~Entry() ABSL_NO_THREAD_SAFETY_ANALYSIS { shard_.mutex.unlock(); }
 
 void Entry::Open() ABSL_NO_THREAD_SAFETY_ANALYSIS {
   items_ = &shard_.items;
+  leases_ = &shard_.leases;
   now_ = store_.clock.Now();
   stamp_ = store_.stamps.latest();
   fate_ = item_ == nullptr ? Fate::Dead() : store_.stamps.FateOf(*item_);
@@ -44,6 +45,7 @@ void Entry::Open() ABSL_NO_THREAD_SAFETY_ANALYSIS {
 
 void Entry::Put(Ref<Item> item, absl::Span<Node* const> dependencies) {
   if (item_ != nullptr) Bury(Cause::kOverwritten);
+  leases_->End(key_);
   MarkFresh(*item);
   if (!dependencies.empty()) {
     store_.graph.Connect(store_.graph.Attach(*item), dependencies);
@@ -66,6 +68,8 @@ void Entry::Amend(Ref<Item> item) {
 void Entry::Restore(Ref<Item> item, absl::Span<Node* const> dependencies) {
   Node& node = *item_->node();
   MarkFresh(*item);
+  leases_->End(key_);
+  items_->NoteChange(key_, item->version());
   item->set_version(item_->version());
   store_.graph.Disconnect(node);
   store_.graph.Connect(node, dependencies);
@@ -81,6 +85,12 @@ void Entry::SetExpiry(Instant expires) {
   shard_.SweepBy(expires);
 }
 
+void Entry::Delete() {
+  if (item_ != nullptr) Remove(Cause::kDeleted);
+  leases_->End(key_);
+  items_->NoteChange(key_, store_.counter.Next());
+}
+
 void Entry::Remove(Cause cause) {
   Bury(cause);
   Install({});
@@ -91,15 +101,16 @@ void Entry::Evict() {
   if (node == nullptr || node->dependents.empty() || fate_.IsDead(now_)) {
     Remove(Cause::kEvicted);
   } else if (!item_->is_ghost()) {
-    items_->RecordDeath(*item_, {Cause::kEvicted});
+    items_->RecordDeath(key_, *item_, {Cause::kEvicted}, now_);
     Amend(item_->MakeGhost());
   }
 }
 
 void Entry::Bury(Cause cause) {
-  items_->RecordDeath(*item_, fate_.IsDead(now_)
-                                  ? store_.stamps.Explain(*item_, now_)
-                                  : Death{cause});
+  items_->RecordDeath(
+      key_, *item_,
+      fate_.IsDead(now_) ? store_.stamps.Explain(*item_, now_) : Death{cause},
+      now_);
   if (Node* node = item_->node()) store_.graph.Doom(*node);
 }
 

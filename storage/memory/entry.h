@@ -21,6 +21,7 @@ class Entry {
   Entry(const Entry&) = delete;
   Entry& operator=(const Entry&) = delete;
 
+  const Hashed& key() const { return key_; }
   // What is stored under the key, which may be dead or a ghost; or null.
   Item* item() const { return item_; }
   // The item's exact fate at now(), when the entry was opened.
@@ -28,6 +29,12 @@ class Entry {
   Instant now() const { return now_; }
   // Whether a plain Get would hit.
   bool live() const { return fate_.IsLive(now_) && !item_->is_ghost(); }
+
+  // Whether the key may have been written or deleted after `version`.
+  bool MayHaveChangedAfter(Version version) const {
+    return items_->MayHaveChangedAfter(key_, version);
+  }
+  LeaseTable& leases() { return *leases_; }
 
   // Stores a new item. All that depended on the old one dies.
   // `dependencies` require the graph, and must be live and distinct.
@@ -39,6 +46,8 @@ class Entry {
   // Brings a ghost's item back, with new dependencies and the old dependents.
   void Restore(Ref<Item> item, absl::Span<Node* const> dependencies);
   void SetExpiry(Instant expires);
+  // Counts as a change of the key even if nothing is stored.
+  void Delete();
 
   // These two require an item.
   // Removes it and kills its dependents. An item that was dead already is
@@ -58,6 +67,7 @@ class Entry {
   Shard& shard_;
   // Valid while the shard's lock is held.
   ShardItems* items_ = nullptr;
+  LeaseTable* leases_ = nullptr;
   Ref<Item> removed_;
   std::optional<GraphLock> own_graph_lock_;
 

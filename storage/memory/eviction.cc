@@ -19,11 +19,10 @@ constexpr size_t kSampledPerVictim = 8;
 constexpr size_t kMaxGhostsPerSample = 4096;
 constexpr size_t kCascadeStepsPerRound = 64;
 
-constexpr int64_t kDeadColdness = std::numeric_limits<int64_t>::max();
+constexpr Recency::Rank kDeadRank = {std::numeric_limits<int64_t>::min(), 0};
 
 struct Candidate {
-  int64_t coldness;
-  Version version;
+  Recency::Rank rank;
   Ref<Item> item;
 };
 
@@ -48,12 +47,12 @@ bool SampleShard(Store& store, Shard& shard, std::string_view spare,
   shard.hand.store(hand, std::memory_order_relaxed);
   for (Item* item : items) {
     if (store.stamps.FateOf(*item).IsDead(now)) {
-      sample.candidates.push_back({kDeadColdness, 0, Ref<Item>(*item)});
+      sample.candidates.push_back({kDeadRank, Ref<Item>(*item)});
     } else if (item->is_ghost()) {
       if (sample.ghosts++ == 0) sample.last_resort = Ref<Item>(*item);
     } else if (item->key() != spare) {
       sample.candidates.push_back(
-          {store.recency.Coldness(*item), item->version(), Ref<Item>(*item)});
+          {store.recency.RankOf(*item), Ref<Item>(*item)});
     } else if (!sample.last_resort) {
       sample.last_resort = Ref<Item>(*item);
     }
@@ -80,11 +79,9 @@ Sample TakeSample(Store& store, std::string_view spare) {
       --unfinished;
     }
   }
-  std::sort(sample.candidates.begin(), sample.candidates.end(),
-            [](const Candidate& a, const Candidate& b) {
-              return a.coldness != b.coldness ? a.coldness > b.coldness
-                                              : a.version < b.version;
-            });
+  std::sort(
+      sample.candidates.begin(), sample.candidates.end(),
+      [](const Candidate& a, const Candidate& b) { return a.rank < b.rank; });
   return sample;
 }
 
@@ -104,7 +101,7 @@ bool EvictSome(Store& store, std::string_view spare) {
       std::max<size_t>(sample.candidates.size() / kSampledPerVictim, 1);
   size_t taken = 0;
   for (Candidate& candidate : sample.candidates) {
-    if (candidate.coldness != kDeadColdness &&
+    if (candidate.rank != kDeadRank &&
         (taken >= quota || store.budget.used() <= target)) {
       break;
     }

@@ -2,6 +2,7 @@
 
 #include "storage/memory/graph.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "storage/base/mutex.h"
@@ -9,10 +10,11 @@
 namespace depcache::storage {
 namespace {
 
-// A look up the edges pays for itself by running one step of the cascade for
-// every few that it follows, so all looks together cost about as much as the
-// cascade that made them necessary.
-constexpr size_t kEdgesPerStepOwed = 16;
+// A look up the edges pays for itself with steps of the cascade that made it
+// necessary, so that a stream of looks cannot keep the graph unsettled.
+size_t StepsOwedFor(size_t edges_followed) {
+  return std::min<size_t>(edges_followed / 16, 4096);
+}
 
 }  // namespace
 
@@ -70,7 +72,7 @@ void Graph::Resolve(Node& node, Instant now) {
     Worsen(node, search_.FateOfAncestry(*link.node, now, cost), link.node, now);
     if (node.killed) break;
   }
-  steps_owed_ += cost / kEdgesPerStepOwed;
+  steps_owed_ += StepsOwedFor(cost);
 }
 
 size_t Graph::FirstNotLive(absl::Span<Node* const> nodes, Instant now) {
@@ -85,7 +87,7 @@ size_t Graph::FirstNotLive(absl::Span<Node* const> nodes, Instant now) {
                               : search_.FateOfAncestry(*node, now, cost);
     if (!fate.IsLive(now)) break;
   }
-  steps_owed_ += cost / kEdgesPerStepOwed;
+  steps_owed_ += StepsOwedFor(cost);
   return index;
 }
 

@@ -92,12 +92,12 @@ class Graph {
 
   // `culprit` is the dependency that `fate` comes from; null if its own.
   void Worsen(Node& node, Fate fate, const Node* culprit, Instant now);
-  void Kill(Node& node, const Death& death);
+  void Kill(Node& node, const Death& death, Instant now);
 
   bool Step(Instant now);
-  void StepKilled(Node& node);
+  void StepKilled(Node& node, Instant now);
   // Drops what a node no longer needs after it has lost edges.
-  void Review(Node& node);
+  void Review(Node& node, Instant now);
   void Dequeue();
   void Free(Node& node);
 

@@ -42,7 +42,7 @@ Ref<Item> Item::CopyWith(std::string_view value, TagRefs more_tags) const {
 Ref<Item> Item::MakeGhost() const {
   const Digest digest = DigestOf(value(), flags_);
   Ref<Item> ghost = CopyWith({digest.data(), digest.size()});
-  ghost->is_ghost_ = true;
+  ghost->set_ghost();
   return ghost;
 }
 

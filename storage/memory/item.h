@@ -56,6 +56,8 @@ class Item {
   }
   uint32_t flags() const { return flags_; }
   bool is_ghost() const { return is_ghost_; }
+  // Requires: the item is not stored yet, and its value is a digest.
+  void set_ghost() { is_ghost_ = true; }
   size_t footprint() const {
     return FootprintFor(tag_count_, key_bytes_, value_bytes_);
   }

@@ -5,6 +5,8 @@
 
 #include "storage/base/status_macros.h"
 #include "storage/limits.h"
+#include "storage/memory/eviction.h"
+#include "storage/memory/leases.h"
 
 namespace depcache::storage {
 namespace {
@@ -33,7 +35,8 @@ class Reading {
     Lookup lookup;
     Ref<Item> pinned;
     const bool more = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
-      Describe(item, fate, lookup);
+      lookup = Describe(item, fate);
+      if (!IsFresh(lookup)) AddToken(key, {store_.counter.last()}, lookup);
       if (lookup.value.size() <= kMaxBytesReadUnderLock) return visit(lookup);
       pinned = Ref<Item>(*item);
       return true;
@@ -41,25 +44,65 @@ class Reading {
     return pinned ? visit(lookup) : more;
   }
 
+  absl::Status ReadOrLease(const Hashed& key, Duration length,
+                           LookupVisitor visit) {
+    Lookup lookup;
+    // A hit needs no more than a shared lock.
+    Ref<Item> pinned = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
+      if (!IsHit(item, fate, now_, Duration::zero())) return Ref<Item>();
+      lookup = Describe(item, fate);
+      return Ref<Item>(*item);
+    });
+    if (!pinned) {
+      Entry entry(store_, key);
+      now_ = entry.now();
+      if (!entry.live()) {
+        const absl::StatusOr<FillToken> token =
+            RequestLease(store_, entry, length);
+        if (!token.ok()) return token.status();
+        lookup = Describe(entry.item(), entry.fate());
+        AddToken(key, *token, lookup);
+      } else {
+        lookup = Describe(entry.item(), entry.fate());
+      }
+      if (lookup.found) pinned = Ref<Item>(*entry.item());
+    }
+    visit(lookup);
+    return absl::OkStatus();
+  }
+
  private:
-  void Describe(const Item* item, Fate fate, Lookup& lookup) {
+  static bool IsFresh(const Lookup& lookup) {
+    return lookup.found && !lookup.stale;
+  }
+
+  Lookup Describe(const Item* item, Fate fate) {
     if (!IsHit(item, fate, now_, max_staleness_)) {
       ++misses_;
-      return;
+      return {};
     }
     store_.recency.MarkUsed(*item);
-    lookup.found = true;
-    lookup.stale = !fate.IsLive(now_);
-    lookup.flags = item->flags();
-    lookup.version = item->version();
-    lookup.value = item->value();
+    const bool stale = !fate.IsLive(now_);
     ++hits_;
-    stale_hits_ += lookup.stale ? 1 : 0;
+    stale_hits_ += stale ? 1 : 0;
+    return {.found = true,
+            .stale = stale,
+            .flags = item->flags(),
+            .version = item->version(),
+            .value = item->value()};
+  }
+
+  // Requires the key's lock, so that any later write of it is newer than
+  // `token`.
+  void AddToken(const Hashed& key, FillToken token, Lookup& lookup) {
+    lookup.fill_token = store_.fill_tokens.Write(token, key, token_text_);
+    lookup.lease_granted = token.leased;
   }
 
   Store& store_;
-  const Instant now_;
+  Instant now_;
   const Duration max_staleness_;
+  FillTokens::Text token_text_;
   int64_t hits_ = 0;
   int64_t stale_hits_ = 0;
   int64_t misses_ = 0;
@@ -86,34 +129,32 @@ void PrefetchGroup(const Store& store, absl::Span<const Hashed> keys) {
   }
 }
 
-absl::Status CheckStaleness(Duration max_staleness) {
-  DEPCACHE_RETURN_IF_ERROR(CheckDuration("max_staleness", max_staleness));
-  if (max_staleness == Duration::zero()) return absl::OkStatus();
-  return absl::UnimplementedError("max_staleness is not supported yet");
-}
-
 }  // namespace
 
 absl::Status GetItem(Store& store, std::string_view key,
                      const GetOptions& options, LookupVisitor visit) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
-  DEPCACHE_RETURN_IF_ERROR(CheckStaleness(options.max_staleness));
+  DEPCACHE_RETURN_IF_ERROR(
+      CheckDuration("max_staleness", options.max_staleness));
   DEPCACHE_RETURN_IF_ERROR(CheckDuration("lease", options.lease));
+  Reading reading(store, options.max_staleness);
   if (options.lease > Duration::zero()) {
-    return absl::UnimplementedError("lease is not supported yet");
+    DEPCACHE_RETURN_IF_ERROR(
+        reading.ReadOrLease(Hashed(key), options.lease, visit));
+    MakeRoom(store, key);
+    return absl::OkStatus();
   }
-  Reading(store, options.max_staleness)
-      .Read(Hashed(key), [&](const Lookup& lookup) {
-        visit(lookup);
-        return true;
-      });
+  reading.Read(Hashed(key), [&](const Lookup& lookup) {
+    visit(lookup);
+    return true;
+  });
   return absl::OkStatus();
 }
 
 absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
                       BatchVisitor visit) {
   DEPCACHE_RETURN_IF_ERROR(CheckNames("keys", keys, kMaxPerRequest));
-  DEPCACHE_RETURN_IF_ERROR(CheckStaleness(max_staleness));
+  DEPCACHE_RETURN_IF_ERROR(CheckDuration("max_staleness", max_staleness));
   Reading reading(store, max_staleness);
   std::array<Hashed, kPrefetchGroup> group;
   while (!keys.empty()) {

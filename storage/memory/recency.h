@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include "storage/memory/item.h"
 
@@ -39,13 +40,18 @@ class Recency {
     item.set_use(now + std::min(use % kTick + 1, kTick - 1));
   }
 
-  // The higher, the sooner the item should go.
-  int64_t Coldness(const Item& item) const {
+  // The lower, the sooner the item should go. Ties go by order of writing.
+  using Rank = std::pair<int64_t, Version>;
+  Rank RankOf(const Item& item) const {
     const uint32_t use = item.use();
     const uint32_t reuses = use % kTick;
-    const uint32_t age = (now_.load() - (use - reuses)) / kTick;
-    return int64_t{age} - int64_t{reuses} * (kTicksPerTurnover / 4);
+    const uint32_t age = (now() - (use - reuses)) / kTick;
+    return {int64_t{reuses} * (kTicksPerTurnover / 4) - age, item.version()};
   }
+
+  // For a snapshot.
+  uint32_t now() const { return now_; }
+  void set_now(uint32_t now) { now_ = now - now % kTick; }
 
  private:
   static constexpr auto kOrder = std::memory_order_relaxed;

@@ -10,6 +10,7 @@
 #include "storage/memory/dependencies.h"
 #include "storage/memory/entry.h"
 #include "storage/memory/eviction.h"
+#include "storage/memory/leases.h"
 
 namespace depcache::storage {
 namespace {
@@ -49,7 +50,10 @@ class Setting {
     DEPCACHE_RETURN_IF_ERROR(
         CheckDependencies(request_.key, request_.depends_on));
     if (!request_.fill_token.empty()) {
-      return absl::UnimplementedError("fill_token is not supported yet");
+      const absl::StatusOr<FillToken> token =
+          store_.fill_tokens.Read(request_.fill_token, key_);
+      if (!token.ok()) return token.status();
+      token_ = *token;
     }
     absl::StatusOr<TagRefs> tags = InternTags(store_, request_.tags);
     if (!tags.ok()) return tags.status();
@@ -65,7 +69,27 @@ class Setting {
     return absl::OkStatus();
   }
 
+  // What has changed since the miss, if anything has.
+  std::optional<std::string_view> FindChange(const Entry& entry,
+                                             FillToken token) const {
+    if (!token.from_this_run()) return "";
+    if (entry.MayHaveChangedAfter(token.missed_at)) return request_.key;
+    for (size_t i = 0; i < inputs_.nodes.size(); ++i) {
+      const Dependency& dependency = request_.depends_on[i];
+      if (dependency.version == 0 &&
+          inputs_.nodes[i]->item->version() > token.missed_at)
+        return dependency.key;
+    }
+    return store_.stamps.InvalidatedAfter(*item_, token.missed_at);
+  }
+
   std::optional<SetResult> FindRefusal(const Entry& entry) const {
+    if (token_) {
+      if (const auto changed = FindChange(entry, *token_)) {
+        store_.refused_fills.Add(1);
+        return Refusal(SetOutcome::kStaleFill, *changed);
+      }
+    }
     const bool conditional = request_.if_version != 0;
     if (entry.live()) {
       if (request_.mode == SetMode::kAdd) {
@@ -85,12 +109,15 @@ class Setting {
 
   // Whether this puts back what was evicted, which is no change.
   bool IsRefill(const Entry& entry) const {
-    return request_.mode == SetMode::kAdd && entry.fate().IsLive(entry.now()) &&
-           entry.item()->is_ghost() && entry.item()->IsGhostOf(*item_);
+    return (token_ || request_.mode == SetMode::kAdd) &&
+           entry.fate().IsLive(entry.now()) && entry.item()->is_ghost() &&
+           entry.item()->IsGhostOf(*item_);
   }
 
   absl::StatusOr<SetResult> Commit(Entry& entry) {
-    if (std::optional<SetResult> refusal = FindRefusal(entry)) {
+    std::optional<SetResult> refusal = FindRefusal(entry);
+    if (refusal) {
+      if (token_) EndLeaseOf(entry, *token_);
       return *std::move(refusal);
     }
     DEPCACHE_RETURN_IF_ERROR(cycle_);
@@ -110,6 +137,7 @@ class Setting {
   const SetRequest& request_;
   const Hashed key_;
   Ref<Item> item_;
+  std::optional<FillToken> token_;
   Inputs inputs_;
   absl::Status cycle_;
 };

@@ -17,6 +17,7 @@ Ref<Item> ShardItems::Swap(const Hashed& key, Item* old, Ref<Item> item) {
     index_.Insert(key, stored);
   } else if (stored == nullptr) {
     index_.Erase(key, old);
+    NoteChange(key, old->version());
   } else {
     index_.Replace(key, old, stored);
   }
@@ -28,15 +29,25 @@ Ref<Item> ShardItems::Swap(const Hashed& key, Item* old, Ref<Item> item) {
   return Ref<Item>::Adopt(old);
 }
 
-Ref<Item> ShardItems::Remove(const Hashed& key, Item& item,
-                             const Death& death) {
-  RecordDeath(item, death);
+Ref<Item> ShardItems::Remove(const Hashed& key, Item& item, const Death& death,
+                             Instant now) {
+  RecordDeath(key, item, death, now);
   return Swap(key, &item, {});
 }
 
-void ShardItems::RecordDeath(const Item& item, const Death& death) {
+void ShardItems::RecordDeath(const Hashed& key, const Item& item,
+                             const Death& death, Instant now) {
   // A ghost was counted when its item was evicted.
   if (!item.is_ghost()) ++deaths_[static_cast<size_t>(death.cause)];
+  if (death.cause == Cause::kOverwritten) return;
+  obituaries_.Add(key, death,
+                  death.cause == Cause::kExpired ? item.expires() : now);
+}
+
+bool ShardItems::MayHaveChangedAfter(const Hashed& key, Version version) const {
+  const Item* item = Find(key);
+  return (item != nullptr && item->version() > version) ||
+         changes_.MayHaveChangedAfter(key.hash, version);
 }
 
 void ShardItems::Count(const Item* item, int sign) {

@@ -13,6 +13,9 @@
 #include "storage/memory/hash.h"
 #include "storage/memory/hash_index.h"
 #include "storage/memory/item.h"
+#include "storage/memory/lease_table.h"
+#include "storage/memory/obituaries.h"
+#include "storage/memory/recent_changes.h"
 #include "storage/memory/stamps.h"
 #include "storage/types.h"
 
@@ -31,8 +34,19 @@ class ShardItems {
 
   // Stores `item` in place of `old`, which may be null, and records no death.
   Ref<Item> Swap(const Hashed& key, Item* old, Ref<Item> item);
-  Ref<Item> Remove(const Hashed& key, Item& item, const Death& death);
-  void RecordDeath(const Item& item, const Death& death);
+  Ref<Item> Remove(const Hashed& key, Item& item, const Death& death,
+                   Instant now);
+  void RecordDeath(const Hashed& key, const Item& item, const Death& death,
+                   Instant now);
+  const Obituaries& obituaries() const { return obituaries_; }
+
+  // A stored item shows its last write by its version. This is for a change
+  // that leaves no such item.
+  void NoteChange(const Hashed& key, Version version) {
+    changes_.Note(key.hash, version);
+  }
+  // Whether `key` may have been written or deleted after `version`.
+  bool MayHaveChangedAfter(const Hashed& key, Version version) const;
 
   void AddTo(Stats& stats) const;
 
@@ -42,6 +56,8 @@ class ShardItems {
   HashIndex<Item> index_;
   Account& account_;
   DimensionIndex& dimensions_;
+  RecentChanges changes_{512};
+  Obituaries obituaries_;
   int64_t items_ = 0;
   int64_t ghosts_ = 0;
   std::array<int64_t, kCauseCount> deaths_{};
@@ -51,7 +67,7 @@ class ShardItems {
 // takes it after the graph's.
 struct Shard {
   Shard(Budget& budget, DimensionIndex& dimensions)
-      : items(budget, dimensions) {}
+      : items(budget, dimensions), leases(budget) {}
 
   // Asks for a sweep of this shard from `time` on.
   void SweepBy(Instant time) {
@@ -62,6 +78,9 @@ struct Shard {
 
   SharedMutex mutex;
   ShardItems items ABSL_GUARDED_BY(mutex);
+  LeaseTable leases ABSL_GUARDED_BY(mutex);
+  // No lease here runs out before this.
+  std::atomic<Instant> lease_due = kNever;
   // No item here dies of age before this.
   std::atomic<Instant> sweep_due = kNever;
   // Where eviction samples next.

@@ -72,10 +72,29 @@ Death Stamps::Explain(const Item& item, Instant now) const {
   return death;
 }
 
+std::optional<std::string_view> Stamps::InvalidatedAfter(
+    const Item& item, Version version) const {
+  const SharedLock lock(mutex_);
+  if (flushed_ > version) return "";
+  for (const Tag* tag : item.tags()) {
+    if (recent_tags_.MayHaveChangedAfter(Hashed(tag->key()).hash, version))
+      return tag->key();
+  }
+  std::optional<std::string_view> culprit;
+  if (latest_namespace_ <= version) return culprit;
+  ForEachNamespace(item.key(), [&](std::string_view name) {
+    mutex_.AssertReaderHeld();
+    if (recent_namespaces_.MayHaveChangedAfter(Hashed(name).hash, version))
+      culprit = name;
+  });
+  return culprit;
+}
+
 Ref<Tag> Stamps::StampTag(std::string_view name, Instant now, Duration grace) {
   const Hashed key(name);
   const Lock lock(mutex_);
   const Version stamp = counter_.Next();
+  recent_tags_.Note(key.hash, stamp);
   Ref<Tag> tag = tags_.Find(key);
   if (!tag) return tag;
   const size_t before = HeapFootprint(tag->history);
@@ -90,6 +109,7 @@ void Stamps::StampNamespace(std::string_view name, Instant now,
   const Hashed key(name);
   const Lock lock(mutex_);
   const Version stamp = counter_.Next();
+  recent_namespaces_.Note(key.hash, stamp);
   Namespace* entry = namespaces_.Find(key);
   const size_t before = entry == nullptr ? 0 : entry->footprint();
   if (entry == nullptr) {

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -14,6 +15,7 @@
 #include "storage/memory/hash_index.h"
 #include "storage/memory/item.h"
 #include "storage/memory/node.h"
+#include "storage/memory/recent_changes.h"
 #include "storage/memory/tag_table.h"
 #include "storage/types.h"
 
@@ -60,6 +62,11 @@ class Stamps {
   void StampNamespace(std::string_view name, Instant now, Duration grace);
   void StampEverything();
 
+  // If the item's tags or namespaces, or everything, may have been invalidated
+  // since the counter stood at `version`: the name, which is empty for a flush.
+  std::optional<std::string_view> InvalidatedAfter(const Item& item,
+                                                   Version version) const;
+
   // The newest stamp that may have hit an item.
   Version latest() const { return latest_; }
 
@@ -73,6 +80,8 @@ class Stamps {
   bool crowded() const { return namespace_account_.bytes() > namespace_share_; }
 
  private:
+  static constexpr size_t kRecentBuckets = 8192;
+
   struct Namespace {
     std::string_view key() const { return name; }
     size_t footprint() const;
@@ -100,6 +109,9 @@ class Stamps {
   Version flushed_ ABSL_GUARDED_BY(mutex_) = 0;
   Version latest_namespace_ ABSL_GUARDED_BY(mutex_) = 0;
   HashIndex<Namespace> namespaces_ ABSL_GUARDED_BY(mutex_);
+  // For fills, whose tags and namespaces may have no record above.
+  RecentChanges recent_tags_ ABSL_GUARDED_BY(mutex_){kRecentBuckets};
+  RecentChanges recent_namespaces_ ABSL_GUARDED_BY(mutex_){kRecentBuckets};
 };
 
 }  // namespace depcache::storage

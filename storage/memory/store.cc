@@ -18,6 +18,7 @@ void Store::AddTo(Stats& stats) {
     Shard& shard = shards[i];
     const SharedLock lock(shard.mutex);
     shard.items.AddTo(stats);
+    stats.leases += static_cast<int64_t>(shard.leases.size());
   }
   stats.tags = tags.size();
   stats.edges = graph.edge_count();
@@ -34,6 +35,7 @@ void Store::AddTo(Stats& stats) {
   stats.stale_hits = stale_hits.Sum();
   stats.misses = misses.Sum();
   stats.sets = sets.Sum();
+  stats.refused_fills = refused_fills.Sum();
 }
 
 }  // namespace depcache::storage

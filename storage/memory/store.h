@@ -10,6 +10,7 @@
 #include "storage/base/shared_mutex.h"
 #include "storage/memory/budget.h"
 #include "storage/memory/dimension_index.h"
+#include "storage/memory/fill_token.h"
 #include "storage/memory/graph.h"
 #include "storage/memory/recency.h"
 #include "storage/memory/shard.h"
@@ -36,6 +37,7 @@ struct Store {
 
   Budget budget;
   Recency recency;
+  FillTokens fill_tokens;
   TagTable tags;
   Stamps stamps;
   DimensionIndex dimensions;
@@ -49,6 +51,7 @@ struct Store {
   StripedCount stale_hits;
   StripedCount misses;
   StripedCount sets;
+  StripedCount refused_fills;
 };
 
 // Holds the graph's lock. Before letting go it runs some steps of any cascade,

@@ -9,15 +9,28 @@ namespace depcache::storage {
 
 Sweeper::Progress Sweeper::Step() {
   const Lock lock(mutex_);
-  if (!in_pass_ && !BeginPass()) return {};
-  size_t freed = 0;
+  size_t freed = DropExpiredLeases();
+  if (!in_pass_ && !BeginPass()) return {.worked = freed > 0, .freed = freed};
   if (shard_ < kShardCount) {
-    freed = SweepShard();
+    freed += SweepShard();
     if (shard_ == kShardCount && !full_) in_pass_ = false;
   } else {
-    freed = RetireStamps();
+    freed += RetireStamps();
   }
   return {.worked = true, .freed = freed};
+}
+
+size_t Sweeper::DropExpiredLeases() {
+  const Instant now = store_.clock.Now();
+  size_t dropped = 0;
+  for (size_t i = 0; i < kShardCount && dropped < kStepSize; ++i) {
+    Shard& shard = store_.shards[i];
+    if (now < shard.lease_due.load()) continue;
+    const Lock lock(shard.mutex);
+    dropped += shard.leases.DropExpired(now, kStepSize - dropped);
+    shard.lease_due = shard.leases.next_expiry();
+  }
+  return dropped;
 }
 
 bool Sweeper::BeginPass() {

@@ -22,7 +22,7 @@ class Sweeper {
   struct Progress {
     // False if there was nothing to do.
     bool worked = false;
-    // The items and stamps that it freed.
+    // The items, stamps and leases that it freed.
     size_t freed = 0;
   };
 
@@ -35,6 +35,7 @@ class Sweeper {
   Mutex& mutex() ABSL_LOCK_RETURNED(mutex_) { return mutex_; }
 
  private:
+  size_t DropExpiredLeases();
   bool BeginPass() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   size_t SweepShard() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   size_t RetireStamps() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

@@ -19,7 +19,7 @@ absl::StatusOr<bool> DeleteItem(Store& store, std::string_view key) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
   Entry entry(store, Hashed(key));
   const bool live = entry.live();
-  if (entry.item() != nullptr) entry.Remove(Cause::kDeleted);
+  entry.Delete();
   return live;
 }
 

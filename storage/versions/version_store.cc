@@ -50,6 +50,11 @@ class RocksDbVersionStore final : public VersionStore {
 
   DiskStats stats() const override { return committer_.stats(); }
 
+  RunInfo run() const override {
+    const State& state = database_->initial_state();
+    return {state.run, state.reserved};
+  }
+
   absl::Status Close() override {
     if (!reader_) return absl::OkStatus();
     absl::Status status = committer_.Stop();

@@ -15,6 +15,14 @@
 
 namespace depcache::storage {
 
+// One opening of a data directory.
+struct RunInfo {
+  // Counts up from 1.
+  int64_t number = 0;
+  // The counter's last value in the run before, if that run closed the store.
+  Version previous_counter = 0;
+};
+
 // The durable versions of tags and namespaces, in RocksDB. Items never consult
 // it: it serves GetVersions and keeps invalidations across crashes.
 //
@@ -49,6 +57,8 @@ class VersionStore {
                     Callback<Versions> done) = 0;
 
   virtual DiskStats stats() const = 0;
+  // Requires: the store is not closed.
+  virtual RunInfo run() const = 0;
 
   // Answers every waiting call and releases the directory. Fails if an
   // invalidation could not be written. Requires: no call starts afterwards.

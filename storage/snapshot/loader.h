@@ -1,0 +1,45 @@
+#ifndef DEPCACHE_STORAGE_SNAPSHOT_LOADER_H_
+#define DEPCACHE_STORAGE_SNAPSHOT_LOADER_H_
+
+#include <cstdint>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "storage/memory/store.h"
+#include "storage/snapshot/records.h"
+
+namespace depcache::storage::snapshot {
+
+// Fills an empty store from the blocks of a snapshot, as far as its budget
+// goes. It holds the graph's lock while it lives, so that a ghost is kept until
+// its dependents have come. Call MakeRoom afterwards.
+class Loader {
+ public:
+  Loader(Store& store, const Header& header);
+
+  // DATA_LOSS if a record is malformed. The store then holds a part of the
+  // snapshot, and must be flushed.
+  absl::Status AddBlock(std::string_view block);
+
+  int64_t loaded() const { return loaded_; }
+  // Whether items were left out for lack of memory.
+  bool full() const { return full_; }
+
+ private:
+  bool AddItem(bool ghost);
+  bool AddEdges();
+  Instant ExpiryOf(Duration ttl) const;
+
+  Store& store_;
+  const GraphLock graph_;
+  // Duration::max() if the clocks cannot tell.
+  const Duration downtime_;
+  ItemRecord item_;
+  EdgesRecord edges_;
+  int64_t loaded_ = 0;
+  bool full_ = false;
+};
+
+}  // namespace depcache::storage::snapshot
+
+#endif  // DEPCACHE_STORAGE_SNAPSHOT_LOADER_H_
