@@ -80,6 +80,7 @@ class Graph {
   // Runs up to `steps` of the queued work and whatever earlier calls owe, then
   // tells readers whether the graph is settled.
   void Advance(size_t steps, Instant now);
+  void Settle(Instant now) { Advance(SIZE_MAX / 2, now); }
 
   size_t watched_count() const { return watch_list_.size(); }
 

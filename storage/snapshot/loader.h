@@ -16,6 +16,8 @@ namespace depcache::storage::snapshot {
 class Loader {
  public:
   Loader(Store& store, const Header& header);
+  // Drops the ghosts that got no dependent, and what expired with a dependency.
+  ~Loader() { graph_->Settle(graph_.now()); }
 
   // DATA_LOSS if a record is malformed. The store then holds a part of the
   // snapshot, and must be flushed.

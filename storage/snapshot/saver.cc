@@ -16,7 +16,7 @@ class Saver {
  public:
   Saver(Store& store, BlockSink sink)
       : store_(store), sink_(sink), graph_(store) {
-    graph_->Advance(SIZE_MAX / 2, graph_.now());
+    graph_->Settle(graph_.now());
     graph_->search().Begin();
   }
 
