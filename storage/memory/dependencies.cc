@@ -79,9 +79,9 @@ Inputs PinInputs(const GraphLock& graph, Dependencies depends_on) {
   inputs.nodes.reserve(depends_on.size());
   for (const Dependency& dependency : depends_on) {
     Node* node = graph->Pin(Hashed(dependency.key));
-    if (node == nullptr || (dependency.version != 0 &&
-                            dependency.version != node->item->version())) {
-      break;
+    if (node != nullptr && dependency.version != 0 &&
+        dependency.version != node->item->version()) {
+      node = nullptr;
     }
     inputs.nodes.push_back(node);
   }

@@ -20,7 +20,7 @@ absl::Status CheckDependencies(std::string_view key, Dependencies depends_on);
 struct Inputs {
   // The first that is not live, or not at the version named; else null.
   const Dependency* missing = nullptr;
-  // Of each one, in order; of at least those before `missing` if there is one.
+  // Of each one, in order; null if it is not stored, or at another version.
   std::vector<Node*> nodes;
 };
 Inputs PinInputs(const GraphLock& graph, Dependencies depends_on);

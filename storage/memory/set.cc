@@ -76,9 +76,11 @@ class Setting {
     if (entry.MayHaveChangedAfter(token.missed_at)) return request_.key;
     for (size_t i = 0; i < inputs_.nodes.size(); ++i) {
       const Dependency& dependency = request_.depends_on[i];
-      if (dependency.version == 0 &&
-          inputs_.nodes[i]->item->version() > token.missed_at)
+      const Node* node = inputs_.nodes[i];
+      if (dependency.version == 0 && node != nullptr &&
+          node->item->version() > token.missed_at) {
         return dependency.key;
+      }
     }
     return store_.stamps.InvalidatedAfter(*item_, token.missed_at);
   }
