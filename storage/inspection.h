@@ -64,7 +64,8 @@ struct Inspection {
   size_t value_bytes = 0;
   Version version = 0;
   uint32_t flags = 0;
-  // Until its own TTL or its grace ends.
+  // Until its own TTL or its grace ends. For a stale item it may be less: the
+  // TTL of a stale ancestor, which nothing can extend.
   std::optional<Duration> time_left;
   // In byte order.
   std::vector<std::string> tags;

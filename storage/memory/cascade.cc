@@ -55,6 +55,7 @@ void Graph::Worsen(Node& node, Fate fate, const Node* culprit, Instant now) {
   fate = fate.And(node.fate());
   if (fate == node.fate()) return;
   Unsettle();
+  if (culprit != nullptr) Edges::PutFirst(node, *culprit);
   node.set_fate(fate);
   node.untold = static_cast<uint32_t>(node.dependents.size());
   Enqueue(node);
@@ -127,7 +128,10 @@ void Graph::Review(Node& node, Instant now) {
   if (node.item->is_ghost()) {
     if (!needed || (cycles_ == CyclePolicy::kAllow && node.has_dependencies &&
                     search_.OnlyGhostsDependOn(node))) {
-      Kill(node, {Cause::kEvicted}, now);
+      const bool dead = stamps_.FateOf(*node.item).IsDead(now);
+      Kill(node,
+           dead ? stamps_.Explain(*node.item, now) : Death{Cause::kEvicted},
+           now);
     }
     return;
   }

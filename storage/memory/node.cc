@@ -1,5 +1,7 @@
 #include "storage/memory/node.h"
 
+#include <utility>
+
 namespace depcache::storage {
 
 void Edges::Connect(Node& dependent, Node& dependency) {
@@ -15,6 +17,16 @@ Node& Edges::PopDependent(Node& node) {
 
 Node& Edges::PopDependency(Node& node) {
   return Pop(node, &Node::dependencies, &Node::dependents);
+}
+
+void Edges::PutFirst(Node& node, const Node& dependency) {
+  Links& links = node.dependencies;
+  size_t index = 0;
+  while (links[index].node != &dependency) ++index;
+  std::swap(links[0], links[index]);
+  for (const size_t moved : {size_t{0}, index}) {
+    links[moved].node->dependents[links[moved].twin].twin = moved;
+  }
 }
 
 Node& Edges::Pop(Node& node, Links Node::* near, Links Node::* far) {

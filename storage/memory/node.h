@@ -48,6 +48,7 @@ struct Node {
   uint64_t mark = 0;
 
   Ref<Item> item;
+  // If one of them made this node stale, it comes first.
   Links dependencies;
   Links dependents;
 };
@@ -61,6 +62,8 @@ class Edges {
   // Each removes the last edge of that kind and returns its other end.
   Node& PopDependent(Node& node);
   Node& PopDependency(Node& node);
+  // Swaps `dependency` with the first of the node's dependencies.
+  static void PutFirst(Node& node, const Node& dependency);
 
   // Thread-safe.
   int64_t count() const { return count_; }

@@ -68,6 +68,10 @@ Death Stamps::Explain(const Item& item, Instant now) const {
       if (fate == Fate{}) continue;
       consider({Cause::kDependency, link.node->item->key()}, fate);
     }
+    // A read has brought staleness here ahead of the cascade.
+    if (worst == Fate{} && !node->dependencies.empty()) {
+      death.culprit = node->dependencies.front().node->item->key();
+    }
   }
   return death;
 }
