@@ -1,5 +1,6 @@
 #include "tests/model/driver.h"
 
+#include <chrono>
 #include <future>
 #include <optional>
 #include <set>
@@ -10,9 +11,12 @@
 #include "absl/strings/str_join.h"
 #include "storage/base/status_macros.h"
 #include "storage/base/text.h"
+#include "tests/model/inspection_check.h"
 
 namespace depcache::model {
 namespace {
+
+constexpr storage::Duration kAnyStaleness = storage::Duration::max();
 
 // Answers are compared as text, which then also serves as the report.
 
@@ -39,8 +43,9 @@ std::string Show(const absl::StatusOr<T>& result) {
   return result.ok() ? Show(*result) : Show(result.status());
 }
 
-std::string ShowHit(std::string_view value, uint32_t flags) {
-  return absl::StrCat(DescribeValue(std::string(value)), " with flags ", flags);
+std::string ShowHit(std::string_view value, uint32_t flags, bool stale) {
+  return absl::StrCat(DescribeValue(std::string(value)), " with flags ", flags,
+                      stale ? " (stale)" : "");
 }
 
 template <typename Actual, typename Expected>
@@ -75,13 +80,7 @@ absl::Status Driver::Run(const Setup& setup,
                          absl::Span<const Operation> operations,
                          Coverage& coverage) {
   Driver driver(setup, coverage);
-  storage::Options options = setup.options;
-  options.data_dir = driver.directory_.path();
-  options.clock = &driver.clock_;
-  auto cache = storage::Cache::Open(std::move(options));
-  DEPCACHE_RETURN_IF_ERROR(cache.status());
-  driver.cache_ = *std::move(cache);
-
+  DEPCACHE_RETURN_IF_ERROR(driver.Open());
   for (size_t i = 0; i < operations.size(); ++i) {
     if (absl::Status status = driver.Step(operations[i]); !status.ok()) {
       return Within(absl::StrCat("step ", i), status);
@@ -91,20 +90,50 @@ absl::Status Driver::Run(const Setup& setup,
 }
 
 Driver::Driver(const Setup& setup, Coverage& coverage)
-    : memory_pressure_(setup.memory_pressure),
+    : setup_(setup),
       coverage_(coverage),
       model_(setup.options.cycles, clock_.WallMicros()) {}
 
+absl::Status Driver::Open() {
+  storage::Options options = setup_.options;
+  options.data_dir = directory_.path();
+  options.clock = &clock_;
+  auto cache = storage::Cache::Open(std::move(options));
+  if (cache.ok()) cache_ = *std::move(cache);
+  return cache.status();
+}
+
+absl::Status Driver::Restart(const Operation& op) {
+  const bool clean = op.kind != Kind::kCrash;
+  if (clean) DEPCACHE_RETURN_IF_ERROR(cache_->Close());
+  cache_.reset();
+  model_.Restart(clean);
+
+  const int64_t stopped = clock_.WallMicros();
+  clock_.Advance(op.duration);
+  if (op.kind == Kind::kReboot) {
+    // Only the wall clock, which is coarser, can tell the downtime now.
+    clock_.Reboot();
+    model_.Advance(std::chrono::microseconds(clock_.WallMicros() - stopped));
+  } else {
+    model_.Advance(op.duration);
+  }
+  ++coverage_.restarts;
+  return Open();
+}
+
 absl::Status Driver::Step(const Operation& op) {
   DEPCACHE_RETURN_IF_ERROR(Apply(op));
-  if (memory_pressure_) NoteEvictions();
+  if (setup_.memory_pressure) NoteEvictions();
   return Within("an invariant is broken", cache_->CheckInvariants());
 }
 
 // Excuses a miss, and nothing else: the model goes on as after Cache::Evict.
 void Driver::NoteEvictions() {
-  for (const std::string& key : model_.LiveKeys()) {
-    if (cache_->ValueBytes({std::string_view(key)}, {}) > 0) continue;
+  for (const auto& [key, item] : model_.items()) {
+    if (item.evicted ||
+        cache_->ValueBytes({std::string_view(key)}, kAnyStaleness) > 0)
+      continue;
     model_.Evict(key);
     ++coverage_.evictions;
   }
@@ -116,7 +145,10 @@ absl::Status Driver::CheckEnd(absl::Span<const Operation> operations) {
     if (op.kind == Kind::kSet) keys.insert(op.key);
   }
   if (!keys.empty()) {
-    DEPCACHE_RETURN_IF_ERROR(BatchGet({keys.begin(), keys.end()}));
+    Operation read;
+    read.keys = {keys.begin(), keys.end()};
+    read.max_staleness = kAnyStaleness;
+    DEPCACHE_RETURN_IF_ERROR(BatchGet(read));
   }
   DEPCACHE_RETURN_IF_ERROR(cache_->CheckInvariants());
   return cache_->Close();
@@ -127,7 +159,7 @@ absl::Status Driver::Apply(const Operation& op) {
     case Kind::kGet:
       return Get(op);
     case Kind::kBatchGet:
-      return BatchGet(op.keys);
+      return BatchGet(op);
     case Kind::kSet:
       return Set(op);
     case Kind::kDelete:
@@ -136,8 +168,7 @@ absl::Status Driver::Apply(const Operation& op) {
       return Agree(cache_->Touch(op.key, op.duration),
                    model_.Touch(op.key, op.duration));
     case Kind::kIncrement:
-      return Agree(cache_->Increment(op.key, op.number),
-                   model_.Increment(op.key, op.number));
+      return Increment(op);
     case Kind::kAddTag:
       return Agree(cache_->AddTag(op.key, Views(op.tags)), model_.AddTag(op));
     case Kind::kAddDependency:
@@ -151,6 +182,14 @@ absl::Status Driver::Apply(const Operation& op) {
       return GetVersions(op);
     case Kind::kQueryDimension:
       return QueryDimension(op);
+    case Kind::kReleaseLease:
+      return ReleaseLease(op);
+    case Kind::kInspect:
+      return Inspect(op);
+    case Kind::kRestart:
+    case Kind::kReboot:
+    case Kind::kCrash:
+      return Restart(op);
     case Kind::kAdvanceClock:
       clock_.Advance(op.duration);
       model_.Advance(op.duration);
@@ -171,35 +210,50 @@ absl::Status Driver::Apply(const Operation& op) {
 
 absl::Status Driver::Get(const Operation& op) {
   absl::Status verdict = absl::InternalError("Get gave no answer");
-  DEPCACHE_RETURN_IF_ERROR(
-      cache_->Get(op.key, {}, [&](const storage::Lookup& lookup) {
-        verdict = CheckLookup(op.key, lookup);
-      }));
+  DEPCACHE_RETURN_IF_ERROR(cache_->Get(op.key, {op.max_staleness, op.duration},
+                                       [&](const storage::Lookup& lookup) {
+                                         verdict =
+                                             CheckLookup(op, op.key, lookup);
+                                       }));
   return verdict;
 }
 
-absl::Status Driver::BatchGet(const std::vector<std::string>& keys) {
+absl::Status Driver::BatchGet(const Operation& op) {
   absl::Status verdict;
   size_t answers = 0;
-  DEPCACHE_RETURN_IF_ERROR(
-      cache_->BatchGet(Views(keys), {}, [&](const storage::Lookup& lookup) {
-        verdict.Update(CheckLookup(keys.at(answers++), lookup));
+  DEPCACHE_RETURN_IF_ERROR(cache_->BatchGet(
+      Views(op.keys), op.max_staleness, [&](const storage::Lookup& lookup) {
+        verdict.Update(CheckLookup(op, op.keys.at(answers++), lookup));
         return true;
       }));
   DEPCACHE_RETURN_IF_ERROR(verdict);
   return Agree(absl::StrCat(answers, " answers"),
-               absl::StrCat(keys.size(), " answers"));
+               absl::StrCat(op.keys.size(), " answers"));
 }
 
-absl::Status Driver::CheckLookup(const std::string& key,
+absl::Status Driver::CheckLookup(const Operation& op, const std::string& key,
                                  const storage::Lookup& lookup) {
-  const Model::Item* item = model_.Get(key);
   ++(lookup.found ? coverage_.hits : coverage_.misses);
+  if (lookup.stale) ++coverage_.stale_hits;
   std::string actual =
-      lookup.found ? ShowHit(lookup.value, lookup.flags) : "miss";
-  if (lookup.stale) actual += " (stale)";
-  const std::string expected =
-      item != nullptr ? ShowHit(item->value, item->flags) : "miss";
+      lookup.found ? ShowHit(lookup.value, lookup.flags, lookup.stale) : "miss";
+  if (!lookup.fill_token.empty()) actual += " with a token";
+  if (lookup.lease_granted) actual += " and the lease";
+
+  const Model::Item* item = model_.Get(key, op.max_staleness);
+  std::string expected =
+      item != nullptr
+          ? ShowHit(item->value, item->flags, item->stale_since.has_value())
+          : "miss";
+  if (item == nullptr || item->stale_since) {
+    expected += " with a token";
+    if (model_.Miss(key, lookup.fill_token, op.duration)) {
+      expected += " and the lease";
+      ++coverage_.leases_granted;
+    } else if (op.duration.count() != 0) {
+      ++coverage_.leases_denied;
+    }
+  }
   DEPCACHE_RETURN_IF_ERROR(
       Within(storage::Quote(key), Agree(actual, expected)));
   return lookup.found ? CheckVersion(key, lookup.version) : absl::OkStatus();
@@ -207,7 +261,7 @@ absl::Status Driver::CheckLookup(const std::string& key,
 
 absl::Status Driver::CheckVersion(const std::string& key,
                                   storage::Version version) {
-  const storage::Version expected = model_.Get(key)->version;
+  const storage::Version expected = model_.items().at(key).version;
   if (model_.AcceptVersion(key, version)) return absl::OkStatus();
   return absl::InternalError(
       absl::StrCat(storage::Quote(key), " is at version ", version, ", not at ",
@@ -225,6 +279,7 @@ std::vector<storage::Dependency> Driver::Dependencies(
 }
 
 absl::Status Driver::Set(const Operation& op) {
+  const std::string token = model_.TokenText(op);
   const auto result =
       cache_->Set({.key = op.key,
                    .value = op.value,
@@ -233,23 +288,53 @@ absl::Status Driver::Set(const Operation& op) {
                    .depends_on = Dependencies(op),
                    .mode = op.mode,
                    .if_version = model_.Resolve(op.key, op.if_version),
+                   .fill_token = token,
                    .flags = op.flags});
-  if (!result.ok()) return Agree(result.status(), model_.Set(op));
-  DEPCACHE_RETURN_IF_ERROR(Agree(result->outcome, model_.Set(op)));
+  const bool stale_fill =
+      result.ok() && result->outcome == storage::SetOutcome::kStaleFill;
+  const auto expected = model_.Set(op, stale_fill);
+  if (!result.ok()) return Agree(result.status(), expected);
+  DEPCACHE_RETURN_IF_ERROR(Agree(result->outcome, expected));
+  if (stale_fill) ++coverage_.refused_fills;
   if (result->outcome != storage::SetOutcome::kStored) {
     return Agree(absl::StrCat("version ", result->version),
                  std::string("version 0"));
   }
   if (!op.inputs.empty()) ++coverage_.stored_with_inputs;
+  if (!token.empty()) ++coverage_.accepted_fills;
   return CheckVersion(op.key, result->version);
+}
+
+absl::Status Driver::Increment(const Operation& op) {
+  DEPCACHE_RETURN_IF_ERROR(Agree(cache_->Increment(op.key, op.number),
+                                 model_.Increment(op.key, op.number)));
+  if (model_.Get(op.key) == nullptr) return absl::OkStatus();
+  // The model needs the new version to judge fills. Inspect leaves no trace.
+  const auto inspection = cache_->Inspect({.key = op.key});
+  DEPCACHE_RETURN_IF_ERROR(inspection.status());
+  return CheckVersion(op.key, inspection->version);
+}
+
+absl::Status Driver::ReleaseLease(const Operation& op) {
+  const std::string token = model_.TokenText(op);
+  const auto released = cache_->ReleaseLease(op.key, token);
+  if (token.empty()) return Agree(released, absl::InvalidArgumentError(""));
+  return Agree(released, model_.ReleaseLease(op));
+}
+
+absl::Status Driver::Inspect(const Operation& op) {
+  const auto inspection = cache_->Inspect({.key = op.key, .depth = op.number});
+  DEPCACHE_RETURN_IF_ERROR(inspection.status());
+  if (inspection->reason) ++coverage_.reasons;
+  return CheckInspection(model_, op, *inspection);
 }
 
 absl::Status Driver::Invalidate(const Operation& op) {
   const auto version = Await<storage::Version>([&](auto done) {
     if (op.kind == Kind::kInvalidateTags) {
-      cache_->InvalidateTags(Views(op.tags), {}, done);
+      cache_->InvalidateTags(Views(op.tags), op.duration, done);
     } else if (op.kind == Kind::kInvalidateNamespaces) {
-      cache_->InvalidateNamespaces(Views(op.namespaces), {}, done);
+      cache_->InvalidateNamespaces(Views(op.namespaces), op.duration, done);
     } else {
       cache_->Flush(done);
     }
@@ -261,7 +346,8 @@ absl::Status Driver::Invalidate(const Operation& op) {
 
 absl::Status Driver::GetVersions(const Operation& op) {
   const auto versions = Await<storage::Versions>([&](auto done) {
-    cache_->GetVersions(Views(op.tags), Views(op.namespaces), {}, done);
+    cache_->GetVersions(Views(op.tags), Views(op.namespaces), op.max_staleness,
+                        done);
   });
   return Agree(versions, model_.GetVersions(op));
 }

@@ -27,7 +27,14 @@ struct Setup {
 struct Coverage {
   int64_t hits = 0;
   int64_t misses = 0;
+  int64_t stale_hits = 0;
   int64_t stored_with_inputs = 0;
+  int64_t accepted_fills = 0;
+  int64_t refused_fills = 0;
+  int64_t leases_granted = 0;
+  int64_t leases_denied = 0;
+  int64_t reasons = 0;
+  int64_t restarts = 0;
   // Keys that the cache evicted by itself.
   int64_t evictions = 0;
 };
@@ -43,14 +50,19 @@ class Driver {
  private:
   Driver(const Setup& setup, Coverage& coverage);
 
+  absl::Status Open();
+  absl::Status Restart(const Operation& op);
   absl::Status Step(const Operation& op);
   absl::Status Apply(const Operation& op);
   absl::Status Get(const Operation& op);
-  absl::Status BatchGet(const std::vector<std::string>& keys);
-  absl::Status CheckLookup(const std::string& key,
+  absl::Status BatchGet(const Operation& op);
+  absl::Status CheckLookup(const Operation& op, const std::string& key,
                            const storage::Lookup& lookup);
   absl::Status CheckVersion(const std::string& key, storage::Version version);
   absl::Status Set(const Operation& op);
+  absl::Status Increment(const Operation& op);
+  absl::Status ReleaseLease(const Operation& op);
+  absl::Status Inspect(const Operation& op);
   absl::Status Invalidate(const Operation& op);
   absl::Status GetVersions(const Operation& op);
   absl::Status QueryDimension(const Operation& op);
@@ -58,7 +70,7 @@ class Driver {
   void NoteEvictions();
   std::vector<storage::Dependency> Dependencies(const Operation& op) const;
 
-  const bool memory_pressure_;
+  const Setup& setup_;
   Coverage& coverage_;
   test::TempDir directory_;
   test::FakeClock clock_;

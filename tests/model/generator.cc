@@ -34,15 +34,25 @@ constexpr int64_t kDeltas[] = {1,
 constexpr storage::Duration kTicks[] = {1ns, 1ms, 1s, 24h};
 
 constexpr std::pair<Kind, size_t> kWeights[] = {
-    {Kind::kGet, 10},           {Kind::kBatchGet, 3},
+    {Kind::kGet, 20},           {Kind::kBatchGet, 3},
     {Kind::kSet, 40},           {Kind::kDelete, 3},
     {Kind::kTouch, 5},          {Kind::kIncrement, 4},
     {Kind::kAddTag, 4},         {Kind::kAddDependency, 16},
-    {Kind::kInvalidateTags, 3}, {Kind::kInvalidateNamespaces, 2},
+    {Kind::kInvalidateTags, 5}, {Kind::kInvalidateNamespaces, 3},
     {Kind::kFlush, 1},          {Kind::kGetVersions, 2},
     {Kind::kQueryDimension, 3}, {Kind::kAdvanceClock, 5},
     {Kind::kStepWallClock, 1},  {Kind::kEvict, 8},
-    {Kind::kReclaim, 2}};
+    {Kind::kReclaim, 2},        {Kind::kReleaseLease, 3},
+    {Kind::kInspect, 12}};
+
+// These take real time, so they are far rarer than any weight can say.
+constexpr Kind kRestarts[] = {Kind::kRestart, Kind::kRestart, Kind::kReboot,
+                              Kind::kCrash};
+constexpr size_t kRestartOdds = 256;
+
+constexpr TokenChoice kTokenChoices[] = {
+    TokenChoice::kNewest, TokenChoice::kNewest, TokenChoice::kPrevious,
+    TokenChoice::kLastGranted};
 
 }  // namespace
 
@@ -55,6 +65,7 @@ Generator::Generator(Choices& choices, size_t padding)
     keys_.push_back(std::move(rest.back()));
     rest.pop_back();
   }
+  followed_ = Key();
   for (const auto& [kind, weight] : kWeights) {
     const bool essential = kind == Kind::kSet || kind == Kind::kGet;
     if (essential || !choices_.OneIn(4))
@@ -64,15 +75,36 @@ Generator::Generator(Choices& choices, size_t padding)
 
 Operation Generator::Next() {
   Operation op;
-  op.kind = choices_.Among(kinds_);
+  op.kind = choices_.OneIn(kRestartOdds) ? choices_.Among(kRestarts)
+                                         : choices_.Among(kinds_);
   switch (op.kind) {
     case Kind::kGet:
+      op.key = followed_ = FollowedKey();
+      op.max_staleness = Tolerance();
+      if (choices_.OneIn(2)) op.duration = Ticks(4);
+      break;
     case Kind::kDelete:
+      op.key = FollowedKey();
+      break;
     case Kind::kEvict:
+      op.key = followed_ = Key();
+      break;
+    case Kind::kReleaseLease:
+      op.key = FollowedKey();
+      op.token = choices_.Among(kTokenChoices);
+      break;
+    case Kind::kInspect:
       op.key = Key();
+      op.number = static_cast<int64_t>(choices_.Below(4));
+      break;
+    case Kind::kRestart:
+    case Kind::kReboot:
+    case Kind::kCrash:
+      op.duration = Ticks(3);
       break;
     case Kind::kBatchGet:
       op.keys = choices_.OneIn(4) ? keys_ : Some(keys_);
+      op.max_staleness = Tolerance();
       break;
     case Kind::kSet:
       FillSet(op);
@@ -95,13 +127,16 @@ Operation Generator::Next() {
       break;
     case Kind::kInvalidateTags:
       op.tags = Some(kTags);
+      op.duration = Tolerance();
       break;
     case Kind::kInvalidateNamespaces:
       op.namespaces = Some(kNamespaces);
+      op.duration = Tolerance();
       break;
     case Kind::kGetVersions:
       op.tags = kTags;
       op.namespaces = kNamespaces;
+      op.max_staleness = Tolerance();
       break;
     case Kind::kQueryDimension:
       if (choices_.OneIn(2)) op.axis = storage::Axis::kSecond;
@@ -128,7 +163,8 @@ void Generator::FillSet(Operation& op) {
   constexpr SetMode kModes[] = {SetMode::kAlways, SetMode::kAlways,
                                 SetMode::kAdd,    SetMode::kAdd,
                                 SetMode::kAdd,    SetMode::kReplace};
-  op.key = Key();
+  if (choices_.OneIn(3)) op.token = choices_.Among(kTokenChoices);
+  op.key = op.token == TokenChoice::kNone ? Key() : FollowedKey();
   op.mode = choices_.Among(kModes);
   op.if_version = SomeGuess(10);
   if (choices_.OneIn(3)) op.duration = Ticks(6);
@@ -149,6 +185,15 @@ void Generator::FillSet(Operation& op) {
 }
 
 std::string Generator::Key() { return choices_.Among(keys_); }
+
+std::string Generator::FollowedKey() {
+  return choices_.OneIn(2) ? followed_ : Key();
+}
+
+// A grace or a max_staleness.
+storage::Duration Generator::Tolerance() {
+  return choices_.OneIn(4) ? storage::Duration::zero() : Ticks(8);
+}
 
 // One or more, with repeats.
 Strings Generator::Some(const Strings& names) {

@@ -25,6 +25,8 @@ class Generator {
  private:
   void FillSet(Operation& op);
   std::string Key();
+  std::string FollowedKey();
+  storage::Duration Tolerance();
   std::vector<std::string> Some(const std::vector<std::string>& names);
   std::vector<Input> Inputs(const std::string& dependent);
   Guess SomeGuess(size_t odds);
@@ -34,6 +36,9 @@ class Generator {
   const size_t padding_;
   storage::Duration tick_;
   std::vector<std::string> keys_;
+  // Of the last Get or Evict. Following it makes chains of evict, miss and
+  // fill.
+  std::string followed_;
   // Each kind, as often as its weight.
   std::vector<Kind> kinds_;
   // By key. An ADD of the same bytes is what restores an evicted item.

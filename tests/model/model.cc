@@ -7,20 +7,11 @@
 namespace depcache::model {
 namespace {
 
+using storage::Cause;
 using storage::Duration;
 using storage::SetMode;
 using storage::SetOutcome;
 using storage::Version;
-
-std::string Trimmed(std::string name) {
-  if (name.ends_with(":*")) name.pop_back();
-  if (name.ends_with(":")) name.pop_back();
-  return name;
-}
-
-bool Encloses(const std::string& space, const std::string& name) {
-  return name == space || name.starts_with(space + ":");
-}
 
 bool NamesItself(const Operation& op) {
   return std::ranges::count(op.inputs, op.key, &Input::key) > 0;
@@ -28,22 +19,34 @@ bool NamesItself(const Operation& op) {
 
 }  // namespace
 
-const Model::Item* Model::Get(const std::string& key) const {
+std::optional<Duration> Model::Item::end() const {
+  if (deadline && grace_end) return std::min(deadline, grace_end);
+  return deadline ? deadline : grace_end;
+}
+
+const Model::Item* Model::Get(const std::string& key,
+                              Duration max_staleness) const {
   const auto found = items_.find(key);
-  return found == items_.end() || found->second.evicted ? nullptr
-                                                        : &found->second;
+  if (found == items_.end() || found->second.evicted) return nullptr;
+  const Item& item = found->second;
+  return !item.stale_since || now_ - *item.stale_since < max_staleness
+             ? &item
+             : nullptr;
 }
 
 Model::Item* Model::Live(const std::string& key) {
   return Get(key) == nullptr ? nullptr : &items_.at(key);
 }
 
-std::vector<std::string> Model::LiveKeys() const {
-  std::vector<std::string> keys;
-  for (const auto& [key, item] : items_) {
-    if (!item.evicted) keys.push_back(key);
-  }
-  return keys;
+bool Model::MustBeKept(const std::string& key) const {
+  const auto has_value = [&](const std::string& name) {
+    return !items_.at(name).evicted;
+  };
+  return has_value(key) || std::ranges::any_of(Dependents(key), has_value);
+}
+
+bool Model::IsTrueReason(const std::string& key, const Reason& reason) const {
+  return remains_.contains(key) && remains_.at(key).reasons.contains(reason);
 }
 
 Version Model::Resolve(const std::string& key, Guess guess) const {
@@ -82,17 +85,52 @@ std::set<std::string> Model::Dependents(const std::string& key) const {
   return found;
 }
 
-void Model::KillDependents(const std::string& key) {
-  for (const std::string& dependent : Dependents(key)) items_.erase(dependent);
+template <typename Predicate>
+std::vector<std::string> Model::KeysEverStored(Predicate test) const {
+  std::vector<std::string> keys;
+  for (const auto& [key, remains] : remains_) {
+    if (test(key, items_.contains(key) ? items_.at(key) : remains.item))
+      keys.push_back(key);
+  }
+  return keys;
 }
 
-template <typename Predicate>
-void Model::KillIf(Predicate doomed) {
-  std::vector<std::string> keys;
-  for (const auto& [key, item] : items_) {
-    if (doomed(key, item)) keys.push_back(key);
+void Model::Blame(const std::string& input) {
+  for (const std::string& key :
+       KeysEverStored([&](const std::string& /*key*/, const Item& item) {
+         return item.inputs.contains(input);
+       })) {
+    remains_[key].reasons.emplace(Cause::kDependency, input);
   }
-  for (const std::string& key : keys) Delete(key);
+}
+
+void Model::KillDependents(const std::string& key) {
+  Blame(key);
+  for (const std::string& dependent : Dependents(key)) {
+    Blame(dependent);
+    remains_[dependent].item = std::move(items_.extract(dependent).mapped());
+  }
+}
+
+void Model::Kill(const std::string& key) {
+  if (!items_.contains(key)) return;
+  KillDependents(key);
+  // On a cycle it has gone with its dependents.
+  if (auto node = items_.extract(key))
+    remains_[key].item = std::move(node.mapped());
+}
+
+void Model::MakeStale(const std::string& key, Duration grace) {
+  if (!items_.contains(key)) return;
+  std::set<std::string> keys = Dependents(key);
+  keys.insert(key);
+  for (const std::string& each : keys) {
+    Item& item = items_.at(each);
+    item.stale_since = item.stale_since.value_or(now_);
+    item.grace_end =
+        std::min(item.grace_end.value_or(Duration::max()), now_ + grace);
+    Blame(each);
+  }
 }
 
 bool Model::InputsAreCurrent(const Operation& op) const {
@@ -111,8 +149,40 @@ bool Model::HasDependentAsInput(const Operation& op) const {
   });
 }
 
-absl::StatusOr<SetOutcome> Model::Set(const Operation& op) {
-  if (NamesItself(op)) return absl::InvalidArgumentError("");
+bool Model::Miss(const std::string& key, std::string_view token,
+                 Duration lease) {
+  const bool granted = lease > Duration::zero() && !IsLeased(key);
+  fills_.Keep(key, {.text = std::string(token),
+                    .last_write = *versions_seen_.rbegin(),
+                    .last_invalidation = ledger_.latest(),
+                    .was_granted = granted,
+                    .lease_end = granted ? now_ + lease : Duration::zero()});
+  return granted;
+}
+
+std::string Model::TokenText(const Operation& op) {
+  const Fills::Token* token = fills_.Find(op);
+  return token == nullptr ? "" : token->text;
+}
+
+bool Model::ReleaseLease(const Operation& op) {
+  Fills::Token* token = fills_.Find(op);
+  return token != nullptr && now_ < std::exchange(token->lease_end, {});
+}
+
+bool Model::IsStaleFill(const Operation& op, const Fills::Token& token,
+                        bool prefer_stale_fill) const {
+  if (token.spoiled || ledger_.HitsAfter(op, token.last_invalidation))
+    return true;
+  return std::ranges::any_of(op.inputs, [&](const Input& input) {
+    if (input.version != Guess::kNone) return false;
+    const Item* item = Get(input.key);
+    return item == nullptr ? prefer_stale_fill
+                           : item->version > token.last_write;
+  });
+}
+
+SetOutcome Model::Judge(const Operation& op) const {
   const Item* live = Get(op.key);
   const bool compares = op.if_version != Guess::kNone;
   if (live != nullptr && op.mode == SetMode::kAdd) return SetOutcome::kExists;
@@ -122,13 +192,28 @@ absl::StatusOr<SetOutcome> Model::Set(const Operation& op) {
   if (compares && live->version != Resolve(op.key, op.if_version)) {
     return SetOutcome::kVersionMismatch;
   }
-  if (!InputsAreCurrent(op)) return SetOutcome::kDependencyMissing;
-  if (HasDependentAsInput(op)) return absl::FailedPreconditionError("");
-  Store(op);
-  return SetOutcome::kStored;
+  return InputsAreCurrent(op) ? SetOutcome::kStored
+                              : SetOutcome::kDependencyMissing;
 }
 
-void Model::Store(const Operation& op) {
+absl::StatusOr<SetOutcome> Model::Set(const Operation& op,
+                                      bool prefer_stale_fill) {
+  if (NamesItself(op)) return absl::InvalidArgumentError("");
+  const Fills::Token* token = fills_.Find(op);
+  const SetOutcome outcome =
+      token != nullptr && IsStaleFill(op, *token, prefer_stale_fill)
+          ? SetOutcome::kStaleFill
+          : Judge(op);
+  if (outcome != SetOutcome::kStored) {
+    ReleaseLease(op);
+    return outcome;
+  }
+  if (HasDependentAsInput(op)) return absl::FailedPreconditionError("");
+  Store(op, token != nullptr);
+  return outcome;
+}
+
+void Model::Store(const Operation& op, bool has_token) {
   Item item;
   item.value = op.value;
   item.flags = op.flags;
@@ -138,24 +223,24 @@ void Model::Store(const Operation& op) {
   for (const Input& input : op.inputs) item.inputs.insert(input.key);
 
   const auto old = items_.find(op.key);
-  if (old != items_.end() && op.mode == SetMode::kAdd &&
+  if (old != items_.end() && (has_token || op.mode == SetMode::kAdd) &&
+      old->second.evicted && !old->second.stale_since &&
       old->second.value == op.value && old->second.flags == op.flags) {
-    // Only a live dependent obliges the cache to have kept the evicted record.
-    const bool kept = std::ranges::any_of(
-        Dependents(op.key),
-        [&](const std::string& key) { return Get(key) != nullptr; });
-    (kept ? item.version : item.alternative) = old->second.version;
-    if (old->second.version == 0) item.floor = old->second.floor;
+    (MustBeKept(op.key) ? item.version : item.alternative) =
+        old->second.version;
   } else {
-    KillDependents(op.key);
+    Kill(op.key);
   }
   items_[op.key] = std::move(item);
+  remains_[op.key] = {};
+  fills_.Spoil(op.key);
 }
 
 bool Model::Delete(const std::string& key) {
   const bool found = Get(key) != nullptr;
-  KillDependents(key);
-  items_.erase(key);
+  if (items_.contains(key)) remains_[key].reasons.emplace(Cause::kDeleted, "");
+  Kill(key);
+  fills_.Spoil(key);
   return found;
 }
 
@@ -182,6 +267,7 @@ absl::StatusOr<std::optional<int64_t>> Model::Increment(const std::string& key,
   item->version = item->alternative = 0;
   item->floor = *versions_seen_.rbegin();
   KillDependents(key);
+  fills_.Spoil(key);
   return number;
 }
 
@@ -204,44 +290,27 @@ absl::Status Model::AddDependency(const Operation& op) {
 }
 
 bool Model::Invalidate(const Operation& op, Version version) {
-  for (const std::string& tag : op.tags) {
-    tag_versions_[tag] = version;
-    KillIf([&](const std::string& /*key*/, const Item& item) {
-      return item.tags.contains(tag);
-    });
-  }
-  for (const std::string& name : op.namespaces) {
-    namespace_versions_[Trimmed(name)] = version;
-    KillIf([&](const std::string& key, const Item& /*item*/) {
-      return Encloses(Trimmed(name), key);
-    });
-  }
-  if (op.kind == Kind::kFlush) {
-    flush_version_ = version;
-    items_.clear();
-  }
-  return version > std::exchange(last_invalidation_, version);
-}
-
-storage::Versions Model::GetVersions(const Operation& op) const {
-  storage::Versions versions;
-  for (const std::string& tag : op.tags) {
-    const Version own = tag_versions_.contains(tag) ? tag_versions_.at(tag) : 0;
-    versions.tags.push_back(std::max(own, flush_version_));
-  }
-  for (const std::string& name : op.namespaces) {
-    Version newest = flush_version_;
-    for (const auto& [space, version] : namespace_versions_) {
-      if (Encloses(space, Trimmed(name))) newest = std::max(newest, version);
+  const bool is_new = version > ledger_.latest();
+  for (const Invalidation& entry : ledger_.Record(op, version, now_)) {
+    for (const std::string& key :
+         KeysEverStored([&](const std::string& name, const Item& item) {
+           return entry.Hits(name, item.tags);
+         })) {
+      remains_[key].reasons.emplace(entry.scope, entry.name);
+      if (entry.grace == Duration::zero()) {
+        Kill(key);
+      } else {
+        MakeStale(key, entry.grace);
+      }
     }
-    versions.namespaces.push_back(newest);
   }
-  return versions;
+  return is_new;
 }
 
 std::vector<std::string> Model::QueryDimension(const Operation& op) const {
   std::set<std::string> matches;
-  for (const std::string& key : LiveKeys()) {
+  for (const auto& [key, item] : items_) {
+    if (Get(key) == nullptr) continue;
     const size_t period = key.find('.');
     // The generator's only way to break UTF-8 is this byte.
     if (period == key.npos || key.find('\xff') != key.npos) continue;
@@ -255,13 +324,26 @@ std::vector<std::string> Model::QueryDimension(const Operation& op) const {
 
 void Model::Advance(Duration by) {
   now_ += by;
-  KillIf([&](const std::string& /*key*/, const Item& item) {
-    return item.deadline && now_ >= *item.deadline;
-  });
+  for (auto& [key, remains] : remains_) {
+    const Item& item = items_.contains(key) ? items_.at(key) : remains.item;
+    if (item.deadline && now_ >= *item.deadline)
+      remains.reasons.emplace(Cause::kExpired, "");
+    if (const auto end = item.end(); end && now_ >= *end) Kill(key);
+  }
 }
 
 void Model::Evict(const std::string& key) {
-  if (Item* item = Live(key)) item->evicted = true;
+  if (!items_.contains(key)) return;
+  items_.at(key).evicted = true;
+  remains_[key].reasons.emplace(Cause::kEvicted, "");
+}
+
+void Model::Restart(bool clean) {
+  std::erase_if(items_, [&](const auto& entry) {
+    return !clean || entry.second.stale_since;
+  });
+  ledger_.EndAllGrace();
+  fills_.SpoilAll();
 }
 
 }  // namespace depcache::model

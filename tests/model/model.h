@@ -6,11 +6,15 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "storage/options.h"
 #include "storage/types.h"
+#include "tests/model/fills.h"
+#include "tests/model/ledger.h"
 #include "tests/model/operation.h"
 
 namespace depcache::model {
@@ -35,21 +39,49 @@ class Model {
     std::set<std::string> tags;
     std::set<std::string> inputs;
     bool evicted = false;
+    // Both are set once a soft invalidation has hit it or an ancestor.
+    std::optional<storage::Duration> stale_since;
+    std::optional<storage::Duration> grace_end;
+
+    // When its TTL or its grace ends.
+    std::optional<storage::Duration> end() const;
   };
+
+  // A cause, and the tag, namespace or dependency at fault.
+  using Reason = std::pair<storage::Cause, std::string>;
 
   // `seed` is the version of a name that was never invalidated.
   Model(storage::CyclePolicy cycles, storage::Version seed)
-      : cycles_(cycles), flush_version_(seed), last_invalidation_(seed) {}
+      : cycles_(cycles), ledger_(seed) {}
 
-  // Null unless `key` is live.
-  const Item* Get(const std::string& key) const;
-  std::vector<std::string> LiveKeys() const;
+  storage::Duration now() const { return now_; }
+  const std::map<std::string, Item>& items() const { return items_; }
+  // Null unless a Get of `key` hits.
+  const Item* Get(const std::string& key,
+                  storage::Duration max_staleness = {}) const;
+  // Direct and indirect. Includes `key` if it is on a cycle.
+  std::set<std::string> Dependents(const std::string& key) const;
+  // Whether the cache has to hold `key`, at least as an evicted record.
+  bool MustBeKept(const std::string& key) const;
+  bool IsLeased(const std::string& key) const {
+    return fills_.IsLeased(key, now_);
+  }
+  bool IsTrueReason(const std::string& key, const Reason& reason) const;
   storage::Version Resolve(const std::string& key, Guess guess) const;
-  // Whether the live `key` may be at `version`. If so, it is from now on.
+  // Whether the stored `key` may be at `version`. If so, it is from now on.
   bool AcceptVersion(const std::string& key, storage::Version version);
 
-  // Errors carry only a code.
-  absl::StatusOr<storage::SetOutcome> Set(const Operation& op);
+  // Notes a miss or a stale hit. Returns whether it gets the lease.
+  bool Miss(const std::string& key, std::string_view token,
+            storage::Duration lease);
+  // Empty if `op` carries none.
+  std::string TokenText(const Operation& op);
+  bool ReleaseLease(const Operation& op);
+
+  // Errors carry only a code. `prefer_stale_fill` decides the one case that has
+  // two right answers: a fill with an unversioned dependency that is not live.
+  absl::StatusOr<storage::SetOutcome> Set(const Operation& op,
+                                          bool prefer_stale_fill);
   bool Delete(const std::string& key);
   bool Touch(const std::string& key, storage::Duration ttl);
   absl::StatusOr<std::optional<int64_t>> Increment(const std::string& key,
@@ -58,35 +90,49 @@ class Model {
   absl::Status AddDependency(const Operation& op);
   // Returns whether `version`, which the cache gave it, is new.
   bool Invalidate(const Operation& op, storage::Version version);
-  storage::Versions GetVersions(const Operation& op) const;
+  storage::Versions GetVersions(const Operation& op) const {
+    return ledger_.GetVersions(op, now_);
+  }
   std::vector<std::string> QueryDimension(const Operation& op) const;
   void Advance(storage::Duration by);
   void Evict(const std::string& key);
+  void Restart(bool clean);
 
  private:
+  // All that has hit the item last stored under a key. It goes on growing after
+  // the death, because the cache may look for a cause only when it is asked.
+  struct Remains {
+    Item item;
+    std::set<Reason> reasons;
+  };
+
   Item* Live(const std::string& key);
   std::optional<storage::Duration> Deadline(storage::Duration ttl) const;
-  // Direct and indirect. Includes `key` if it is on a cycle.
-  std::set<std::string> Dependents(const std::string& key) const;
   bool InputsAreCurrent(const Operation& op) const;
   bool HasDependentAsInput(const Operation& op) const;
-  void Store(const Operation& op);
+  bool IsStaleFill(const Operation& op, const Fills::Token& token,
+                   bool prefer_stale_fill) const;
+  storage::SetOutcome Judge(const Operation& op) const;
+  void Store(const Operation& op, bool has_token);
+  void Blame(const std::string& input);
   void KillDependents(const std::string& key);
+  void Kill(const std::string& key);
+  void MakeStale(const std::string& key, storage::Duration grace);
+  // The keys whose last stored item, dead or not, passes `test`.
   template <typename Predicate>
-  void KillIf(Predicate doomed);
+  std::vector<std::string> KeysEverStored(Predicate test) const;
 
   const storage::CyclePolicy cycles_;
   storage::Duration now_{};
   // An evicted item stays here until it dies, with or without dependents.
   std::map<std::string, Item> items_;
+  std::map<std::string, Remains> remains_;
 
   std::set<storage::Version> versions_seen_ = {0};
   std::map<std::string, storage::Version> last_seen_;
 
-  std::map<std::string, storage::Version> tag_versions_;
-  std::map<std::string, storage::Version> namespace_versions_;
-  storage::Version flush_version_;
-  storage::Version last_invalidation_;
+  Ledger ledger_;
+  Fills fills_;
 };
 
 }  // namespace depcache::model

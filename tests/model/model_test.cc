@@ -20,7 +20,7 @@ namespace {
 
 using Operations = std::vector<Operation>;
 
-constexpr uint64_t kDefaultRounds = 20;
+constexpr uint64_t kDefaultRounds = 15;
 constexpr size_t kStepsPerRound = 600;
 
 uint64_t FromEnvironment(const char* name, uint64_t fallback) {
@@ -84,9 +84,21 @@ class ModelTest : public ::testing::TestWithParam<std::tuple<bool, int>> {
           << "\nA shorter sequence that fails:\n"
           << ShrunkReport(setup_, operations, status);
     }
+    // A few rounds, as when one seed is replayed, need not come across it all.
+    if (rounds >= kDefaultRounds) ExpectCoverage();
+  }
+
+  void ExpectCoverage() const {
     EXPECT_GT(coverage_.hits, 0);
     EXPECT_GT(coverage_.misses, 0);
+    EXPECT_GT(coverage_.stale_hits, 0);
     EXPECT_GT(coverage_.stored_with_inputs, 0);
+    EXPECT_GT(coverage_.accepted_fills, 0);
+    EXPECT_GT(coverage_.refused_fills, 0);
+    EXPECT_GT(coverage_.leases_granted, 0);
+    EXPECT_GT(coverage_.leases_denied, 0);
+    EXPECT_GT(coverage_.reasons, 0);
+    EXPECT_GT(coverage_.restarts, 0);
   }
 
   model::Setup setup_;

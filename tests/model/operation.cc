@@ -25,9 +25,16 @@ constexpr const char* kKindNames[] = {"Get",
                                       "AdvanceClock",
                                       "StepWallClock",
                                       "Evict",
-                                      "Reclaim"};
+                                      "Reclaim",
+                                      "ReleaseLease",
+                                      "Inspect",
+                                      "Restart",
+                                      "Reboot",
+                                      "Crash"};
 constexpr const char* kModeNames[] = {"", " ADD", " REPLACE"};
 constexpr const char* kGuessNames[] = {"", "@last-seen", "@wrong"};
+constexpr const char* kTokenNames[] = {"", "newest", "previous",
+                                       "last-granted"};
 
 template <typename Enum, size_t N>
 const char* NameIn(const char* const (&names)[N], Enum value) {
@@ -69,6 +76,9 @@ std::string Describe(const Operation& op) {
         NameIn(kGuessNames, input.version));
   }
   add(op.duration.count() != 0, " ", op.duration.count(), "ns");
+  add(op.max_staleness.count() != 0,
+      " max_staleness=", op.max_staleness.count(), "ns");
+  add(op.token != TokenChoice::kNone, " token=", NameIn(kTokenNames, op.token));
   add(op.number != 0, " ", op.number);
   add(op.axis == storage::Axis::kSecond, " as the second part");
   return text;

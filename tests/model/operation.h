@@ -27,11 +27,20 @@ enum class Kind {
   kStepWallClock,
   kEvict,
   kReclaim,
+  kReleaseLease,
+  kInspect,
+  kRestart,
+  kReboot,
+  kCrash,
 };
 
 // Which version of a key an operation names. It is no number, so that a
 // sequence still makes sense when some of its operations are left out.
 enum class Guess { kNone, kLastSeen, kWrong };
+
+// Which of the fill tokens that its key has had an operation carries, if there
+// is such a one.
+enum class TokenChoice { kNone, kNewest, kPrevious, kLastGranted };
 
 struct Input {
   std::string key;
@@ -51,9 +60,11 @@ struct Operation {
   uint32_t flags = 0;
   storage::SetMode mode = storage::SetMode::kAlways;
   Guess if_version = Guess::kNone;
-  // A TTL, or a step of a clock.
+  TokenChoice token = TokenChoice::kNone;
+  // A TTL, a lease, a grace, a downtime, or a step of a clock.
   storage::Duration duration{};
-  // A delta, or a page size.
+  storage::Duration max_staleness{};
+  // A delta, a page size, or a depth.
   int64_t number = 0;
   storage::Axis axis = storage::Axis::kFirst;
 };
