@@ -3,10 +3,15 @@ depcache_test(e2e_test
     batch_test.cc
     calls_test.cc
     client.cc
+    fill_race_test.cc
     frozen_clock_test.cc
+    inspect_test.cc
+    leases_test.cc
     lifecycle_test.cc
     limits_test.cc
     scenarios_test.cc
     slow_disk_test.cc
+    soft_invalidation_test.cc
     standard_services_test.cc
+    warm_restart_test.cc
   LIBRARIES depcache_test_support depcache_service RocksDB::rocksdb-shared)

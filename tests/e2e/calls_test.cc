@@ -120,17 +120,6 @@ TEST_F(Calls, GetStatsDescribesTheCacheAndTheProcess) {
               HasSubstr("depcached " + stats.server_version() + " "));
 }
 
-TEST_F(Calls, WhatIsNotBuiltSaysSo) {
-  for (const grpc::Status& status :
-       {Try(&Stub::Inspect, "key: 'k'"),
-        Try(&Stub::Get, "key: 'k' lease { seconds: 1 }"),
-        Try(&Stub::Get, "key: 'k' max_staleness { seconds: 1 }"),
-        Try(&Stub::Set, "key: 'k' fill_token: 'x'"),
-        Try(&Stub::InvalidateTag, "tags: 't' grace { seconds: 1 }")}) {
-    EXPECT_THAT(status, FailsWith(grpc::UNIMPLEMENTED, ""));
-  }
-}
-
 TEST_F(Calls, ConcurrentClientsLoseNoIncrement) {
   Set("n", "0");
   {
