@@ -9,8 +9,10 @@ add_library(depcache_bench STATIC
   fan_in.cc
   invalidate.cc
   operations.cc
+  refusals.cc
   replay.cc
   report.cc
+  restart.cc
   target.cc
   trace.cc
   verifier.cc)

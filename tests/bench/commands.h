@@ -40,6 +40,18 @@ struct FanInOptions {
 };
 absl::Status FanIn(const Target& target, const FanInOptions& options);
 
+struct RefusalsOptions {
+  int writes_per_second = 10'000;
+  int fill_ms = 100;
+  int seconds = 10;
+};
+absl::Status Refusals(const Target& target, const RefusalsOptions& options);
+
+struct RestartOptions {
+  int64_t items = 1'000'000;
+};
+absl::Status Restart(const Target& target, const RestartOptions& options);
+
 }  // namespace depcache::bench
 
 #endif  // DEPCACHE_TESTS_BENCH_COMMANDS_H_

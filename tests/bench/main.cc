@@ -51,6 +51,8 @@ class CommandLine {
     AddInvalidate();
     AddCascade();
     AddFanIn();
+    AddRefusals();
+    AddRestart();
   }
 
   int Run(int argc, char** argv) {
@@ -128,6 +130,25 @@ class CommandLine {
               "Samples of each figure");
   }
 
+  void AddRefusals() {
+    CLI::App& command = AddCommand(
+        "refusals", "Count the fills that unrelated writes get refused",
+        Refusals, refusals_);
+    AddNumber(command, "--writes-per-second", refusals_.writes_per_second, 1,
+              1'000'000, "Writes to other names; as many fills start");
+    AddNumber(command, "--fill-ms", refusals_.fill_ms, 0, 60'000,
+              "Milliseconds from a miss to its Set");
+    AddNumber(command, "--seconds", refusals_.seconds, 1, 3600,
+              "How long to write");
+  }
+
+  void AddRestart() {
+    CLI::App& command = AddCommand(
+        "restart", "Time a clean stop and a warm start", Restart, restart_);
+    AddNumber(command, "--items", restart_.items, 1, kMostItems,
+              "Items to save and load");
+  }
+
   CLI::App app_{"Measures a depcache server and checks its answers.",
                 "depcache-bench"};
   ServerChoice server_;
@@ -136,6 +157,8 @@ class CommandLine {
   InvalidateOptions invalidate_;
   CascadeOptions cascade_;
   FanInOptions fan_in_;
+  RefusalsOptions refusals_;
+  RestartOptions restart_;
 };
 
 }  // namespace

@@ -19,6 +19,7 @@ namespace {
 struct ReplayCounts {
   int64_t hits = 0;
   int64_t fills = 0;
+  int64_t refused_fills = 0;
   int64_t invalidations = 0;
 };
 
@@ -58,14 +59,20 @@ class Replayer {
 
   void Consume(const v1::Operation& operation,
                const v1::OperationResult& result) {
-    if (operation.has_set()) filling_.erase(operation.set().key());
+    if (operation.has_set()) {
+      filling_.erase(operation.set().key());
+      if (result.set().outcome() == v1::SET_OUTCOME_STALE_FILL) {
+        ++counts_.refused_fills;
+      }
+    }
     if (!operation.has_batch_get()) return;
 
     for (int i = 0; i < result.batch_get().results_size(); ++i, ++answered_) {
       if (result.batch_get().results(i).found()) {
         ++counts_.hits;
       } else if (filling_.insert(operation.batch_get().keys(i)).second) {
-        missed_.push_back(trace_[answered_]);
+        missed_.push_back(
+            {trace_[answered_], result.batch_get().results(i).fill_token()});
       }
     }
   }
@@ -75,6 +82,11 @@ class Replayer {
  private:
   // Each of an item's tags comes from a family of this many.
   static constexpr uint64_t kTagsPerFamily = 1000;
+
+  struct Miss {
+    uint32_t id = 0;
+    std::string fill_token;
+  };
 
   std::string Key(uint32_t id) const {
     return absl::StrCat(prefix_, absl::Hex(id, absl::kZeroPad8));
@@ -91,13 +103,14 @@ class Replayer {
            (sent_ + 1) % options_.invalidate_every == 0;
   }
 
-  void Fill(uint32_t id, v1::SetRequest& set) {
-    set.set_key(Key(id));
+  void Fill(const Miss& miss, v1::SetRequest& set) {
+    set.set_key(Key(miss.id));
+    set.set_fill_token(miss.fill_token);
     // No two fills store the same value.
     set.set_value(absl::StrCat(counts_.fills++));
     set.mutable_value()->resize(options_.value_bytes, '.');
     for (int family = 0; family < options_.tags_per_item; ++family) {
-      set.add_tags(Tag(id, family));
+      set.add_tags(Tag(miss.id, family));
     }
   }
 
@@ -110,7 +123,7 @@ class Replayer {
   int64_t sent_ = 0;
   int64_t answered_ = 0;
   // Keys whose fill is yet to be sent.
-  std::deque<uint32_t> missed_;
+  std::deque<Miss> missed_;
   // Keys whose fill is yet to be answered. Further misses share that fill.
   absl::flat_hash_set<std::string> filling_;
 };
@@ -155,6 +168,7 @@ absl::Status Replay(const Target& target, const ReplayOptions& options) {
       "Trace replay, with no wrong answer",
       {{"keys read", FormatCount(keys)},
        {"fills", FormatCount(counts->fills)},
+       {"refused fills", FormatCount(counts->refused_fills)},
        {"invalidations", FormatCount(counts->invalidations)},
        {"evictions", FormatCount(evictions)},
        {"items at the end", FormatCount(after->items())},

@@ -33,6 +33,8 @@ expect 0 'evictions +[1-9]' replay "$work/trace" --memory 1MiB --value-size 4k
 expect 0 '2,000 items.*tag .*namespace ' invalidate --items 2000 --rounds 2
 expect 0 'chain +2,000 .*fan-out +2,000 ' cascade --items 2000
 expect 0 '100 dependencies.*first Get' fan-in --dependencies 100 --rounds 2
+expect 0 'fills +500.*refused +[0-9]' refusals --writes-per-second 500 --seconds 1
+expect 0 'items +2,000.*save.*load' restart --items 2000
 
 expect 1 'more --memory' invalidate --items 50000 --memory 1MiB
 expect 1 'absent.*No such file' replay "$work/absent"

@@ -13,11 +13,15 @@
 namespace depcache::bench {
 namespace {
 
-absl::Status RunAt(const std::string& address, const Benchmark& benchmark) {
+absl::Status RunAt(const std::string& address, const Benchmark& benchmark,
+                   test::ServerProcess* process = nullptr,
+                   const std::vector<std::string>& flags = {}) {
   Connection connection(address);
   const Target target{connection,
-                      absl::StrFormat("%08x:", std::random_device()())};
+                      absl::StrFormat("%08x:", std::random_device()()), process,
+                      flags};
   DEPCACHE_RETURN_IF_ERROR(benchmark(target));
+  if (process != nullptr) return absl::OkStatus();
   return connection.Call(InvalidateNamespaceOperation(target.prefix)).status();
 }
 
@@ -28,9 +32,10 @@ absl::Status WithTarget(const ServerChoice& choice,
   if (choice.address) return RunAt(*choice.address, benchmark);
 
   test::ServerProcess server;
-  DEPCACHE_RETURN_IF_ERROR(server.Start(
-      {.flags = {"--memory", choice.memory, "--threads", choice.threads}}));
-  absl::Status status = RunAt(server.address(), benchmark);
+  const std::vector<std::string> flags = {"--memory", choice.memory,
+                                          "--threads", choice.threads};
+  DEPCACHE_RETURN_IF_ERROR(server.Start({.flags = flags}));
+  absl::Status status = RunAt(server.address(), benchmark, &server, flags);
   const int exit_status = server.Stop();
   if (exit_status == 0) return status;
   return absl::InternalError(absl::StrCat(

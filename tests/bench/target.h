@@ -4,8 +4,13 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/status.h"
+
+namespace depcache::test {
+class ServerProcess;
+}  // namespace depcache::test
 
 namespace depcache::bench {
 
@@ -17,6 +22,9 @@ struct Target {
   // A namespace of this run's own, with its colon. Every key and tag starts
   // with it, so that a run neither reads nor kills other data on the server.
   std::string prefix;
+  // Null unless this run started the server, with `flags`.
+  test::ServerProcess* process = nullptr;
+  std::vector<std::string> flags{};
 };
 
 struct ServerChoice {
@@ -28,7 +36,7 @@ struct ServerChoice {
 
 using Benchmark = std::function<absl::Status(const Target&)>;
 
-// Runs `benchmark` against the chosen server, then invalidates what it stored.
+// Runs `benchmark` against the chosen server, and leaves nothing live behind.
 absl::Status WithTarget(const ServerChoice& choice, const Benchmark& benchmark);
 
 }  // namespace depcache::bench

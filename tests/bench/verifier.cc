@@ -65,6 +65,11 @@ absl::Status Verifier::CheckEvictions(int64_t evictions) const {
 
 absl::Status Verifier::CheckSet(const v1::SetRequest& request,
                                 const v1::SetResponse& response) {
+  // The server may refuse any fill that it is unsure of.
+  if (!request.fill_token().empty() &&
+      response.outcome() == v1::SET_OUTCOME_STALE_FILL) {
+    return absl::OkStatus();
+  }
   DEPCACHE_RETURN_IF_ERROR(CheckStored(request, response));
   Item& item = items_[request.key()];
   item.value_hash = std::hash<std::string>()(request.value());
