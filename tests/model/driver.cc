@@ -2,58 +2,20 @@
 
 #include <chrono>
 #include <future>
-#include <optional>
 #include <set>
 #include <string_view>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "storage/base/status_macros.h"
 #include "storage/base/text.h"
+#include "tests/model/agreement.h"
 #include "tests/model/inspection_check.h"
 
 namespace depcache::model {
 namespace {
 
 constexpr storage::Duration kAnyStaleness = storage::Duration::max();
-
-// Answers are compared as text, which then also serves as the report.
-
-std::string Show(const std::string& text) { return text; }
-std::string Show(bool found) { return found ? "found" : "not found"; }
-std::string Show(std::optional<int64_t> number) {
-  return number ? std::to_string(*number) : Show(false);
-}
-std::string Show(storage::SetOutcome outcome) {
-  constexpr const char* kNames[] = {"STORED",     "EXISTS",
-                                    "NOT_FOUND",  "VERSION_MISMATCH",
-                                    "STALE_FILL", "DEPENDENCY_MISSING"};
-  return absl::StrCat("outcome ", kNames[static_cast<size_t>(outcome)]);
-}
-std::string Show(const storage::Versions& versions) {
-  return absl::StrCat("tags ", absl::StrJoin(versions.tags, " "),
-                      ", namespaces ", absl::StrJoin(versions.namespaces, " "));
-}
-std::string Show(const absl::Status& status) {
-  return absl::StatusCodeToString(status.code());
-}
-template <typename T>
-std::string Show(const absl::StatusOr<T>& result) {
-  return result.ok() ? Show(*result) : Show(result.status());
-}
-
-std::string ShowHit(std::string_view value, uint32_t flags, bool stale) {
-  return absl::StrCat(DescribeValue(std::string(value)), " with flags ", flags,
-                      stale ? " (stale)" : "");
-}
-
-template <typename Actual, typename Expected>
-absl::Status Agree(const Actual& actual, const Expected& expected) {
-  if (Show(actual) == Show(expected)) return absl::OkStatus();
-  return absl::InternalError(absl::StrCat("the cache says ", Show(actual),
-                                          ", the model ", Show(expected)));
-}
 
 std::vector<std::string_view> Views(const std::vector<std::string>& names) {
   return {names.begin(), names.end()};

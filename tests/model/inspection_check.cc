@@ -11,6 +11,7 @@
 #include "absl/strings/str_join.h"
 #include "storage/base/status_macros.h"
 #include "storage/base/text.h"
+#include "tests/model/agreement.h"
 
 namespace depcache::model {
 namespace {
@@ -36,12 +37,6 @@ const char* CauseName(storage::Cause cause) {
 KeyState StateOf(const Model::Item& item) {
   if (item.evicted) return KeyState::kEvicted;
   return item.stale_since ? KeyState::kStale : KeyState::kLive;
-}
-
-absl::Status Same(const std::string& actual, const std::string& expected) {
-  if (actual == expected) return absl::OkStatus();
-  return absl::InternalError(
-      absl::StrCat("the cache says ", actual, ", the model ", expected));
 }
 
 std::string Summary(const Inspection& inspection) {
@@ -137,7 +132,7 @@ absl::Status CheckEdges(const Model& model, const Operation& op,
         direction == Direction::kDependencies ? "dependencies" : "dependents",
         " [", absl::StrJoin(texts, ", "), "]");
   };
-  return Same(list(edges), list(ExpectedEdges(model, op, direction)));
+  return Agree(list(edges), list(ExpectedEdges(model, op, direction)));
 }
 
 }  // namespace
@@ -154,7 +149,7 @@ absl::Status CheckInspection(const Model& model, const Operation& op,
       AncestorExpiresIn(model, op.key, *actual.time_left)) {
     expected.time_left = actual.time_left;
   }
-  DEPCACHE_RETURN_IF_ERROR(Same(Summary(actual), Summary(expected)));
+  DEPCACHE_RETURN_IF_ERROR(Agree(Summary(actual), Summary(expected)));
   DEPCACHE_RETURN_IF_ERROR(CheckReason(model, op.key, actual));
   if (!present) return absl::OkStatus();
   DEPCACHE_RETURN_IF_ERROR(
