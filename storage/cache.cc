@@ -138,9 +138,9 @@ void Cache::Flush(Callback<Version> done) {
   parts_->invalidator->Invalidate(Scope::kEverything, {}, {}, std::move(done));
 }
 
-void Cache::GetVersions(Names tags, Names namespaces, Duration max_staleness,
+void Cache::GetVersions(Names tags, Names namespaces, Tolerances max_staleness,
                         Callback<Versions> done) {
-  parts_->invalidator->GetVersions(tags, namespaces, max_staleness,
+  parts_->invalidator->GetVersions(tags, namespaces, std::move(max_staleness),
                                    std::move(done));
 }
 

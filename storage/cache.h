@@ -62,7 +62,7 @@ class Cache {
                             Callback<Version> done);
   void Flush(Callback<Version> done);
 
-  void GetVersions(Names tags, Names namespaces, Duration max_staleness,
+  void GetVersions(Names tags, Names namespaces, Tolerances max_staleness,
                    Callback<Versions> done);
 
   absl::StatusOr<DimensionPage> QueryDimension(const DimensionQuery& query);

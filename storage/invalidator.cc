@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "storage/base/status_macros.h"
 #include "storage/limits.h"
 #include "storage/memory/invalidation.h"
@@ -21,6 +22,20 @@ absl::Status Canonicalize(Scope scope, Names names,
   DEPCACHE_RETURN_IF_ERROR(CheckNames(
       scope == Scope::kTag ? "tags" : "namespaces", canonical, kMaxPerRequest));
   out.insert(out.end(), canonical.begin(), canonical.end());
+  return absl::OkStatus();
+}
+
+absl::Status CheckTolerances(const char* field,
+                             const std::vector<Duration>& tolerances,
+                             Names names) {
+  if (!tolerances.empty() && tolerances.size() != names.size()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(field, " has ", tolerances.size(), " entries for ",
+                     names.size(), " names; give none, or one for each"));
+  }
+  for (const Duration tolerance : tolerances) {
+    DEPCACHE_RETURN_IF_ERROR(CheckDuration(field, tolerance));
+  }
   return absl::OkStatus();
 }
 
@@ -47,20 +62,24 @@ void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
 }
 
 void Invalidator::GetVersions(Names tags, Names namespaces,
-                              Duration max_staleness, Callback<Versions> done) {
+                              Tolerances max_staleness,
+                              Callback<Versions> done) {
   std::vector<std::string> tag_names;
   std::vector<std::string> namespace_names;
   absl::Status status = Canonicalize(Scope::kTag, tags, tag_names);
   status.Update(Canonicalize(Scope::kNamespace, namespaces, namespace_names));
   status.Update(CheckCount("tags with namespaces",
                            tags.size() + namespaces.size(), kMaxPerRequest));
-  status.Update(CheckDuration("max_staleness", max_staleness));
+  status.Update(CheckDuration("max_staleness", max_staleness.all));
+  status.Update(CheckTolerances("tag_max_staleness", max_staleness.tags, tags));
+  status.Update(CheckTolerances("namespace_max_staleness",
+                                max_staleness.namespaces, namespaces));
   if (!status.ok()) {
     done(std::move(status));
     return;
   }
   versions_.Read(std::move(tag_names), std::move(namespace_names),
-                 max_staleness, std::move(done));
+                 std::move(max_staleness), std::move(done));
 }
 
 void Invalidator::AddTo(Stats& stats) const {

@@ -21,7 +21,7 @@ class Invalidator {
 
   void Invalidate(Scope scope, Names names, Duration grace,
                   Callback<Version> done);
-  void GetVersions(Names tags, Names namespaces, Duration max_staleness,
+  void GetVersions(Names tags, Names namespaces, Tolerances max_staleness,
                    Callback<Versions> done);
 
   void AddTo(Stats& stats) const;

@@ -2,6 +2,7 @@
 #define DEPCACHE_STORAGE_OPTIONS_H_
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -26,6 +27,11 @@ struct Options {
   // Whether Close saves the items and Open loads them.
   bool warm_restart = true;
   Logger log = DiscardLog;
+  // For metrics. They run on any thread, under locks, and must be quick.
+  // How many dependents a cascade killed; cascades that overlap count as one.
+  std::function<void(size_t)> on_cascade_end = [](size_t) {};
+  // How long a synced write of versions took.
+  std::function<void(Duration)> on_sync = [](Duration) {};
 
   // The rest is for tests.
 

@@ -88,6 +88,23 @@ struct SetResult {
   std::string detail{};
 };
 
+// How stale each version of a query may be.
+struct Tolerances {
+  Tolerances() = default;
+  // NOLINTNEXTLINE(google-explicit-constructor): one for all is the usual case.
+  Tolerances(Duration for_all) : all(for_all) {}
+
+  Duration OfTag(size_t i) const { return tags.empty() ? all : tags[i]; }
+  Duration OfNamespace(size_t i) const {
+    return namespaces.empty() ? all : namespaces[i];
+  }
+
+  Duration all{};
+  // Each is empty, or has one for each name in place of `all`.
+  std::vector<Duration> tags;
+  std::vector<Duration> namespaces;
+};
+
 // In the order asked for.
 struct Versions {
   std::vector<Version> tags;

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/container/inlined_vector.h"
 #include "absl/status/status.h"
@@ -34,6 +35,17 @@ inline absl::Status ReadDuration(const char* field,
            : std::chrono::seconds(from.seconds()) +
                  storage::Duration(from.nanos());
   return absl::OkStatus();
+}
+
+inline absl::Status ReadDurations(
+    const char* field,
+    const google::protobuf::RepeatedPtrField<google::protobuf::Duration>& from,
+    std::vector<storage::Duration>& to) {
+  absl::Status status;
+  for (const google::protobuf::Duration& each : from) {
+    status.Update(ReadDuration(field, each, to.emplace_back()));
+  }
+  return status;
 }
 
 inline void WriteDuration(storage::Duration from,

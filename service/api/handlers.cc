@@ -187,12 +187,17 @@ void Start(storage::Cache& cache, const v1::FlushRequest& /*request*/,
 
 void Start(storage::Cache& cache, const v1::GetVersionsRequest& request,
            storage::Callback<v1::GetVersionsResponse> done) {
-  storage::Duration staleness;
-  const absl::Status status =
-      ReadDuration("max_staleness", request.max_staleness(), staleness);
+  storage::Tolerances staleness;
+  absl::Status status =
+      ReadDuration("max_staleness", request.max_staleness(), staleness.all);
+  status.Update(ReadDurations("tag_max_staleness", request.tag_max_staleness(),
+                              staleness.tags));
+  status.Update(ReadDurations("namespace_max_staleness",
+                              request.namespace_max_staleness(),
+                              staleness.namespaces));
   if (!status.ok()) return done(status);
   cache.GetVersions(
-      Views(request.tags()), Views(request.namespaces()), staleness,
+      Views(request.tags()), Views(request.namespaces()), std::move(staleness),
       [done = std::move(done)](absl::StatusOr<storage::Versions> versions) {
         if (!versions.ok()) return done(versions.status());
         v1::GetVersionsResponse response;

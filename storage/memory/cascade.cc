@@ -36,6 +36,7 @@ void Graph::Doom(Node& node) {
 
 void Graph::Kill(Node& node, const Death& death, Instant now) {
   Doom(node);
+  if (death.cause == Cause::kDependency) ++dependents_killed_;
   const Hashed key(node.item->key());
   Shard& shard = shards_[key];
   const Lock lock(shard.mutex);
@@ -73,6 +74,9 @@ void Graph::Advance(size_t steps, Instant now) {
     until = next->expires <= now ? kLongAgo : next->expires;
   }
   if (settled_until_.load() != until) settled_until_ = until;
+  if (until != kLongAgo && dependents_killed_ > 0) {
+    options_.on_cascade_end(std::exchange(dependents_killed_, 0));
+  }
 }
 
 bool Graph::Step(Instant now) {
@@ -126,7 +130,7 @@ void Graph::StepKilled(Node& node, Instant now) {
 void Graph::Review(Node& node, Instant now) {
   const bool needed = !node.dependents.empty();
   if (node.item->is_ghost()) {
-    if (!needed || (cycles_ == CyclePolicy::kAllow && node.has_dependencies &&
+    if (!needed || (cycles() == CyclePolicy::kAllow && node.has_dependencies &&
                     search_.OnlyGhostsDependOn(node))) {
       const bool dead = stamps_.FateOf(*node.item).IsDead(now);
       Kill(node,

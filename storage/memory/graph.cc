@@ -19,11 +19,11 @@ size_t StepsOwedFor(size_t edges_followed) {
 }  // namespace
 
 Graph::Graph(const Shards& shards, Stamps& stamps, Budget& budget,
-             CyclePolicy cycles)
+             const Options& options)
     : shards_(shards),
       stamps_(stamps),
       account_(budget[MemoryKind::kGraph]),
-      cycles_(cycles),
+      options_(options),
       edges_(account_),
       watch_list_(account_),
       search_(stamps) {}

@@ -31,7 +31,7 @@ namespace depcache::storage {
 class Graph {
  public:
   Graph(const Shards& shards, Stamps& stamps, Budget& budget,
-        CyclePolicy cycles);
+        const Options& options);
   ~Graph();
 
   // These three need no lock.
@@ -56,7 +56,7 @@ class Graph {
   // already depends on.
   void DropKnown(const Node* dependent, std::vector<Node*>& nodes);
   GraphSearch& search() { return search_; }
-  CyclePolicy cycles() const { return cycles_; }
+  CyclePolicy cycles() const { return options_.cycles; }
 
   // Stamps a tag, a namespace or everything, and queues the consequences.
   void Invalidate(Scope scope, std::string_view name, Instant now,
@@ -105,13 +105,15 @@ class Graph {
   const Shards& shards_;
   Stamps& stamps_;
   Account& account_;
-  const CyclePolicy cycles_;
+  const Options& options_;
   Edges edges_;
   WatchList watch_list_;
   GraphSearch search_;
   // A stack, so that a small cascade need not wait behind a large one.
   Node* queue_ = nullptr;
   size_t steps_owed_ = 0;
+  // Since the graph was last settled.
+  size_t dependents_killed_ = 0;
 
   // kLongAgo while work is queued, else the next expiry of a watched node.
   alignas(64) std::atomic<Instant> settled_until_ = kNever;

@@ -11,7 +11,7 @@ Store::Store(const Options& given, Counter& shared_counter)
       stamps(counter, tags, budget),
       dimensions(budget),
       shards(budget, dimensions),
-      graph(shards, stamps, budget, given.cycles) {}
+      graph(shards, stamps, budget, given) {}
 
 void Store::AddTo(Stats& stats) {
   for (size_t i = 0; i < kShardCount; ++i) {

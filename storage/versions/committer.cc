@@ -27,6 +27,7 @@ Committer::Committer(const Options& options, Database& database,
                      Overlay& overlay, Counter& counter)
     : clock_(*options.clock),
       log_(options.log),
+      on_sync_(options.on_sync),
       database_(database),
       overlay_(overlay),
       counter_(counter),
@@ -157,9 +158,11 @@ void Committer::Recover() {
 
 absl::Status Committer::Write(const Records& records, Version reserved) {
   state_.reserved = reserved;
+  const Instant began = clock_.Now();
   absl::Status status = database_.Write(records, state_);
   if (status.ok()) {
     ++syncs_;
+    on_sync_(clock_.Now() - began);
     counter_.ReserveUpTo(reserved);
   } else {
     ++write_errors_;

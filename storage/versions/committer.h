@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -75,6 +76,7 @@ class Committer {
 
   const Clock& clock_;
   const Logger log_;
+  const std::function<void(Duration)> on_sync_;
   Database& database_;
   Overlay& overlay_;
   Counter& counter_;

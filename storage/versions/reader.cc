@@ -33,9 +33,9 @@ Reader::~Reader() {
 }
 
 void Reader::Read(std::vector<std::string> tags,
-                  std::vector<std::string> namespaces, Duration max_staleness,
+                  std::vector<std::string> namespaces, Tolerances max_staleness,
                   Callback<Versions> done) {
-  Query query{std::move(tags), std::move(namespaces), max_staleness,
+  Query query{std::move(tags), std::move(namespaces), std::move(max_staleness),
               std::move(done), sizeof(Query)};
   for (const auto* names : {&query.tags, &query.namespaces}) {
     for (const std::string& name : *names) {
@@ -56,22 +56,22 @@ void Reader::Read(std::vector<std::string> tags,
   }
 }
 
-void Reader::Raise(const Query& query,
-                   absl::FunctionRef<Version(std::string_view key)> find,
-                   Versions& versions) {
+void Reader::Raise(const Query& query, Find find, Versions& versions) {
   const auto raise = [](Version& version, Version to) {
     version = std::max(version, to);
   };
   for (size_t i = 0; i < query.tags.size(); ++i) {
-    raise(versions.tags[i], find(RecordKey(Scope::kTag, query.tags[i])));
+    raise(versions.tags[i], find(RecordKey(Scope::kTag, query.tags[i]),
+                                 query.max_staleness.OfTag(i)));
   }
   for (size_t i = 0; i < query.namespaces.size(); ++i) {
     ForEachNamespace(query.namespaces[i], [&](std::string_view name) {
-      raise(versions.namespaces[i], find(RecordKey(Scope::kNamespace, name)));
+      raise(versions.namespaces[i], find(RecordKey(Scope::kNamespace, name),
+                                         query.max_staleness.OfNamespace(i)));
     });
   }
   // Last, because the overlay may fold its records into this one meanwhile.
-  const Version flush = find(kFlushKey);
+  const Version flush = find(kFlushKey, Duration::zero());
   for (Version& version : versions.tags) raise(version, flush);
   for (Version& version : versions.namespaces) raise(version, flush);
 }
@@ -82,15 +82,16 @@ absl::StatusOr<Versions> Reader::Answer(const Query& query,
                     std::vector<Version>(query.namespaces.size())};
   // Records move from the overlay to the database, so this order misses none.
   if (!overlay_.empty()) {
-    const auto unwritten = [&](std::string_view key) {
+    const auto unwritten = [&](std::string_view key,
+                               Duration /*max_staleness*/) {
       return overlay_.Find(key);
     };
     Raise(query, unwritten, versions);
   }
   DEPCACHE_RETURN_IF_ERROR(database_.Read(reach, [&](Database::Finder find) {
     const Instant now = clock_.Now();
-    const auto visible = [&](std::string_view key) {
-      return find(key).Visible(now, query.max_staleness);
+    const auto visible = [&](std::string_view key, Duration max_staleness) {
+      return find(key).Visible(now, max_staleness);
     };
     Raise(query, visible, versions);
   }));

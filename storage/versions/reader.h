@@ -33,21 +33,22 @@ class Reader {
 
   // As in VersionStore.
   void Read(std::vector<std::string> tags, std::vector<std::string> namespaces,
-            Duration max_staleness, Callback<Versions> done);
+            Tolerances max_staleness, Callback<Versions> done);
 
  private:
   struct Query {
     std::vector<std::string> tags;
     std::vector<std::string> namespaces;
-    Duration max_staleness;
+    Tolerances max_staleness;
     Callback<Versions> done;
     size_t bytes = 0;
   };
 
+  using Find =
+      absl::FunctionRef<Version(std::string_view key, Duration max_staleness)>;
+
   // Raises each of `versions` to the newest of the records that apply to it.
-  static void Raise(const Query& query,
-                    absl::FunctionRef<Version(std::string_view key)> find,
-                    Versions& versions);
+  static void Raise(const Query& query, Find find, Versions& versions);
 
   absl::StatusOr<Versions> Answer(const Query& query,
                                   Database::Reach reach) const;

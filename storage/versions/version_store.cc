@@ -43,9 +43,9 @@ class RocksDbVersionStore final : public VersionStore {
   }
 
   void Read(std::vector<std::string> tags, std::vector<std::string> namespaces,
-            Duration max_staleness, Callback<Versions> done) override {
-    reader_->Read(std::move(tags), std::move(namespaces), max_staleness,
-                  std::move(done));
+            Tolerances max_staleness, Callback<Versions> done) override {
+    reader_->Read(std::move(tags), std::move(namespaces),
+                  std::move(max_staleness), std::move(done));
   }
 
   DiskStats stats() const override { return committer_.stats(); }

@@ -53,8 +53,8 @@ class VersionStore {
   // Looks up tags and canonical namespaces. A version shows once its Record has
   // ended, not before its sync, so a crash takes back none that was seen.
   virtual void Read(std::vector<std::string> tags,
-                    std::vector<std::string> namespaces, Duration max_staleness,
-                    Callback<Versions> done) = 0;
+                    std::vector<std::string> namespaces,
+                    Tolerances max_staleness, Callback<Versions> done) = 0;
 
   virtual DiskStats stats() const = 0;
   // Requires: the store is not closed.

@@ -26,6 +26,27 @@ TEST_F(SoftTest, EachReaderCountsFromTheFirstInvalidation) {
   EXPECT_EQ(TagVersion("t", 1min), second - 1);
 }
 
+TEST_F(SoftTest, EachNameOfAQueryCanHaveItsOwnTolerance) {
+  const Version before = TagVersion("t");
+  const Version tag = InvalidateTag("t", 1h);
+  const Version space = InvalidateNamespace("n", 1h);
+  Tolerances tolerances(1min);
+  const auto ask = [&] {
+    return Await<Versions>([&](Callback<Versions> done) {
+      cache().GetVersions({"t", "t"}, {"n:1", "n:1"}, tolerances,
+                          std::move(done));
+    });
+  };
+  tolerances.tags = {0s, 1min};
+  EXPECT_THAT(ask()->tags, ElementsAre(tag, before));
+  EXPECT_THAT(ask()->namespaces, ElementsAre(before, before));
+  tolerances.namespaces = {1min, 0s};
+  EXPECT_THAT(ask()->namespaces, ElementsAre(before, space));
+  tolerances.tags = {1min};
+  EXPECT_THAT(ask(),
+              FailsWith(absl::StatusCode::kInvalidArgument, "1 entries for 2"));
+}
+
 TEST_F(SoftTest, DependentsTurnStaleOnTheirDependencysDeadline) {
   options_.inline_cascade_steps = 0;
   Put("n:a");
