@@ -16,8 +16,10 @@ server_packages=(
   libjemalloc-dev
   libprotobuf-dev
   librocksdb-dev
+  libssl-dev
   libtomlplusplus-dev
   libxxhash-dev
+  prometheus-cpp-dev
   protobuf-compiler
   protobuf-compiler-grpc
 )
@@ -27,6 +29,7 @@ test_packages=(
   libgmock-dev
   libgtest-dev
   liblzma-dev
+  openssl
 )
 
 # To lint, besides both of the above.
