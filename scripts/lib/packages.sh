@@ -41,3 +41,26 @@ lint_packages=(
   jq
   shellcheck
 )
+
+# To test the Java example. The Go and Node examples need versions of their
+# toolchains that Debian 12 lacks.
+example_packages=(
+  default-jdk-headless
+  maven
+)
+
+# To build the Debian package, besides the server's.
+packaging_packages=(
+  dpkg-dev
+  file
+)
+
+# To build and test the container image.
+container_packages=(
+  buildah
+  mmdebstrap
+  openssl
+  podman
+  python3
+  runc
+)
