@@ -1,6 +1,7 @@
 # depcached: configuration, the gRPC API and its transport.
 
 find_package(CLI11 CONFIG REQUIRED)
+find_package(OpenSSL 3 REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
 
 add_library(depcache_service_base STATIC
@@ -11,13 +12,22 @@ target_compile_definitions(depcache_service_base PRIVATE
   DEPCACHE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(depcache_service_base PUBLIC depcache_storage_base absl::time)
 
+add_library(depcache_service_security STATIC
+  security/authenticator.cc
+  security/pem.cc
+  security/security.cc
+  security/token_file.cc)
+target_link_libraries(depcache_service_security
+  PUBLIC depcache_service_base OpenSSL::Crypto
+  PRIVATE depcache_common OpenSSL::SSL)
+
 add_library(depcache_service_config STATIC
   config/command_line.cc
   config/config.cc
   config/config_file.cc
   config/settings.cc)
 target_link_libraries(depcache_service_config
-  PUBLIC depcache_service_base depcache_common
+  PUBLIC depcache_service_security depcache_common
   PRIVATE CLI11::CLI11 tomlplusplus::tomlplusplus)
 # Runs once, and CLI11 is slow to optimise.
 target_compile_options(depcache_service_config PRIVATE $<$<CONFIG:Release>:-O0>)
@@ -51,13 +61,14 @@ add_library(depcache_service STATIC
   grpc/unary_call.cc
   grpc/worker.cc)
 target_link_libraries(depcache_service
-  PUBLIC depcache_service_base depcache_storage depcache_protos
+  PUBLIC depcache_service_security depcache_storage depcache_protos
   PRIVATE depcache_health_protos gRPC::grpc++_reflection)
 
 add_executable(depcached main.cc)
 target_link_libraries(depcached PRIVATE depcache_service depcache_service_config)
 
-foreach(target depcache_service_base depcache_service_config depcache_service depcached)
+foreach(target depcache_service_base depcache_service_security
+    depcache_service_config depcache_service depcached)
   depcache_target(${target})
   # Most of the compile time goes to library headers; this reads them once.
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -56,8 +56,14 @@ absl::Status Run(Config config) {
   // A log reader that goes away is no reason to die.
   std::signal(SIGPIPE, SIG_IGN);
   MuteLibraryLogs();
-  // A server that cannot listen leaves the data directory untouched.
+  // A server that cannot serve leaves the data directory untouched.
+  absl::StatusOr<Security> security = LoadSecurity(config.security);
+  if (!security.ok()) return security.status();
+  config.server.security = *std::move(security);
   DEPCACHE_RETURN_IF_ERROR(CheckCanListen(config.server.listen));
+  if (const auto warning =
+          ExposureWarning(config.server.listen, config.security))
+    Log(Severity::kWarning, *warning);
   config.cache.log = Log;
   const auto cache = storage::Cache::Open(config.cache);
   if (!cache.ok()) return cache.status();

@@ -17,12 +17,20 @@ constexpr size_t kChangeBytes = kMaxErrorBytes;
 // A version is below 2^53, which takes 8 bytes as a varint.
 constexpr size_t kVersionBytes = 8;
 
+Rights RightsFor(v1::Operation::KindCase kind) {
+  using Op = v1::Operation;
+  // An empty operation runs nothing, and has an error of its own.
+  const bool harmless =
+      kind == Op::kGet || kind == Op::kBatchGet || kind == Op::KIND_NOT_SET;
+  return harmless ? Rights::kReadOnly : Rights::kReadWrite;
+}
+
 // Runs the operations of one message. A change runs only if its longest
 // possible result fits in the response, so one that ran is always reported.
 class BatchRun {
  public:
-  BatchRun(storage::Cache& cache, Responder& responder)
-      : cache_(cache), writer_(responder) {}
+  BatchRun(storage::Cache& cache, Rights rights, Responder& responder)
+      : cache_(cache), rights_(rights), writer_(responder) {}
 
   size_t Run(const Operations& operations) {
     size_t reserved = operations.size() * kRefusalBytes;
@@ -43,6 +51,7 @@ class BatchRun {
   absl::Status RunOne(const v1::Operation& op) {
     using Op = v1::Operation;
     using Result = v1::OperationResult;
+    if (rights_ < RightsFor(op.kind_case())) return ChangeDenied();
     switch (op.kind_case()) {
       case Op::kGet:
         return Answer<v1::GetResponse>(Result::kGet, op.get());
@@ -92,7 +101,7 @@ class BatchRun {
   template <typename Response, typename Request>
   absl::Status Answer(BatchWriter::Kind kind, const Request& request) {
     Reused<Response> response;
-    absl::Status status = Handle({cache_, room_}, request, *response);
+    absl::Status status = Handle({cache_, rights_, room_}, request, *response);
     if (status.ok()) {
       response.Count(writer_.Add(kind, *response));
     } else {
@@ -122,6 +131,7 @@ class BatchRun {
   }
 
   storage::Cache& cache_;
+  Rights rights_;
   BatchWriter writer_;
   // What the current operation's result may take.
   size_t room_ = 0;
@@ -130,15 +140,15 @@ class BatchRun {
 
 }  // namespace
 
-size_t RunOperations(storage::Cache& cache, const Operations& operations,
-                     Responder& responder) {
+size_t RunOperations(storage::Cache& cache, Rights rights,
+                     const Operations& operations, Responder& responder) {
   const absl::Status status = storage::CheckCount(
       "operations", operations.size(), storage::kMaxPerRequest);
   if (!status.ok()) {
     responder.Fail(status);
     return 0;
   }
-  return BatchRun(cache, responder).Run(operations);
+  return BatchRun(cache, rights, responder).Run(operations);
 }
 
 }  // namespace depcache::service

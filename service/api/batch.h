@@ -17,12 +17,12 @@ using Operations = google::protobuf::RepeatedPtrField<v1::Operation>;
 
 // Runs all the operations now, in order, and responds once the invalidations
 // among them are on disk. Returns the bytes held until then.
-size_t RunOperations(storage::Cache& cache, const Operations& operations,
-                     Responder& responder);
+size_t RunOperations(storage::Cache& cache, Rights rights,
+                     const Operations& operations, Responder& responder);
 
 // A Method::run.
 template <typename Request, typename Response>
-size_t RunBatch(storage::Cache& cache, grpc::ByteBuffer& bytes,
+size_t RunBatch(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
                 Responder& responder) {
   static_assert(int{Response::kResultsFieldNumber} ==
                 BatchWriter::kResultsField);
@@ -34,7 +34,7 @@ size_t RunBatch(storage::Cache& cache, grpc::ByteBuffer& bytes,
     responder.Fail(status);
     return 0;
   }
-  return RunOperations(cache, request.operations(), responder);
+  return RunOperations(cache, rights, request.operations(), responder);
 }
 
 }  // namespace depcache::service

@@ -10,6 +10,7 @@
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
 #include "grpcpp/support/byte_buffer.h"
+#include "service/security/rights.h"
 #include "storage/cache.h"
 
 namespace depcache::service {
@@ -31,12 +32,19 @@ class Responder {
 struct Method {
   const char* path;
   // Executor::Execute, on this process's cache.
-  size_t (*run)(storage::Cache&, grpc::ByteBuffer& request, Responder&);
+  size_t (*run)(storage::Cache&, Rights, grpc::ByteBuffer& request, Responder&);
+  // The least that a caller must have.
+  Rights needs = Rights::kReadWrite;
   // Whether a call is a stream of requests, each with one response.
   bool streaming = false;
 };
 
 absl::Span<const Method> Methods();
+
+// The answer to a request or an operation that the caller's rights forbid.
+inline absl::Status ChangeDenied() {
+  return absl::PermissionDeniedError("the token is read-only");
+}
 
 // Implementations are thread-safe.
 class Executor {
@@ -46,8 +54,9 @@ class Executor {
   // Runs one request, which it may consume, and never blocks. The request has
   // taken effect on return, so requests keep their order; only the answer may
   // come later. Returns the bytes held until then, for back-pressure.
-  virtual size_t Execute(const Method& method, grpc::ByteBuffer& request,
-                         Responder& responder) = 0;
+  // The transport establishes `rights`, and the executor enforces them.
+  virtual size_t Execute(const Method& method, Rights rights,
+                         grpc::ByteBuffer& request, Responder& responder) = 0;
 };
 
 class LocalExecutor final : public Executor {
@@ -55,9 +64,13 @@ class LocalExecutor final : public Executor {
   // `cache` must outlive the executor.
   explicit LocalExecutor(storage::Cache& cache) : cache_(cache) {}
 
-  size_t Execute(const Method& method, grpc::ByteBuffer& request,
+  size_t Execute(const Method& method, Rights rights, grpc::ByteBuffer& request,
                  Responder& responder) override {
-    return method.run(cache_, request, responder);
+    if (rights < method.needs) {
+      responder.Fail(ChangeDenied());
+      return 0;
+    }
+    return method.run(cache_, rights, request, responder);
   }
 
  private:

@@ -34,6 +34,8 @@ absl::Status Handle(Context context, const v1::GetRequest& request,
       "max_staleness", request.max_staleness(), options.max_staleness));
   DEPCACHE_RETURN_IF_ERROR(
       ReadDuration("lease", request.lease(), options.lease));
+  // A caller that cannot fill would only keep the others waiting.
+  if (context.rights < Rights::kReadWrite) options.lease = {};
   size_t bytes = 0;
   DEPCACHE_RETURN_IF_ERROR(context.cache.Get(
       request.key(), options, [&](const storage::Lookup& lookup) {

@@ -8,6 +8,7 @@
 
 #include "absl/status/status.h"
 #include "depcache/v1/cache.pb.h"
+#include "service/security/rights.h"
 #include "storage/cache.h"
 #include "storage/limits.h"
 
@@ -15,6 +16,8 @@ namespace depcache::service {
 
 struct Context {
   storage::Cache& cache;
+  // Already found to be enough for the request.
+  Rights rights;
   // The bytes that the response may take. Reads refuse to go past it.
   size_t room = storage::kMaxMessageBytes;
 };

@@ -9,13 +9,13 @@ namespace depcache::service {
 namespace {
 
 template <typename Request, typename Response>
-size_t RunAtOnce(storage::Cache& cache, grpc::ByteBuffer& bytes,
+size_t RunAtOnce(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
                  Responder& responder) {
   Reused<Request> request;
   Reused<Response> response;
   request.Count(bytes.Length());
   absl::Status status = Parse(bytes, *request);
-  if (status.ok()) status = Handle({cache}, *request, *response);
+  if (status.ok()) status = Handle({cache, rights}, *request, *response);
   if (status.ok()) {
     response.Count(Send(*response, responder));
   } else {
@@ -26,8 +26,8 @@ size_t RunAtOnce(storage::Cache& cache, grpc::ByteBuffer& bytes,
 }
 
 template <typename Request, typename Response>
-size_t RunWithDisk(storage::Cache& cache, grpc::ByteBuffer& bytes,
-                   Responder& responder) {
+size_t RunWithDisk(storage::Cache& cache, Rights /*rights*/,
+                   grpc::ByteBuffer& bytes, Responder& responder) {
   const size_t size = bytes.Length();
   Request request;
   if (const absl::Status status = Parse(bytes, request); !status.ok()) {
@@ -46,9 +46,10 @@ size_t RunWithDisk(storage::Cache& cache, grpc::ByteBuffer& bytes,
   "/depcache.v1.CacheService/" #name, run<v1::name##Request, v1::name##Response>
 // NOLINTEND(bugprone-macro-parentheses)
 
+// Batch and Pipeline check the rights again for each operation.
 constexpr Method kMethods[] = {
-    {DEPCACHE_METHOD(Get, RunAtOnce)},
-    {DEPCACHE_METHOD(BatchGet, RunAtOnce)},
+    {DEPCACHE_METHOD(Get, RunAtOnce), Rights::kReadOnly},
+    {DEPCACHE_METHOD(BatchGet, RunAtOnce), Rights::kReadOnly},
     {DEPCACHE_METHOD(Set, RunAtOnce)},
     {DEPCACHE_METHOD(Delete, RunAtOnce)},
     {DEPCACHE_METHOD(Touch, RunAtOnce)},
@@ -59,12 +60,13 @@ constexpr Method kMethods[] = {
     {DEPCACHE_METHOD(InvalidateTag, RunWithDisk)},
     {DEPCACHE_METHOD(InvalidateNamespace, RunWithDisk)},
     {DEPCACHE_METHOD(Flush, RunWithDisk)},
-    {DEPCACHE_METHOD(GetVersions, RunWithDisk)},
-    {DEPCACHE_METHOD(QueryDimension, RunAtOnce)},
-    {DEPCACHE_METHOD(Batch, RunBatch)},
-    {DEPCACHE_METHOD(Pipeline, RunBatch), /*streaming=*/true},
-    {DEPCACHE_METHOD(Inspect, RunAtOnce)},
-    {DEPCACHE_METHOD(GetStats, RunAtOnce)},
+    {DEPCACHE_METHOD(GetVersions, RunWithDisk), Rights::kReadOnly},
+    {DEPCACHE_METHOD(QueryDimension, RunAtOnce), Rights::kReadOnly},
+    {DEPCACHE_METHOD(Batch, RunBatch), Rights::kReadOnly},
+    {DEPCACHE_METHOD(Pipeline, RunBatch), Rights::kReadOnly,
+     /*streaming=*/true},
+    {DEPCACHE_METHOD(Inspect, RunAtOnce), Rights::kReadOnly},
+    {DEPCACHE_METHOD(GetStats, RunAtOnce), Rights::kReadOnly},
 };
 
 #undef DEPCACHE_METHOD

@@ -1,5 +1,6 @@
 #include "service/base/address.h"
 
+#include <arpa/inet.h>
 #include <netdb.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -11,6 +12,7 @@
 #include <system_error>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 
 namespace depcache::service {
@@ -53,6 +55,16 @@ std::string Address::ToString() const {
   return host.find(':') == std::string::npos
              ? absl::StrCat(host, ":", port)
              : absl::StrCat("[", host, "]:", port);
+}
+
+bool Address::IsLoopback() const {
+  if (in_addr v4{}; inet_pton(AF_INET, host.c_str(), &v4) == 1)
+    return ntohl(v4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+  if (in6_addr v6{}; inet_pton(AF_INET6, host.c_str(), &v6) == 1) {
+    return IN6_IS_ADDR_LOOPBACK(&v6) ||
+           (IN6_IS_ADDR_V4MAPPED(&v6) && v6.s6_addr[12] == IN_LOOPBACKNET);
+  }
+  return absl::EqualsIgnoreCase(host, "localhost");
 }
 
 absl::Status CheckCanListen(const Address& address) {

@@ -18,6 +18,8 @@ struct Address {
   // "HOST:PORT", or "[HOST]:PORT" for IPv6.
   static std::optional<Address> Parse(std::string_view text);
   std::string ToString() const;
+  // Judges by the text alone: of all names, only "localhost" counts.
+  bool IsLoopback() const;
 };
 
 // Binds `address` for a moment. gRPC does not say why it cannot listen, and is

@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "service/config/settings.h"
 #include "service/config/sources.h"
+#include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 
 namespace depcache::service {
@@ -54,6 +55,8 @@ absl::StatusOr<Config> LoadConfig(absl::Span<const std::string> arguments,
   }
   for (const Setting& setting : Settings()) {
     if (setting.apply == nullptr) continue;
+    if (*setting.default_text == '\0' && !values.contains(setting.name))
+      continue;
     const Value& value =
         values
             .try_emplace(setting.name,
@@ -62,6 +65,7 @@ absl::StatusOr<Config> LoadConfig(absl::Span<const std::string> arguments,
     if (absl::Status status = Apply(setting, value, config); !status.ok())
       return status;
   }
+  DEPCACHE_RETURN_IF_ERROR(CheckComplete(config.security));
   return config;
 }
 

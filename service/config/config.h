@@ -2,6 +2,7 @@
 #define DEPCACHE_SERVICE_CONFIG_CONFIG_H_
 
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -13,6 +14,9 @@ namespace depcache::service {
 
 struct Config {
   ServerOptions server;
+  // Not read yet: `server.security` is empty.
+  SecurityFiles security;
+  std::optional<Address> metrics_listen;
   storage::Options cache;
   // If not empty, print this and exit: the answer to --help or --version.
   std::string message;

@@ -97,6 +97,16 @@ absl::Status ApplyThreads(const std::string& text, Config& config) {
   return absl::OkStatus();
 }
 
+// An empty path is an error, so that an unset shell variable in a command line
+// cannot turn a protection off.
+template <std::string SecurityFiles::* kPath>
+absl::Status ApplySecurityFile(const std::string& text, Config& config) {
+  if (text.empty() || absl::StrContains(text, '\0'))
+    return Expected("the path of a file");
+  config.security.*kPath = text;
+  return absl::OkStatus();
+}
+
 constexpr Setting kSettings[] = {
     {"listen", "HOST:PORT", "127.0.0.1:50051",
      "Where to serve gRPC; port 0 picks a free one", ApplyListen},
@@ -114,6 +124,16 @@ constexpr Setting kSettings[] = {
      ApplyWarmRestart},
     {"threads", "N", "auto", "Threads that serve calls; auto is one per core",
      ApplyThreads},
+    {"tls-cert", "FILE", "", "Serve TLS with this PEM certificate chain",
+     ApplySecurityFile<&SecurityFiles::tls_cert>},
+    {"tls-key", "FILE", "", "The certificate's private key, in unencrypted PEM",
+     ApplySecurityFile<&SecurityFiles::tls_key>},
+    {"tls-client-ca", "FILE", "",
+     "Require client certificates signed by these authorities",
+     ApplySecurityFile<&SecurityFiles::tls_client_ca>},
+    {"token-file", "FILE", "",
+     "Require a token; lines are read-write TOKEN or read-only TOKEN",
+     ApplySecurityFile<&SecurityFiles::token_file>},
     {kConfigSetting, "FILE", "", "A TOML file of settings", nullptr},
 };
 

@@ -16,6 +16,7 @@ struct Setting {
   // The flag without its dashes.
   const char* name;
   const char* placeholder;
+  // If empty, the setting is applied only when it is given.
   const char* default_text;
   const char* help;
   // Gets trimmed text. An error says what was expected.

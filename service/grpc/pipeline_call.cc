@@ -71,6 +71,12 @@ class PipelineCall {
       return;
     }
     AwaitPipelineCall(*worker_, method_);
+    const absl::StatusOr<Rights> rights = worker_->Authenticate(context_);
+    if (!rights.ok()) {
+      input_ended_ = true;
+      return Finish(ToGrpc(rights.status()));
+    }
+    rights_ = *rights;
     Advance();
   }
 
@@ -78,7 +84,8 @@ class PipelineCall {
     reading_ = false;
     if (ok && !input_ended_) {
       Slot& slot = slots_.emplace_back(*this);
-      const size_t held = worker_->executor().Execute(method_, request_, slot);
+      const size_t held =
+          worker_->executor().Execute(method_, rights_, request_, slot);
       slot.executing = false;
       Account(slot, held);
     } else {
@@ -136,6 +143,7 @@ class PipelineCall {
   // First, so that it is released last.
   Worker::Hold worker_;
   const Method& method_;
+  Rights rights_ = Rights::kReadOnly;
   grpc::ServerContext context_;
   grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer> stream_{
       &context_};

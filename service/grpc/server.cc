@@ -1,6 +1,7 @@
 #include "service/grpc/server.h"
 
 #include <chrono>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -33,12 +34,25 @@ void ConfigureTransport(grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
 }
 
+std::shared_ptr<grpc::ServerCredentials> CredentialsFor(
+    const std::optional<Tls>& tls) {
+  if (!tls) return grpc::InsecureServerCredentials();
+  grpc::SslServerCredentialsOptions options(
+      tls->client_authorities.empty()
+          ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
+          : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+  options.pem_root_certs = tls->client_authorities;
+  options.pem_key_cert_pairs.push_back({tls->key, tls->chain});
+  return grpc::SslServerCredentials(options);
+}
+
 }  // namespace
 
 struct Server::Parts {
   explicit Parts(storage::Cache& cache) : executor(cache) {}
 
   LocalExecutor executor;
+  std::optional<Authenticator> authenticator;
   RawService service;
   HealthService health;
   Address address;
@@ -53,17 +67,19 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   auto parts = std::make_unique<Parts>(cache);
   parts->address = options.listen;
+  parts->authenticator = options.security.authenticator;
 
   grpc::ServerBuilder builder;
   ConfigureTransport(builder);
   builder.AddListeningPort(options.listen.ToString(),
-                           grpc::InsecureServerCredentials(),
+                           CredentialsFor(options.security.tls),
                            &parts->address.port);
   builder.RegisterService(&parts->service);
   builder.RegisterService(&parts->health);
   for (int i = 0; i < options.threads; ++i) {
     parts->workers.push_back(std::make_unique<Worker>(
-        builder.AddCompletionQueue(), parts->service, parts->executor));
+        builder.AddCompletionQueue(), parts->service, parts->executor,
+        parts->authenticator ? &*parts->authenticator : nullptr));
   }
   parts->server = builder.BuildAndStart();
   if (parts->server == nullptr) {

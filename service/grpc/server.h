@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "service/base/address.h"
+#include "service/security/security.h"
 #include "storage/cache.h"
 
 namespace depcache::service {
@@ -12,9 +13,11 @@ namespace depcache::service {
 struct ServerOptions {
   Address listen;
   int threads = 1;
+  Security security{};
 };
 
 // Serves a cache over gRPC, with reflection and the standard health service.
+// Those two need no token.
 class Server {
  public:
   // `cache` must outlive the server.

@@ -25,7 +25,11 @@ class UnaryCall final : public Event, public Responder {
       return;
     }
     arrived_ = true;
-    worker_->executor().Execute(method_, request_, *this);
+    if (const auto rights = worker_->Authenticate(context_); rights.ok()) {
+      worker_->executor().Execute(method_, *rights, request_, *this);
+    } else {
+      Fail(rights.status());
+    }
     AwaitUnaryCall(*worker_, method_);
   }
 

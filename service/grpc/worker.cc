@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include <iterator>
 #include <utility>
 
 #include "service/grpc/calls.h"
@@ -18,8 +19,12 @@ thread_local const Worker* current_worker = nullptr;
 }  // namespace
 
 Worker::Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
-               RawService& service, Executor& executor)
-    : queue_(std::move(queue)), service_(service), executor_(executor) {}
+               RawService& service, Executor& executor,
+               const Authenticator* authenticator)
+    : queue_(std::move(queue)),
+      service_(service),
+      executor_(executor),
+      authenticator_(authenticator) {}
 
 Worker::~Worker() {
   grpc::Alarm alarm;
@@ -48,6 +53,16 @@ bool Worker::IsCurrentThread() const { return current_worker == this; }
 
 void Worker::Post(grpc::Alarm& alarm, Event& event) {
   alarm.Set(queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC), event.tag());
+}
+
+absl::StatusOr<Rights> Worker::CheckToken(
+    const grpc::ServerContext& call) const {
+  const auto& metadata = call.client_metadata();
+  const auto [first, last] = metadata.equal_range("authorization");
+  if (first == last) return authenticator_->Check("");
+  if (std::next(first) != last)
+    return absl::UnauthenticatedError("send only one \"authorization\" value");
+  return authenticator_->Check({first->second.data(), first->second.size()});
 }
 
 void Worker::Run() {

@@ -7,8 +7,10 @@
 
 #include "grpcpp/alarm.h"
 #include "grpcpp/completion_queue.h"
+#include "grpcpp/server_context.h"
 #include "service/api/executor.h"
 #include "service/grpc/raw_service.h"
+#include "service/security/authenticator.h"
 
 namespace depcache::service {
 
@@ -54,8 +56,10 @@ class Worker {
     Worker& worker_;
   };
 
+  // Without an `authenticator`, every caller may read and write.
   Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
-         RawService& service, Executor& executor);
+         RawService& service, Executor& executor,
+         const Authenticator* authenticator);
   // Waits for its calls to end. Requires: the server, if it ran, has shut down.
   ~Worker();
 
@@ -66,18 +70,26 @@ class Worker {
   RawService& service() { return service_; }
   Executor& executor() { return executor_; }
 
+  // The rights of a call that has arrived, or the status to end it with.
+  absl::StatusOr<Rights> Authenticate(const grpc::ServerContext& call) const {
+    if (authenticator_ == nullptr) return Rights::kReadWrite;
+    return CheckToken(call);
+  }
+
   // These two may be called from any thread.
   bool IsCurrentThread() const;
   // Runs `event` on the worker's thread. `alarm` must last until then.
   void Post(grpc::Alarm& alarm, Event& event);
 
  private:
+  absl::StatusOr<Rights> CheckToken(const grpc::ServerContext& call) const;
   void Run();
   void Release(bool ok);
 
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   RawService& service_;
   Executor& executor_;
+  const Authenticator* authenticator_;
   // The first is the worker's own, which `stop_` releases.
   size_t holds_ = 1;
   MemberEvent<Worker, &Worker::Release> stop_{*this};
