@@ -26,10 +26,12 @@ server_packages=(
 
 # To build and run the tests and the benchmark, besides the above.
 test_packages=(
+  git
   libgmock-dev
   libgtest-dev
   liblzma-dev
   openssl
+  python3-venv
 )
 
 # To lint, besides both of the above.

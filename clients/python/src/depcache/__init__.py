@@ -1,0 +1,32 @@
+"""Client for depcache, a cache server that knows what its entries depend on."""
+
+from ._client import AsyncClient, Client
+from ._codec import BYTES, JSON, TEXT, Codec
+from ._decorator import key_of
+from ._errors import CacheError, RecursiveFillError
+from ._groups import SUPPLIED, CompositeKey, Group, KeySpec
+from ._key_ring import AsyncKeyRing, KeyRing
+from ._options import Tls
+from ._tracking import untracked
+from .v1 import cache_pb2 as proto
+
+__all__ = [
+    "BYTES",
+    "JSON",
+    "SUPPLIED",
+    "TEXT",
+    "AsyncClient",
+    "AsyncKeyRing",
+    "CacheError",
+    "Client",
+    "Codec",
+    "CompositeKey",
+    "Group",
+    "KeyRing",
+    "KeySpec",
+    "RecursiveFillError",
+    "Tls",
+    "key_of",
+    "proto",
+    "untracked",
+]

@@ -1,0 +1,258 @@
+"""The RPCs. Each function becomes a method of both clients."""
+
+from collections.abc import Iterable, Mapping
+
+from ._options import Seconds, duration, names
+from ._session import Session
+from ._tracking import record
+from .v1 import cache_pb2 as pb
+
+# Keys at their current versions, or keys with the versions that were read.
+Dependencies = Iterable[str] | Mapping[str, int]
+
+
+def dependencies(given: Dependencies) -> list[pb.Dependency]:
+    if isinstance(given, Mapping):
+        return [pb.Dependency(key=k, version=v) for k, v in given.items()]
+    return [pb.Dependency(key=key) for key in names("depends_on", given)]
+
+
+def _record_read(session: Session, key: str, read: pb.GetResponse | None) -> None:
+    version = read.version if read and read.found and not read.stale else None
+    record(session, key, version)
+
+
+async def get(
+    session: Session,
+    key: str,
+    *,
+    max_staleness: Seconds | None = None,
+    lease: Seconds | None = None,
+    timeout: Seconds | None = None,
+) -> pb.GetResponse:
+    """Reads one key. On a miss, `found` is false and `fill_token` is set."""
+    request = pb.GetRequest(
+        key=key,
+        max_staleness=duration("max_staleness", max_staleness),
+        lease=duration("lease", lease),
+    )
+    read = None
+    try:
+        read = await session.call(request, pb.GetResponse, timeout)
+        return read
+    finally:
+        _record_read(session, key, read)
+
+
+async def batch_get(
+    session: Session,
+    keys: Iterable[str],
+    *,
+    max_staleness: Seconds | None = None,
+    timeout: Seconds | None = None,
+) -> list[pb.GetResponse]:
+    """Reads up to 10,000 keys, and answers in their order."""
+    request = pb.BatchGetRequest(
+        keys=names("keys", keys), max_staleness=duration("max_staleness", max_staleness)
+    )
+    reads: list[pb.GetResponse] = []
+    try:
+        reads += (await session.call(request, pb.BatchGetResponse, timeout)).results
+        return reads
+    finally:
+        _record_reads(session, request, reads)
+
+
+def _record_reads(
+    session: Session, request: pb.BatchGetRequest, reads: list[pb.GetResponse]
+) -> None:
+    for i, key in enumerate(request.keys):
+        _record_read(session, key, reads[i] if reads else None)
+
+
+async def set(
+    session: Session,
+    key: str,
+    value: bytes,
+    *,
+    ttl: Seconds | None = None,
+    tags: Iterable[str] = (),
+    depends_on: Dependencies = (),
+    mode: pb.SetMode = pb.SET_MODE_UNSPECIFIED,
+    if_version: int = 0,
+    fill_token: str = "",
+    flags: int = 0,
+    timeout: Seconds | None = None,
+) -> pb.SetResponse:
+    """Stores a value. A refusal is no error: see the response's `outcome`."""
+    if not isinstance(value, bytes):
+        raise TypeError(f"value must be bytes, got {type(value).__name__}")
+    request = pb.SetRequest(
+        key=key,
+        value=value,
+        ttl=duration("ttl", ttl),
+        tags=names("tags", tags),
+        depends_on=dependencies(depends_on),
+        mode=mode,
+        if_version=if_version,
+        fill_token=fill_token,
+        flags=flags,
+    )
+    return await session.call(request, pb.SetResponse, timeout)
+
+
+async def delete(session: Session, key: str, *, timeout: Seconds | None = None) -> bool:
+    """Removes a key and kills its dependents. Returns whether it was live."""
+    request = pb.DeleteRequest(key=key)
+    return (await session.call(request, pb.DeleteResponse, timeout)).found
+
+
+async def touch(
+    session: Session, key: str, ttl: Seconds | None, *, timeout: Seconds | None = None
+) -> bool:
+    """Replaces a TTL; None removes it. Returns whether the key was live."""
+    request = pb.TouchRequest(key=key, ttl=duration("ttl", ttl))
+    return (await session.call(request, pb.TouchResponse, timeout)).found
+
+
+async def increment(
+    session: Session, key: str, delta: int = 1, *, timeout: Seconds | None = None
+) -> int | None:
+    """Adds to a decimal value. Returns the sum, or None if the key is not live."""
+    request = pb.IncrementRequest(key=key, delta=delta)
+    response = await session.call(request, pb.IncrementResponse, timeout)
+    return response.value if response.found else None
+
+
+async def release_lease(
+    session: Session, key: str, fill_token: str, *, timeout: Seconds | None = None
+) -> bool:
+    """Gives up a lease. Returns whether the token still held it."""
+    request = pb.ReleaseLeaseRequest(key=key, fill_token=fill_token)
+    return (await session.call(request, pb.ReleaseLeaseResponse, timeout)).released
+
+
+async def add_dependency(
+    session: Session,
+    key: str,
+    depends_on: Dependencies,
+    *,
+    timeout: Seconds | None = None,
+) -> None:
+    """Makes a live key depend on other live keys, all or none."""
+    request = pb.AddDependencyRequest(key=key, depends_on=dependencies(depends_on))
+    await session.call(request, pb.AddDependencyResponse, timeout)
+
+
+async def add_tag(
+    session: Session, key: str, tags: Iterable[str], *, timeout: Seconds | None = None
+) -> None:
+    """Adds tags to a live key."""
+    request = pb.AddTagRequest(key=key, tags=names("tags", tags))
+    await session.call(request, pb.AddTagResponse, timeout)
+
+
+async def invalidate_tag(
+    session: Session,
+    *tags: str,
+    grace: Seconds | None = None,
+    timeout: Seconds | None = None,
+) -> list[int]:
+    """Kills the items with any of the tags, durably. Returns the new versions."""
+    request = pb.InvalidateTagRequest(tags=tags, grace=duration("grace", grace))
+    response = await session.call(request, pb.InvalidateTagResponse, timeout)
+    return list(response.versions)
+
+
+async def invalidate_namespace(
+    session: Session,
+    *namespaces: str,
+    grace: Seconds | None = None,
+    timeout: Seconds | None = None,
+) -> list[int]:
+    """Kills the keys in the namespaces, durably. Returns the new versions."""
+    request = pb.InvalidateNamespaceRequest(
+        namespaces=namespaces, grace=duration("grace", grace)
+    )
+    response = await session.call(request, pb.InvalidateNamespaceResponse, timeout)
+    return list(response.versions)
+
+
+async def flush(session: Session, *, timeout: Seconds | None = None) -> None:
+    """Kills everything, durably."""
+    await session.call(pb.FlushRequest(), pb.FlushResponse, timeout)
+
+
+async def get_versions(
+    session: Session,
+    tags: Iterable[str] = (),
+    namespaces: Iterable[str] = (),
+    *,
+    max_staleness: Seconds | None = None,
+    timeout: Seconds | None = None,
+) -> pb.GetVersionsResponse:
+    """Reads the durable versions of tags and namespaces."""
+    request = pb.GetVersionsRequest(
+        tags=names("tags", tags),
+        namespaces=names("namespaces", namespaces),
+        max_staleness=duration("max_staleness", max_staleness),
+    )
+    return await session.call(request, pb.GetVersionsResponse, timeout)
+
+
+async def query_dimension(
+    session: Session,
+    *,
+    first: str | None = None,
+    second: str | None = None,
+    page_size: int = 0,
+    page_token: str = "",
+    timeout: Seconds | None = None,
+) -> pb.QueryDimensionResponse:
+    """Lists one page of the keys "<first>.*" or "*.<second>"."""
+    if (first is None) == (second is None):
+        raise ValueError("give exactly one of first and second")
+    request = pb.QueryDimensionRequest(
+        first=first, second=second, page_size=page_size, page_token=page_token
+    )
+    return await session.call(request, pb.QueryDimensionResponse, timeout)
+
+
+async def batch(
+    session: Session,
+    operations: Iterable[pb.Operation],
+    *,
+    timeout: Seconds | None = None,
+) -> list[pb.OperationResult]:
+    """Runs operations in order. One that fails has `error` in its result."""
+    request = pb.BatchRequest(operations=operations)
+    results: list[pb.OperationResult] = []
+    try:
+        results += (await session.call(request, pb.BatchResponse, timeout)).results
+        return results
+    finally:
+        for i, operation in enumerate(request.operations):
+            result = results[i] if results else pb.OperationResult()
+            if operation.HasField("get"):
+                _record_read(session, operation.get.key, result.get)
+            _record_reads(session, operation.batch_get, list(result.batch_get.results))
+
+
+async def inspect(
+    session: Session,
+    key: str,
+    *,
+    depth: int = 0,
+    max_edges: int = 0,
+    timeout: Seconds | None = None,
+) -> pb.InspectResponse:
+    """Explains a key's state and edges, and why it is gone if it died recently."""
+    request = pb.InspectRequest(key=key, depth=depth, max_edges=max_edges)
+    return await session.call(request, pb.InspectResponse, timeout)
+
+
+async def get_stats(
+    session: Session, *, timeout: Seconds | None = None
+) -> pb.GetStatsResponse:
+    """Reads the server's counters."""
+    return await session.call(pb.GetStatsRequest(), pb.GetStatsResponse, timeout)

@@ -1,0 +1,1 @@
+"""The messages of cache.proto, generated when the package is built."""

@@ -1,0 +1,85 @@
+"""Installs the package as users do, then runs the documentation's examples.
+
+The builds use this environment's pinned tools, so they need no network.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from conftest import ROOT
+
+BUILD_INPUTS = ["pyproject.toml", "CMakeLists.txt", ".gitignore"]
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install(requirement, target):
+    pip = [sys.executable, "-m", "pip", "install", "--no-index", "--no-deps"]
+    pip += ["--no-build-isolation", "--check-build-dependencies", "--no-cache-dir"]
+    run(*pip, "--target", target, requirement, cwd=target.parent)
+    return target
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A repository of today's sources, committed or not."""
+    copy = tmp_path_factory.mktemp("repository")
+    for name in BUILD_INPUTS:
+        shutil.copy(ROOT / name, copy)
+    for name in ("protos", "clients/python"):
+        shutil.copytree(
+            ROOT / name, copy / name, ignore=shutil.ignore_patterns("*_pb2.*")
+        )
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    run(*git, "init", cwd=copy)
+    run(*git, "add", ".", cwd=copy)
+    run(*git, "commit", "--no-gpg-sign", "-m", "Test", cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def from_wheel(repository, tmp_path_factory):
+    # This builds an sdist, and the wheel from that.
+    out = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--no-isolation", "-o", out, repository, cwd=out)
+    return install(next(out.glob("*.whl")), out / "site")
+
+
+def test_a_git_url_installs_the_same_files_as_the_wheel(
+    repository, from_wheel, tmp_path
+):
+    def files(site):
+        package = site / "depcache"
+        return {
+            str(p.relative_to(package))
+            for p in package.rglob("*")
+            if "__pycache__" not in p.parts
+        }
+
+    from_git = install(f"git+{repository.as_uri()}", tmp_path / "site")
+    assert files(from_git) == files(from_wheel)
+    assert {"py.typed", "v1/cache_pb2.py", "v1/cache_pb2.pyi"} <= files(from_git)
+
+
+def test_the_protobuf_bound_is_the_generators(from_wheel):
+    stubs = (from_wheel / "depcache/v1/cache_pb2.py").read_text()
+    version = re.search(r"Protobuf Python Version: (\S+)", stubs)[1]
+    metadata = next(from_wheel.glob("*.dist-info/METADATA")).read_text()
+    assert f"Requires-Dist: protobuf>={version}\n" in metadata
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/clients.md"])
+def test_the_examples_print_what_their_comments_say(from_wheel, server, page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    code = "\n".join(blocks).replace("127.0.0.1:50051", server.address)
+    assert server.address in code
+    expected = re.findall(r"print\(.*\)  # (.*)", code)
+    assert expected
+    assert run(sys.executable, "-c", code, cwd=from_wheel).splitlines() == expected

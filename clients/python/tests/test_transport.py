@@ -1,0 +1,185 @@
+import asyncio
+import contextlib
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import pytest
+from conftest import ROOT, eventually
+from grpc import StatusCode
+
+from depcache import CacheError, Client, Tls, proto
+
+
+def code_of(call, *args, **kwargs):
+    try:
+        call(*args, **kwargs)
+    except CacheError as error:
+        return error.code
+    return StatusCode.OK
+
+
+@contextlib.contextmanager
+def scripted_server(pipeline):
+    """For what the real server cannot be made to do, or does not show."""
+    handler = grpc.stream_stream_rpc_method_handler(
+        pipeline,
+        proto.PipelineRequest.FromString,
+        proto.PipelineResponse.SerializeToString,
+    )
+    service = grpc.method_handlers_generic_handler(
+        "depcache.v1.CacheService", {"Pipeline": handler}
+    )
+    server = grpc.server(ThreadPoolExecutor(4), [service])
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    try:
+        with Client(f"127.0.0.1:{port}", timeout=20) as client:
+            yield client
+    finally:
+        server.stop(None).wait()
+
+
+def test_concurrent_calls_share_messages_and_get_their_own_answers(
+    server, aio, monkeypatch
+):
+    sizes = []
+    message = proto.PipelineRequest
+
+    class Counted:
+        SerializeToString = message.SerializeToString
+
+        def __new__(cls, operations):
+            sizes.append(len(operations))
+            return message(operations=operations)
+
+    monkeypatch.setattr(proto, "PipelineRequest", Counted)
+
+    async def main():
+        await aio.set("n", b"0")
+        server.freeze()
+        calls = asyncio.gather(*(aio.increment("n") for _ in range(1500)))
+        await asyncio.sleep(0)
+        server.thaw()
+        return await calls
+
+    assert sorted(asyncio.run(main())) == list(range(1, 1501))
+    assert len(sizes) < 10
+    assert max(sizes) <= 1000
+
+
+def test_a_bad_call_does_not_fail_its_neighbours(aio):
+    async def main():
+        calls = [aio.get(key) for key in ["a", "", "\ud800", "b"] * 20]
+        return await asyncio.gather(*calls, return_exceptions=True)
+
+    failed = [isinstance(result, Exception) for result in asyncio.run(main())]
+    assert failed == [False, True, True, False] * 20
+
+
+def test_reads_that_overflow_a_shared_response_are_repeated_alone(aio):
+    async def main():
+        await aio.set("big", bytes(15 << 20))
+        return await asyncio.gather(*(aio.get("big") for _ in range(7)))
+
+    assert [len(read.value) for read in asyncio.run(main())] == [15 << 20] * 7
+
+
+def test_only_plain_reads_are_repeated_after_they_were_sent():
+    seen = []
+
+    def drop(requests, context):
+        seen.append(next(requests).operations[0].WhichOneof("kind"))
+        context.abort(StatusCode.UNAVAILABLE, "dropped")
+
+    with scripted_server(drop) as client:
+        assert code_of(client.increment, "k") == StatusCode.UNAVAILABLE
+        assert code_of(client.set, "k", b"") == StatusCode.UNAVAILABLE
+        assert code_of(client.get, "k", lease=1) == StatusCode.UNAVAILABLE
+        assert seen == ["increment", "set", "get"]
+        assert code_of(client.get, "k") == StatusCode.UNAVAILABLE
+        assert seen[3:] == ["get"] * 3
+
+
+def test_a_stream_that_stops_answering_is_replaced():
+    streams = []
+
+    def deaf_at_first(requests, context):
+        streams.append(context)
+        for request in requests:
+            if context is not streams[0]:
+                yield proto.PipelineResponse(
+                    results=[{"get": {}} for _ in request.operations]
+                )
+
+    with scripted_server(deaf_at_first) as client:
+        assert code_of(client.get, "k", timeout=0.1) == StatusCode.DEADLINE_EXCEEDED
+        eventually(lambda: code_of(client.get, "k", timeout=0.2) == StatusCode.OK)
+
+
+def test_a_deadline_holds_for_shared_and_lone_calls(server, cache):
+    cache.set("k", b"v")
+    server.freeze()
+    assert code_of(cache.get, "k", timeout=0.05) == StatusCode.DEADLINE_EXCEEDED
+    assert code_of(cache.get_stats, timeout=0.05) == StatusCode.DEADLINE_EXCEEDED
+    server.thaw()
+    assert cache.get("k").value == b"v"
+
+
+def test_the_client_reconnects(server, cache):
+    cache.set("k", b"v")
+    server.kill()
+    assert code_of(cache.get, "k") == StatusCode.UNAVAILABLE
+    server.start()
+    eventually(lambda: code_of(cache.set, "k", b"w") == StatusCode.OK)
+
+
+FORK = """
+import os, signal, sys, depcache
+cache = depcache.Client(sys.argv[1], timeout=10)
+if sys.argv[2] == "used":
+    cache.set("parent", b"")
+    cache.get_stats()
+if (child := os.fork()) == 0:
+    signal.alarm(15)
+    cache.set("child", b"")
+    cache.get_stats()
+    os._exit(0)
+assert os.waitpid(child, 0)[1] == 0
+assert cache.get("child").found
+"""
+
+
+@pytest.mark.parametrize("state", ["unused", "used"])
+def test_a_client_works_on_both_sides_of_a_fork(server, state):
+    command = [sys.executable, "-c", FORK, server.address, state]
+    subprocess.run(command, cwd=ROOT / "clients/python/src", check=True, timeout=30)
+
+
+def test_mutual_tls_and_tokens(start_server, tmp_path):
+    subprocess.run([ROOT / "tests/support/make_certs.sh", tmp_path], check=True)
+    (tmp_path / "tokens").write_text(f"read-write {'w' * 32}\nread-only {'r' * 32}\n")
+    (tmp_path / "tokens").chmod(0o600)
+    server = start_server(
+        *("--tls-cert", tmp_path / "server.pem", "--tls-key", tmp_path / "server.key"),
+        *("--tls-client-ca", tmp_path / "ca.pem", "--token-file", tmp_path / "tokens"),
+    )
+
+    def client(letter, ca="ca.pem", name="localhost"):
+        tls = Tls(
+            ca_file=tmp_path / ca,
+            cert_file=tmp_path / "client.pem",
+            key_file=tmp_path / "client.key",
+            server_name=name,
+        )
+        return Client(server.address, tls=tls, token=letter * 32, timeout=20)
+
+    assert code_of(client("w").set, "k", b"1") == StatusCode.OK
+    assert code_of(client("r").delete, "k") == StatusCode.PERMISSION_DENIED
+    assert client("r").get_or_compute("k", lambda: 2) == 1
+    assert client("r").get_or_compute("new", lambda: 2) == 2
+    assert client("w").get("new", lease=1).lease_granted
+    assert code_of(client("x").get_or_compute, "k", int) == StatusCode.UNAUTHENTICATED
+    assert code_of(client("w", ca="other-ca.pem").get, "k") == StatusCode.UNAVAILABLE
+    assert code_of(client("w", name="other").get, "k") == StatusCode.UNAVAILABLE

@@ -1,0 +1,26 @@
+# shellcheck shell=bash disable=SC2154
+# The Python of the tests and the linters. Requires common.sh and tools.sh.
+
+have_python() { python3 -c 'import ensurepip, venv' 2>/dev/null; }
+
+# Installs the pinned packages once, outside the checkout, and puts their
+# virtualenv on PATH. A change of the pins or of Python makes a new one.
+need_python() {
+  have_python || die "needs python3 with its venv module (python3-venv)"
+  local pins=$root/clients/python/requirements-dev.txt digest
+  digest=$({ python3 -VV && cat "$pins"; } | sha256sum)
+  local dir=$tools_dir/python-${digest:0:12}
+  mkdir -p "$tools_dir"
+  (
+    flock 9
+    [[ ! -f $dir/complete ]] || exit 0
+    say "installing Python packages into $dir"
+    python3 -m venv --clear "$dir" &&
+      "$dir/bin/pip" install --quiet --disable-pip-version-check -r "$pins" &&
+      touch "$dir/complete"
+  ) 9>"$dir.lock" >&2 || die "could not install the packages of $pins"
+  PATH=$dir/bin:$PATH
+}
+
+# Writes the client's stubs beside its sources, where git ignores them.
+generate_python_stubs() { python3 "$root/clients/python/hatch_build.py"; }
