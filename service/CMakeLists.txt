@@ -1,8 +1,10 @@
-# depcached: configuration, the gRPC API and its transport.
+# depcached: configuration, the gRPC API, its transport, security and metrics.
 
 find_package(CLI11 CONFIG REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
+# Its CMake package would also look for the push client's libcurl.
+pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-pull)
 
 add_library(depcache_service_base STATIC
   base/address.cc
@@ -59,9 +61,13 @@ add_library(depcache_service STATIC
   grpc/pipeline_call.cc
   grpc/server.cc
   grpc/unary_call.cc
-  grpc/worker.cc)
+  grpc/worker.cc
+  metrics/endpoint.cc
+  metrics/families.cc
+  metrics/recorder.cc
+  metrics/timed_executor.cc)
 target_link_libraries(depcache_service
-  PUBLIC depcache_service_security depcache_storage depcache_protos
+  PUBLIC depcache_service_security depcache_storage depcache_protos PkgConfig::prometheus
   PRIVATE depcache_health_protos gRPC::grpc++_reflection)
 
 add_executable(depcached main.cc)

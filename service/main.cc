@@ -2,6 +2,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -13,6 +14,8 @@
 #include "service/config/config.h"
 #include "service/grpc/library_logs.h"
 #include "service/grpc/server.h"
+#include "service/metrics/endpoint.h"
+#include "service/metrics/recorder.h"
 #include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 #include "storage/cache.h"
@@ -32,6 +35,18 @@ sigset_t BlockStopSignals() {
   sigaddset(&signals, SIGINT);
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   return signals;
+}
+
+absl::Status StartMetrics(const storage::Cache& cache, const Config& config,
+                          std::unique_ptr<MetricsEndpoint>& metrics) {
+  if (!config.metrics_listen) return absl::OkStatus();
+  auto started = MetricsEndpoint::Start(*config.metrics_listen, cache,
+                                        *config.server.recorder);
+  if (!started.ok()) return started.status();
+  metrics = *std::move(started);
+  Log(Severity::kInfo, absl::StrCat("metrics at http://",
+                                    metrics->address().ToString(), "/metrics"));
+  return absl::OkStatus();
 }
 
 absl::Status ServeUntil(const sigset_t& signals, storage::Cache& cache,
@@ -61,13 +76,22 @@ absl::Status Run(Config config) {
   if (!security.ok()) return security.status();
   config.server.security = *std::move(security);
   DEPCACHE_RETURN_IF_ERROR(CheckCanListen(config.server.listen));
+  std::optional<Recorder> recorder;
+  if (config.metrics_listen) {
+    DEPCACHE_RETURN_IF_ERROR(CheckCanServeMetrics(*config.metrics_listen));
+    config.server.recorder = &recorder.emplace(config.server.threads);
+    recorder->Watch(config.cache);
+  }
   if (const auto warning =
           ExposureWarning(config.server.listen, config.security))
     Log(Severity::kWarning, *warning);
   config.cache.log = Log;
   const auto cache = storage::Cache::Open(config.cache);
   if (!cache.ok()) return cache.status();
-  absl::Status status = ServeUntil(signals, **cache, config);
+  std::unique_ptr<MetricsEndpoint> metrics;
+  absl::Status status = StartMetrics(**cache, config, metrics);
+  if (status.ok()) status = ServeUntil(signals, **cache, config);
+  if (metrics != nullptr) metrics->Stop();
   status.Update((*cache)->Close());
   return status;
 }

@@ -37,6 +37,13 @@ absl::Status ReadSize(const std::string& text, size_t least, size_t most,
   return absl::OkStatus();
 }
 
+absl::Status ApplyMetricsListen(const std::string& text, Config& config) {
+  config.metrics_listen = Address::Parse(text);
+  if (config.metrics_listen || absl::EqualsIgnoreCase(text, "off"))
+    return absl::OkStatus();
+  return Expected("off or HOST:PORT, such as 127.0.0.1:9464");
+}
+
 absl::Status ApplyListen(const std::string& text, Config& config) {
   const std::optional<Address> address = Address::Parse(text);
   if (!address)
@@ -134,6 +141,8 @@ constexpr Setting kSettings[] = {
     {"token-file", "FILE", "",
      "Require a token; lines are read-write TOKEN or read-only TOKEN",
      ApplySecurityFile<&SecurityFiles::token_file>},
+    {"metrics-listen", "HOST:PORT", "off",
+     "Where to serve Prometheus metrics over HTTP", ApplyMetricsListen},
     {kConfigSetting, "FILE", "", "A TOML file of settings", nullptr},
 };
 

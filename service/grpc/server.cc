@@ -1,6 +1,7 @@
 #include "service/grpc/server.h"
 
 #include <chrono>
+#include <deque>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -14,6 +15,8 @@
 #include "service/grpc/health.h"
 #include "service/grpc/raw_service.h"
 #include "service/grpc/worker.h"
+#include "service/metrics/recorder.h"
+#include "service/metrics/timed_executor.h"
 #include "storage/base/status_macros.h"
 #include "storage/limits.h"
 
@@ -51,7 +54,14 @@ std::shared_ptr<grpc::ServerCredentials> CredentialsFor(
 struct Server::Parts {
   explicit Parts(storage::Cache& cache) : executor(cache) {}
 
+  Executor& ExecutorFor(int thread, Recorder* recorder) {
+    if (recorder == nullptr) return executor;
+    return timed.emplace_back(executor,
+                              absl::MakeSpan(recorder->requests[thread]));
+  }
+
   LocalExecutor executor;
+  std::deque<TimedExecutor> timed;
   std::optional<Authenticator> authenticator;
   RawService service;
   HealthService health;
@@ -78,7 +88,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
   builder.RegisterService(&parts->health);
   for (int i = 0; i < options.threads; ++i) {
     parts->workers.push_back(std::make_unique<Worker>(
-        builder.AddCompletionQueue(), parts->service, parts->executor,
+        builder.AddCompletionQueue(), parts->service,
+        parts->ExecutorFor(i, options.recorder),
         parts->authenticator ? &*parts->authenticator : nullptr));
   }
   parts->server = builder.BuildAndStart();

@@ -10,10 +10,15 @@
 
 namespace depcache::service {
 
+struct Recorder;
+
 struct ServerOptions {
   Address listen;
   int threads = 1;
   Security security{};
+  // If set, requests are timed. It is made for `threads` and outlives the
+  // server.
+  Recorder* recorder = nullptr;
 };
 
 // Serves a cache over gRPC, with reflection and the standard health service.
