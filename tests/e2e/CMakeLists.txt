@@ -9,9 +9,14 @@ depcache_test(e2e_test
     leases_test.cc
     lifecycle_test.cc
     limits_test.cc
+    metrics_test.cc
     scenarios_test.cc
     slow_disk_test.cc
     soft_invalidation_test.cc
     standard_services_test.cc
+    tls_test.cc
+    tokens_test.cc
     warm_restart_test.cc
   LIBRARIES depcache_test_support depcache_service RocksDB::rocksdb-shared)
+target_compile_definitions(e2e_test PRIVATE
+  MAKE_CERTS_PATH="${PROJECT_SOURCE_DIR}/tests/support/make_certs.sh")

@@ -45,14 +45,17 @@ MATCHER_P2(FailsWith, code, text, "") {
 
 // Has a deadline, so that a hang fails one test.
 struct CallContext : grpc::ClientContext {
-  CallContext() {
+  explicit CallContext(const Strings& authorization = {}) {
+    for (const std::string& value : authorization)
+      AddMetadata("authorization", value);
     set_deadline(std::chrono::system_clock::now() + std::chrono::minutes(2));
   }
 };
 
 class PipelineStream {
  public:
-  explicit PipelineStream(Stub& stub) : stream_(stub.Pipeline(&context_)) {}
+  explicit PipelineStream(Stub& stub, const Strings& authorization = {})
+      : context_(authorization), stream_(stub.Pipeline(&context_)) {}
 
   bool Write(const v1::PipelineRequest& request) {
     return stream_->Write(request);
@@ -88,7 +91,7 @@ class ClientTest : public ::testing::Test {
   // Expects success.
   template <typename Request, typename Response>
   Response Call(Rpc<Request, Response> rpc, const Request& request) {
-    CallContext context;
+    CallContext context(authorization_);
     Response response;
     const grpc::Status status = (stub().*rpc)(&context, request, &response);
     EXPECT_TRUE(status.ok()) << status.error_message();
@@ -101,7 +104,7 @@ class ClientTest : public ::testing::Test {
 
   template <typename Request, typename Response>
   grpc::Status Try(Rpc<Request, Response> rpc, const Request& request) {
-    CallContext context;
+    CallContext context(authorization_);
     Response response;
     return (stub().*rpc)(&context, request, &response);
   }
@@ -123,6 +126,9 @@ class ClientTest : public ::testing::Test {
   // Writes several times the memory limit, reading `hot` all the while so that
   // everything else is evicted.
   void ApplyMemoryPressure(const Strings& hot = {});
+
+  // What each call sends as "authorization".
+  Strings authorization_;
 };
 
 // Against the real binary.

@@ -1,52 +1,13 @@
 // Reflection and health, spoken in bytes so that the test checks the standard
 // wire format and not a copy of their protos.
 
-#include "grpcpp/support/byte_buffer.h"
-#include "grpcpp/support/sync_stream.h"
 #include "tests/e2e/client.h"
+#include "tests/e2e/raw_call.h"
 
 namespace depcache::test {
 namespace {
 
 using StandardServices = ServerTest;
-
-constexpr const char* kReflect =
-    "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo";
-constexpr const char* kCheck = "/grpc.health.v1.Health/Check";
-constexpr const char* kWatch = "/grpc.health.v1.Health/Watch";
-constexpr const char* kServing = "\x08\x01";
-constexpr const char* kNotServing = "\x08\x02";
-constexpr const char* kServiceUnknown = "\x08\x03";
-
-// A call of any kind whose one request has one short string field.
-class RawCall {
- public:
-  RawCall(const ServerProcess& server, const char* path, int field,
-          const std::string& text)
-      : stream_(grpc::internal::ClientReaderWriterFactory<Bytes, Bytes>::Create(
-            server.channel().get(),
-            {path, grpc::internal::RpcMethod::BIDI_STREAMING}, &context_)) {
-    const grpc::Slice slice(std::string{static_cast<char>(field << 3 | 2),
-                                        static_cast<char>(text.size())} +
-                            text);
-    stream_->WriteLast(Bytes(&slice, 1), {});
-  }
-
-  std::string Read() {
-    Bytes bytes;
-    grpc::Slice slice;
-    if (!stream_->Read(&bytes) || !bytes.DumpToSingleSlice(&slice).ok())
-      return "";
-    return {slice.begin(), slice.end()};
-  }
-  grpc::Status Finish() { return stream_->Finish(); }
-
- private:
-  using Bytes = grpc::ByteBuffer;
-
-  CallContext context_;
-  std::unique_ptr<grpc::ClientReaderWriter<Bytes, Bytes>> stream_;
-};
 
 TEST_F(StandardServices, ReflectionListsAndDescribesTheServices) {
   constexpr int kFileContainingSymbol = 4;

@@ -45,6 +45,26 @@ std::string Utf16(std::u16string_view text, bool big_endian) {
   return bytes;
 }
 
+TEST_F(ConfigTest, SecurityAndMetricsComeFromAnySource) {
+  EXPECT_FALSE(Load({}).value().metrics_listen.has_value());
+  environment_["DEPCACHE_TLS_KEY"] = "k";
+  const std::string file =
+      File("token-file = 't'\ntls-client-ca = 'a'\nmetrics-listen = '[::1]:9'");
+  const Config config = Load({"--tls-cert=c", file}).value();
+  EXPECT_THAT(config.security, ::testing::FieldsAre("c", "k", "a", "t"));
+  EXPECT_EQ(config.metrics_listen.value().ToString(), "[::1]:9");
+  EXPECT_FALSE(Load({"--tls-cert=c", file, "--metrics-listen=off"})
+                   .value()
+                   .metrics_listen.has_value());
+}
+
+TEST_F(ConfigTest, HalfAProtectionIsAnError) {
+  EXPECT_EQ(Error({"--tls-cert=c"}), "--tls-cert needs --tls-key");
+  EXPECT_EQ(Error({"--tls-key=k"}), "--tls-key needs --tls-cert");
+  EXPECT_THAT(Error({"--tls-client-ca=a"}), HasSubstr("needs --tls-cert"));
+  EXPECT_THAT(Error({"--token-file", ""}), HasSubstr("--token-file"));
+}
+
 TEST_F(ConfigTest, EverySettingHasADefault) {
   const Config config = Load({}).value();
   EXPECT_EQ(config.server.listen.ToString(), "127.0.0.1:50051");

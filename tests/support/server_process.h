@@ -13,6 +13,7 @@
 #include "absl/status/status.h"
 #include "depcache/v1/cache.grpc.pb.h"
 #include "grpcpp/channel.h"
+#include "grpcpp/security/credentials.h"
 #include "tests/support/temp_dir.h"
 
 namespace depcache::test {
@@ -21,7 +22,10 @@ namespace depcache::test {
 bool Eventually(const std::function<bool()>& condition);
 
 // A channel with a connection of its own that takes messages of any size.
-std::shared_ptr<grpc::Channel> Connect(const std::string& address);
+std::shared_ptr<grpc::Channel> Connect(
+    const std::string& address,
+    const std::shared_ptr<grpc::ChannelCredentials>& credentials =
+        grpc::InsecureChannelCredentials());
 
 // The real depcached, on a free loopback port and a data directory of its own.
 // It is killed when this object or the thread that started it ends.
