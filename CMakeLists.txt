@@ -13,6 +13,7 @@ add_subdirectory(common)
 add_subdirectory(protos)
 add_subdirectory(storage)
 add_subdirectory(service)
+add_subdirectory(clients)
 
 if(DEPCACHE_BUILD_TESTS)
   enable_testing()

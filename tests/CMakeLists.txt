@@ -18,6 +18,8 @@ function(depcache_test name)
 endfunction()
 
 add_subdirectory(support)
+add_subdirectory(cli)
+add_subdirectory(client)
 add_subdirectory(e2e)
 add_subdirectory(service)
 add_subdirectory(versions)

@@ -2,8 +2,9 @@
 # Usage: run_sessions.sh DEPCACHED MARKDOWN_FILE...
 #
 # Runs the files' "sh session" blocks, in one shell, against a new server.
-# A comment line under a command is its expected output, in which white space
-# does not count and "..." matches anything. A command without one must succeed.
+# Comment lines under a command are its expected output, in which white space
+# does not count and "..." matches anything. A command without any must succeed.
+# The depcache command is taken from beside DEPCACHED.
 set -euo pipefail
 
 readonly documented_address=127.0.0.1:50051
@@ -55,19 +56,18 @@ run() {
 }
 
 run_file() {
-  local line command='' in_session=false
+  local line command='' expected='' in_session=false
   checked=0
   while IFS= read -r -u 3 line; do
     if ! $in_session; then
       [[ $line != '```sh session' ]] || in_session=true
     elif [[ $line == '# '* ]]; then
-      run "$command" "${line#\# }"
-      command=
+      expected+=${line#\# }$'\n'
     elif [[ $line == ' '* ]]; then
       command+=$'\n'$line
     else
-      run "$command" ''
-      command=$line
+      run "$command" "$expected"
+      command=$line expected=
       if [[ $line == '```' ]]; then in_session=false command=; fi
     fi
   done 3<"$1"
@@ -85,4 +85,6 @@ work=$(mktemp -d)
 server=
 trap clean_up EXIT
 start_server "$1"
+PATH=$(dirname -- "$1"):$PATH
+export DEPCACHE_SERVER=$address
 for file in "${@:2}"; do run_file "$file"; done

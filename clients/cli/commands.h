@@ -1,0 +1,19 @@
+#ifndef DEPCACHE_CLIENTS_CLI_COMMANDS_H_
+#define DEPCACHE_CLIENTS_CLI_COMMANDS_H_
+
+#include "clients/cli/arguments.h"
+
+namespace depcache::cli {
+
+// items.cc
+Command Get, Set, Delete, Touch, Increment, Depend, Tag;
+// server.cc
+Command Invalidate, ShowVersions, Query, Flush, Stats, Health;
+// why.cc
+Command Why;
+// graph.cc
+Command Graph;
+
+}  // namespace depcache::cli
+
+#endif  // DEPCACHE_CLIENTS_CLI_COMMANDS_H_

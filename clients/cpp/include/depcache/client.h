@@ -1,0 +1,134 @@
+#ifndef DEPCACHE_CLIENTS_CPP_INCLUDE_DEPCACHE_CLIENT_H_
+#define DEPCACHE_CLIENTS_CPP_INCLUDE_DEPCACHE_CLIENT_H_
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "depcache/options.h"
+#include "depcache/types.h"
+
+namespace depcache {
+
+// Include "depcache/v1/cache.pb.h" to use the calls that take or give these.
+namespace v1 {
+class BatchRequest;
+class BatchResponse;
+class GetStatsResponse;
+class InspectResponse;
+}  // namespace v1
+
+namespace internal {
+class Transport;
+}  // namespace internal
+
+// A connection to depcached. Thread-safe: share one per process. Calls block
+// unless named Async. A miss or a refused Set is a result, not an error.
+// cache.proto specifies each call. Names must be UTF-8; values are any bytes.
+class Client {
+ public:
+  using GetCallback = std::function<void(absl::StatusOr<GetResult>)>;
+  using Loader = absl::FunctionRef<absl::StatusOr<std::string>()>;
+
+  // Fails only for bad options. It connects on first use, and again as needed.
+  static absl::StatusOr<std::unique_ptr<Client>> Create(
+      ClientOptions options = {});
+
+  // No blocking call may be running. Unanswered GetAsync calls end CANCELLED.
+  ~Client();
+
+  // Returns the cached value, or runs `loader` on this thread and offers its
+  // value to the cache. What the loader reads through this client, on this
+  // thread, becomes a dependency. With the server down, it runs the loader.
+  absl::StatusOr<std::string> GetOrCompute(std::string_view key, Loader loader,
+                                           const ComputeOptions& options = {});
+
+  absl::StatusOr<GetResult> Get(std::string_view key,
+                                const GetOptions& options = {});
+  // `done` runs once: at once for a bad key, else on the client's own thread,
+  // where it holds up other calls and must not throw or destroy the client.
+  void GetAsync(std::string_view key, const GetOptions& options,
+                GetCallback done);
+  absl::StatusOr<std::vector<GetResult>> BatchGet(
+      const std::vector<std::string>& keys,
+      const BatchGetOptions& options = {});
+
+  absl::StatusOr<SetResult> Set(std::string_view key, std::string_view value,
+                                const SetOptions& options = {});
+  // These two tell whether the key was live.
+  absl::StatusOr<bool> Delete(std::string_view key, Timeout timeout = {});
+  absl::StatusOr<bool> Touch(std::string_view key, Duration ttl,
+                             Timeout timeout = {});
+  // The new value, or nothing if the key is not live.
+  absl::StatusOr<std::optional<int64_t>> Increment(std::string_view key,
+                                                   int64_t delta = 1,
+                                                   Timeout timeout = {});
+  // Tells whether the token held the lease.
+  absl::StatusOr<bool> ReleaseLease(std::string_view key,
+                                    std::string_view fill_token,
+                                    Timeout timeout = {});
+  absl::Status AddDependency(std::string_view key,
+                             const std::vector<Dependency>& depends_on,
+                             Timeout timeout = {});
+  absl::Status AddTag(std::string_view key,
+                      const std::vector<std::string>& tags,
+                      Timeout timeout = {});
+
+  // These two give the new versions, in order.
+  absl::StatusOr<std::vector<int64_t>> InvalidateTag(
+      const std::vector<std::string>& tags,
+      const InvalidateOptions& options = {});
+  absl::StatusOr<std::vector<int64_t>> InvalidateNamespace(
+      const std::vector<std::string>& namespaces,
+      const InvalidateOptions& options = {});
+  absl::Status Flush(Timeout timeout = {});
+  absl::StatusOr<Versions> GetVersions(
+      const std::vector<VersionQuery>& tags,
+      const std::vector<VersionQuery>& namespaces = {}, Timeout timeout = {});
+
+  absl::StatusOr<QueryPage> QueryDimension(Dimension fixed,
+                                           std::string_view part,
+                                           const QueryOptions& options = {});
+  // Sent as it is and never retried. A loader that reads through it is not
+  // stored.
+  absl::StatusOr<v1::BatchResponse> Batch(const v1::BatchRequest& request,
+                                          Timeout timeout = {});
+  absl::StatusOr<v1::InspectResponse> Inspect(
+      std::string_view key, const InspectOptions& options = {});
+  absl::StatusOr<v1::GetStatsResponse> GetStats(Timeout timeout = {});
+  // Whether gRPC's standard health service says SERVING.
+  absl::StatusOr<bool> CheckHealth(Timeout timeout = {});
+
+ private:
+  Client(ClientOptions options, std::unique_ptr<internal::Transport> transport);
+
+  // Get, unseen by any enclosing loader.
+  absl::StatusOr<GetResult> Read(std::string_view key,
+                                 const GetOptions& options);
+  absl::StatusOr<GetResult> AwaitTurn(std::string_view key,
+                                      const ComputeOptions& options);
+
+  const ClientOptions options_;
+  const std::unique_ptr<internal::Transport> transport_;
+};
+
+// While one exists, this thread's reads are no dependencies of the loaders that
+// are running.
+class Untracked {
+ public:
+  Untracked();
+  ~Untracked();
+  Untracked(const Untracked&) = delete;
+  Untracked& operator=(const Untracked&) = delete;
+};
+
+}  // namespace depcache
+
+#endif  // DEPCACHE_CLIENTS_CPP_INCLUDE_DEPCACHE_CLIENT_H_

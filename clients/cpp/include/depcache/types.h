@@ -1,0 +1,69 @@
+#ifndef DEPCACHE_CLIENTS_CPP_INCLUDE_DEPCACHE_TYPES_H_
+#define DEPCACHE_CLIENTS_CPP_INCLUDE_DEPCACHE_TYPES_H_
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "depcache/options.h"
+
+namespace depcache {
+
+struct GetResult {
+  // An empty value is a hit.
+  bool found = false;
+  std::string value{};
+  int64_t version = 0;
+  uint32_t flags = 0;
+  bool stale = false;
+  // Present on a miss and on a stale hit. Pass it to Set.
+  std::string fill_token{};
+  bool lease_granted = false;
+};
+
+// Numbered as in cache.proto, which explains each.
+enum class SetOutcome {
+  kStored = 1,
+  kExists = 2,
+  kNotFound = 3,
+  kVersionMismatch = 4,
+  kStaleFill = 5,
+  kDependencyMissing = 6,
+};
+
+struct SetResult {
+  bool stored() const { return outcome == SetOutcome::kStored; }
+
+  SetOutcome outcome{};
+  // 0 for a refusal.
+  int64_t version = 0;
+  // For a refusal: the key, tag or namespace that caused it, where known.
+  std::string detail{};
+};
+
+// A tag or a namespace whose version is wanted.
+struct VersionQuery {
+  std::string name{};
+  // Hides soft invalidations that are no older than this.
+  Duration max_staleness{};
+};
+
+// In request order.
+struct Versions {
+  std::vector<int64_t> tags{};
+  std::vector<int64_t> namespaces{};
+};
+
+// The part of "<first>.<second>" that a query holds fixed.
+enum class Dimension { kFirst, kSecond };
+
+struct QueryPage {
+  // The other part of each match. May be empty although more pages follow.
+  std::vector<std::string> matches{};
+  // Empty on the last page.
+  std::string next_page_token{};
+};
+
+}  // namespace depcache
+
+#endif  // DEPCACHE_CLIENTS_CPP_INCLUDE_DEPCACHE_TYPES_H_

@@ -1,0 +1,151 @@
+// Construction, and the calls that concern the server as a whole.
+
+#include "depcache/client.h"
+
+#include <cstdio>
+#include <thread>
+#include <utility>
+
+#include "clients/cpp/src/convert.h"
+#include "clients/cpp/src/read_set.h"
+#include "clients/cpp/src/transport.h"
+
+namespace depcache {
+namespace {
+
+using internal::Put;
+using internal::Repeat;
+using internal::Stub;
+using internal::ToVector;
+
+class RealClock final : public Clock {
+ public:
+  std::chrono::steady_clock::time_point Now() override {
+    return std::chrono::steady_clock::now();
+  }
+  void Sleep(Duration duration) override {
+    std::this_thread::sleep_for(duration);
+  }
+};
+
+void WarnOnStderr(std::string_view text) {
+  std::fprintf(stderr, "depcache: %s\n", std::string(text).c_str());
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Client>> Client::Create(ClientOptions options) {
+  if (options.timeout <= Duration(0)) {
+    return absl::InvalidArgumentError("the timeout must be positive");
+  }
+  auto connection = internal::Connection::Create(options);
+  if (!connection.ok()) return connection.status();
+  if (!options.clock) options.clock = std::make_shared<RealClock>();
+  if (!options.on_warning) options.on_warning = WarnOnStderr;
+  auto transport =
+      std::make_unique<internal::Transport>(*std::move(connection), options);
+  return std::unique_ptr<Client>(
+      new Client(std::move(options), std::move(transport)));
+}
+
+Client::Client(ClientOptions options,
+               std::unique_ptr<internal::Transport> transport)
+    : options_(std::move(options)), transport_(std::move(transport)) {}
+
+// Callbacks may still call this client, so they end before any member does.
+Client::~Client() { transport_->Close(); }
+
+absl::StatusOr<std::vector<int64_t>> Client::InvalidateTag(
+    const std::vector<std::string>& tags, const InvalidateOptions& options) {
+  v1::InvalidateTagRequest request;
+  DEPCACHE_CLIENT_TRY(Put("tag", tags, request.mutable_tags()));
+  Put(options.grace, request.mutable_grace());
+  const auto response = transport_->Unary(&Stub::InvalidateTag, request,
+                                          Repeat::kSafe, options.timeout);
+  if (!response.ok()) return response.status();
+  return ToVector(response->versions());
+}
+
+absl::StatusOr<std::vector<int64_t>> Client::InvalidateNamespace(
+    const std::vector<std::string>& namespaces,
+    const InvalidateOptions& options) {
+  v1::InvalidateNamespaceRequest request;
+  DEPCACHE_CLIENT_TRY(
+      Put("namespace", namespaces, request.mutable_namespaces()));
+  Put(options.grace, request.mutable_grace());
+  const auto response = transport_->Unary(&Stub::InvalidateNamespace, request,
+                                          Repeat::kSafe, options.timeout);
+  if (!response.ok()) return response.status();
+  return ToVector(response->versions());
+}
+
+absl::Status Client::Flush(Timeout timeout) {
+  return transport_->Unary(&Stub::Flush, {}, Repeat::kSafe, timeout).status();
+}
+
+absl::StatusOr<Versions> Client::GetVersions(
+    const std::vector<VersionQuery>& tags,
+    const std::vector<VersionQuery>& namespaces, Timeout timeout) {
+  v1::GetVersionsRequest request;
+  for (const VersionQuery& tag : tags) {
+    DEPCACHE_CLIENT_TRY(Put("tag", tag.name, request.add_tags()));
+    Put(tag.max_staleness, request.add_tag_max_staleness());
+  }
+  for (const VersionQuery& space : namespaces) {
+    DEPCACHE_CLIENT_TRY(Put("namespace", space.name, request.add_namespaces()));
+    Put(space.max_staleness, request.add_namespace_max_staleness());
+  }
+  const auto response =
+      transport_->Unary(&Stub::GetVersions, request, Repeat::kSafe, timeout);
+  if (!response.ok()) return response.status();
+  return Versions{ToVector(response->tag_versions()),
+                  ToVector(response->namespace_versions())};
+}
+
+absl::StatusOr<QueryPage> Client::QueryDimension(Dimension fixed,
+                                                 std::string_view part,
+                                                 const QueryOptions& options) {
+  v1::QueryDimensionRequest request;
+  DEPCACHE_CLIENT_TRY(Put("dimension", part,
+                          fixed == Dimension::kFirst
+                              ? request.mutable_first()
+                              : request.mutable_second()));
+  DEPCACHE_CLIENT_TRY(
+      Put("page token", options.page_token, request.mutable_page_token()));
+  request.set_page_size(options.page_size);
+  const auto response = transport_->Unary(&Stub::QueryDimension, request,
+                                          Repeat::kSafe, options.timeout);
+  if (!response.ok()) return response.status();
+  return QueryPage{ToVector(response->matches()), response->next_page_token()};
+}
+
+absl::StatusOr<v1::BatchResponse> Client::Batch(const v1::BatchRequest& request,
+                                                Timeout timeout) {
+  if (const auto reads = internal::ReadSet::Current(*this)) {
+    // Such a read never ends, which keeps the loader's value out of the cache.
+    for (const v1::Operation& operation : request.operations()) {
+      if (operation.has_get() || operation.has_batch_get()) reads->BeginRead();
+    }
+  }
+  return transport_->Unary(&Stub::Batch, request, Repeat::kNever, timeout);
+}
+
+absl::StatusOr<v1::InspectResponse> Client::Inspect(
+    std::string_view key, const InspectOptions& options) {
+  v1::InspectRequest request;
+  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
+  request.set_depth(options.depth);
+  request.set_max_edges(options.max_edges);
+  return transport_->Unary(&Stub::Inspect, request, Repeat::kSafe,
+                           options.timeout);
+}
+
+absl::StatusOr<v1::GetStatsResponse> Client::GetStats(Timeout timeout) {
+  return transport_->Unary(&Stub::GetStats, {}, Repeat::kSafe, timeout);
+}
+
+absl::StatusOr<bool> Client::CheckHealth(Timeout timeout) {
+  return transport_->CheckHealth(timeout);
+}
+
+}  // namespace depcache

@@ -1,0 +1,170 @@
+#include "clients/cpp/src/transport.h"
+
+#include <semaphore.h>
+
+#include <algorithm>
+
+#include "google/protobuf/empty.pb.h"
+#include "google/protobuf/wrappers.pb.h"
+#include "grpcpp/generic/generic_stub.h"
+
+namespace depcache::internal {
+namespace {
+
+// A larger operation gains nothing from company, and would delay it.
+constexpr size_t kMaxSharedBytes = size_t{256} << 10;
+constexpr Duration kMaxPatience = std::chrono::seconds(1);
+
+Repeat RepeatOf(const v1::Operation& operation) {
+  return operation.has_get() && !operation.get().has_lease() ? Repeat::kSafe
+                                                             : Repeat::kNever;
+}
+
+Transport::Result TakeResult(Call& call) {
+  if (!call.status.ok()) return std::move(call.status);
+  return std::move(call.result);
+}
+
+// Unlike std::binary_semaphore, a POSIX semaphore does not spin, and its waiter
+// may destroy it as soon as it wakes.
+class BlockingCall final : public Call {
+ public:
+  BlockingCall() { sem_init(&done_, 0, 0); }
+  ~BlockingCall() { sem_destroy(&done_); }
+
+  void Done() override { sem_post(&done_); }
+  void Wait() {
+    // It fails only when a signal interrupts it.
+    while (sem_wait(&done_) != 0) {
+    }
+  }
+
+ private:
+  sem_t done_;
+};
+
+struct CallbackCall final : Call {
+  void Done() override {
+    done(TakeResult(*this));
+    delete this;
+  }
+
+  std::function<void(Transport::Result)> done;
+};
+
+}  // namespace
+
+Transport::Transport(Connection connection, const ClientOptions& options)
+    : connection_(std::move(connection)),
+      timeout_(options.timeout),
+      batching_(options.batching),
+      batcher_(connection_, std::min(options.timeout, kMaxPatience)) {}
+
+Transport::Result Transport::Run(v1::Operation operation, Timeout timeout) {
+  if (!batching_ || Batcher::OnBatcherThread()) {
+    return RunUnary(operation, timeout);
+  }
+  BlockingCall call;
+  call.bytes = operation.ByteSizeLong();
+  if (call.bytes > kMaxSharedBytes) return RunUnary(operation, timeout);
+  call.operation = std::move(operation);
+  Submit(call, timeout);
+  call.Wait();
+  return TakeResult(call);
+}
+
+void Transport::RunAsync(v1::Operation operation, Timeout timeout,
+                         std::function<void(Result)> done) {
+  auto* const call = new CallbackCall;
+  call->bytes = operation.ByteSizeLong();
+  call->operation = std::move(operation);
+  call->done = std::move(done);
+  Submit(*call, timeout);
+}
+
+void Transport::Submit(Call& call, Timeout timeout) {
+  call.deadline = DeadlineAfter(timeout.value_or(timeout_));
+  call.may_repeat = RepeatOf(call.operation) == Repeat::kSafe;
+  batcher_.Submit(call);
+}
+
+Transport::Result Transport::RunUnary(const v1::Operation& op,
+                                      Timeout timeout) {
+  v1::CacheService::Stub& stub = connection_.stub();
+  v1::OperationResult result;
+  absl::Status status =
+      Attempt(RepeatOf(op), timeout, [&](grpc::ClientContext& context) {
+        switch (op.kind_case()) {
+          case v1::Operation::kGet:
+            return stub.Get(&context, op.get(), result.mutable_get());
+          case v1::Operation::kSet:
+            return stub.Set(&context, op.set(), result.mutable_set());
+          case v1::Operation::kDelete:
+            return stub.Delete(&context, op.delete_(),
+                               result.mutable_delete_());
+          case v1::Operation::kTouch:
+            return stub.Touch(&context, op.touch(), result.mutable_touch());
+          case v1::Operation::kIncrement:
+            return stub.Increment(&context, op.increment(),
+                                  result.mutable_increment());
+          case v1::Operation::kAddDependency:
+            return stub.AddDependency(&context, op.add_dependency(),
+                                      result.mutable_add_dependency());
+          case v1::Operation::kAddTag:
+            return stub.AddTag(&context, op.add_tag(),
+                               result.mutable_add_tag());
+          case v1::Operation::kReleaseLease:
+            return stub.ReleaseLease(&context, op.release_lease(),
+                                     result.mutable_release_lease());
+          default:
+            return grpc::Status(grpc::StatusCode::INTERNAL,
+                                "this operation is never batched");
+        }
+      });
+  if (!status.ok()) return status;
+  return result;
+}
+
+// gRPC itself repeats a call that it knows never to have left this process.
+absl::Status Transport::Attempt(
+    Repeat repeat, Timeout timeout,
+    absl::FunctionRef<grpc::Status(grpc::ClientContext&)> send) {
+  const Deadline deadline = DeadlineAfter(timeout.value_or(timeout_));
+  const auto attempt = [&] {
+    connection_.AwaitReconnect(deadline);
+    grpc::ClientContext context;
+    connection_.Authorize(context);
+    context.set_deadline(ToTimespec(deadline));
+    return FromGrpc(send(context));
+  };
+  absl::Status status = attempt();
+  if (repeat == Repeat::kSafe && absl::IsUnavailable(status)) return attempt();
+  return status;
+}
+
+// Two well-known types have the wire format of the health messages. Generating
+// those would clash with an application's own copy.
+absl::StatusOr<bool> Transport::CheckHealth(Timeout timeout) {
+  using google::protobuf::Empty;
+  using google::protobuf::Int32Value;
+  constexpr int kServing = 1;
+  grpc::TemplatedGenericStub<Empty, Int32Value> stub(connection_.channel());
+  const std::string method = "/grpc.health.v1.Health/Check";
+  Int32Value response;
+  absl::Status status =
+      Attempt(Repeat::kSafe, timeout, [&](grpc::ClientContext& context) {
+        grpc::CompletionQueue events;
+        const auto rpc = stub.PrepareUnaryCall(&context, method, {}, &events);
+        grpc::Status outcome;
+        rpc->StartCall();
+        rpc->Finish(&response, &outcome, &outcome);
+        void* tag = nullptr;
+        bool ok = false;
+        while (events.Next(&tag, &ok)) events.Shutdown();
+        return outcome;
+      });
+  if (!status.ok()) return status;
+  return response.value() == kServing;
+}
+
+}  // namespace depcache::internal

@@ -1,0 +1,52 @@
+#ifndef DEPCACHE_TESTS_CLIENT_CLIENT_FIXTURE_H_
+#define DEPCACHE_TESTS_CLIENT_CLIENT_FIXTURE_H_
+
+#include <chrono>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "depcache/client.h"
+#include "gmock/gmock.h"
+#include "gtest/gtest.h"
+#include "tests/support/server_process.h"
+
+namespace depcache::test {
+
+using std::chrono::milliseconds;
+using std::chrono::seconds;
+using ::testing::ElementsAre;
+using ::testing::HasSubstr;
+
+// A real server, and a client of it.
+class ClientFixture : public ::testing::Test {
+ protected:
+  void SetUp() override {
+    ASSERT_EQ(server_.Start(), absl::OkStatus());
+    client_ = NewClient();
+  }
+
+  std::unique_ptr<Client> NewClient(ClientOptions options = {}) {
+    options.address = server_.address();
+    options.timeout = seconds(30);
+    return Client::Create(std::move(options)).value();
+  }
+
+  // The key's value, or "(miss)".
+  std::string Value(const std::string& key) {
+    const GetResult result = client_->Get(key).value();
+    return result.found ? result.value : "(miss)";
+  }
+
+  void Store(const std::string& key, const std::string& value,
+             const SetOptions& options = {}) {
+    ASSERT_TRUE(client_->Set(key, value, options).value().stored());
+  }
+
+  ServerProcess server_;
+  std::unique_ptr<Client> client_;
+};
+
+}  // namespace depcache::test
+
+#endif  // DEPCACHE_TESTS_CLIENT_CLIENT_FIXTURE_H_

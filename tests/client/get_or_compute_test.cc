@@ -1,0 +1,170 @@
+#include <functional>
+#include <future>
+#include <stdexcept>
+#include <vector>
+
+#include "tests/client/client_fixture.h"
+
+namespace depcache::test {
+namespace {
+
+// Time passes only by sleeping.
+struct SleepLog final : Clock {
+  std::chrono::steady_clock::time_point Now() override { return now; }
+  void Sleep(Duration duration) override {
+    now += duration;
+    sleeps.push_back(duration);
+    if (on_sleep) on_sleep();
+  }
+
+  std::chrono::steady_clock::time_point now;
+  std::vector<Duration> sleeps;
+  std::function<void()> on_sleep;
+};
+
+class Compute : public ClientFixture {
+ protected:
+  void SetUp() override {
+    ClientFixture::SetUp();
+    client_ = NewClient({.clock = clock_});
+  }
+
+  // Computes "v" for `key`, running `body` in the loader.
+  std::string Fill(
+      const std::string& key, std::function<void()> body = [] {},
+      const ComputeOptions& options = {}) {
+    const auto loader = [&] {
+      body();
+      return "v";
+    };
+    return client_->GetOrCompute(key, loader, options).value();
+  }
+
+  void ExpectUnstored(std::function<void()> body) {
+    EXPECT_EQ(Fill("outer", [&] { Fill("middle", body); }), "v");
+    for (const char* key : {"outer", "middle"}) {
+      EXPECT_EQ(Value(key), "(miss)");
+      EXPECT_FALSE(client_->Inspect(key)->leased());
+    }
+  }
+
+  void TakeLease(const std::string& key) {
+    ASSERT_TRUE(client_->Get(key, {.lease = seconds(300)})->lease_granted);
+  }
+
+  std::shared_ptr<SleepLog> clock_ = std::make_shared<SleepLog>();
+};
+
+TEST_F(Compute, AHitDoesNotRunTheLoader) {
+  Fill("k");
+  EXPECT_EQ(Fill("k", [] { ADD_FAILURE(); }), "v");
+}
+
+TEST_F(Compute, EveryKindOfReadBecomesADependency) {
+  for (const char* key : {"get", "batch", "async", "untracked"})
+    Store(key, "1");
+  Fill("page", [&] {
+    Value("get");
+    Value("page");
+    EXPECT_TRUE(client_->BatchGet({"batch"}).ok());
+    std::promise<void> done;
+    client_->GetAsync("async", {}, [&](auto) { done.set_value(); });
+    done.get_future().wait();
+    Fill("nested", [] {}, {.tags = {"t"}});
+    const Untracked untracked;
+    Value("untracked");
+  });
+  std::vector<std::string> keys;
+  const v1::InspectResponse page = client_->Inspect("page").value();
+  for (const auto& edge : page.dependencies().listed())
+    keys.push_back(edge.key());
+  EXPECT_THAT(
+      keys, ::testing::UnorderedElementsAre("get", "batch", "async", "nested"));
+  ASSERT_TRUE(client_->InvalidateTag({"t"}).ok());
+  EXPECT_EQ(Value("page"), "(miss)");
+}
+
+TEST_F(Compute, NothingIsStoredAroundAnUnreliableRead) {
+  ExpectUnstored([&] { Value("missing"); });
+  ExpectUnstored([&] { client_->BatchGet({""}).IgnoreError(); });
+  ExpectUnstored([&] {
+    for (const char* value : {"1", "2"}) {
+      Store("changing", value);
+      Value("changing");
+    }
+  });
+  ExpectUnstored([&] {
+    Fill("refused", [&] { client_->InvalidateTag({"t"}).IgnoreError(); },
+         {.tags = {"t"}});
+  });
+  Store("old", "1", {.tags = {"soft"}});
+  ASSERT_TRUE(client_->InvalidateTag({"soft"}, {seconds(300)}).ok());
+  ExpectUnstored(
+      [&] { EXPECT_TRUE(client_->Get("old", {seconds(300)})->stale); });
+}
+
+TEST_F(Compute, AFailedLoaderGivesTheLeaseUp) {
+  const auto fail = [] { return absl::DataLossError("no database"); };
+  EXPECT_EQ(client_->GetOrCompute("k", fail).status(), fail());
+  EXPECT_FALSE(client_->Inspect("k")->leased());
+  EXPECT_THROW(Fill("k", [] { throw std::runtime_error("thrown"); }),
+               std::runtime_error);
+  EXPECT_FALSE(client_->Inspect("k")->leased());
+}
+
+TEST_F(Compute, AWaiterTakesTheHoldersValue) {
+  TakeLease("k");
+  clock_->on_sleep = [&] {
+    if (clock_->sleeps.size() == 3) Store("k", "theirs");
+  };
+  EXPECT_EQ(Fill("k"), "theirs");
+  ASSERT_EQ(clock_->sleeps.size(), 3U);
+  EXPECT_GT(clock_->sleeps[2], clock_->sleeps[0]);
+}
+
+TEST_F(Compute, AWaiterComputesAfterItsLongestWait) {
+  TakeLease("k");
+  EXPECT_EQ(Fill("k", [] {}, {.max_wait = seconds(2)}), "v");
+  EXPECT_EQ(clock_->now.time_since_epoch(), seconds(2));
+  EXPECT_EQ(Value("k"), "v");
+}
+
+TEST_F(Compute, OthersGetTheStaleValueWhileOneRecomputes) {
+  const ComputeOptions tolerant{.max_staleness = seconds(300)};
+  Store("k", "old", {.tags = {"t"}});
+  ASSERT_TRUE(client_->InvalidateTag({"t"}, {seconds(300)}).ok());
+  const auto other = [&] {
+    EXPECT_EQ(NewClient()
+                  ->GetOrCompute(
+                      "k", [] { return ""; }, tolerant)
+                  .value(),
+              "old");
+  };
+  EXPECT_EQ(Fill("k", other, tolerant), "v");
+  EXPECT_EQ(Value("k"), "v");
+}
+
+TEST_F(Compute, AKeyInsideItsOwnLoaderIsAnError) {
+  Fill("k", [&] {
+    EXPECT_TRUE(absl::IsFailedPrecondition(
+        client_->GetOrCompute("k", [] { return ""; }).status()));
+  });
+}
+
+TEST_F(Compute, AWriteDuringTheLoadWins) {
+  Fill("k", [&] { Store("k", "new"); });
+  EXPECT_EQ(Value("k"), "new");
+}
+
+TEST_F(Compute, AMistakeIsReportedButAnOutageIsNot) {
+  const auto load = [] { return "v"; };
+  EXPECT_TRUE(absl::IsInvalidArgument(
+      client_->GetOrCompute("k", load, {.tags = {""}}).status()));
+  EXPECT_FALSE(client_->Inspect("k")->leased());
+  server_.Stop(SIGKILL);
+  EXPECT_EQ(Fill("k"), "v");
+  EXPECT_TRUE(clock_->sleeps.empty());
+}
+
+}  // namespace
+}  // namespace depcache::test
