@@ -81,9 +81,10 @@ def test_a_bad_call_does_not_fail_its_neighbours(aio):
 def test_reads_that_overflow_a_shared_response_are_repeated_alone(aio):
     async def main():
         await aio.set("big", bytes(15 << 20))
-        return await asyncio.gather(*(aio.get("big") for _ in range(7)))
+        reads = await asyncio.gather(*(aio.get("big") for _ in range(7)))
+        return [len(read.value) for read in reads]
 
-    assert [len(read.value) for read in asyncio.run(main())] == [15 << 20] * 7
+    assert asyncio.run(main()) == [15 << 20] * 7
 
 
 def test_only_plain_reads_are_repeated_after_they_were_sent():
@@ -166,20 +167,26 @@ def test_mutual_tls_and_tokens(start_server, tmp_path):
         *("--tls-client-ca", tmp_path / "ca.pem", "--token-file", tmp_path / "tokens"),
     )
 
-    def client(letter, ca="ca.pem", name="localhost"):
+    def client(letter, ca="ca.pem", name="localhost", wait=20):
         tls = Tls(
             ca_file=tmp_path / ca,
             cert_file=tmp_path / "client.pem",
             key_file=tmp_path / "client.key",
             server_name=name,
         )
-        return Client(server.address, tls=tls, token=letter * 32, timeout=20)
+        return Client(
+            server.address, tls=tls, token=letter * 32, timeout=20, max_wait=wait
+        )
 
     assert code_of(client("w").set, "k", b"1") == StatusCode.OK
     assert code_of(client("r").delete, "k") == StatusCode.PERMISSION_DENIED
     assert client("r").get_or_compute("k", lambda: 2) == 1
     assert client("r").get_or_compute("new", lambda: 2) == 2
-    assert client("w").get("new", lease=1).lease_granted
+    assert client("w").get_stats().misses == 1  # It did not poll for a lease.
+    assert client("w").get("new", lease=60).lease_granted
+    with pytest.raises(ZeroDivisionError):
+        client("w", wait=0.1).get_or_compute("new", lambda: 1 / 0)
+    assert client("w").inspect("new").leased  # Another's lease is left alone.
     assert code_of(client("x").get_or_compute, "k", int) == StatusCode.UNAUTHENTICATED
     assert code_of(client("w", ca="other-ca.pem").get, "k") == StatusCode.UNAVAILABLE
     assert code_of(client("w", name="other").get, "k") == StatusCode.UNAVAILABLE

@@ -79,26 +79,39 @@ class Computation(Generic[T]):
         give_up = time.monotonic() + self._session.max_wait
         pause = _FIRST_PAUSE_SECONDS
         while True:
-            leasing = self._get.HasField("lease")
             try:
                 read = await self._session.call(
                     self._get, pb.GetResponse, self._timeout
                 )
             except CacheError as error:
-                if error.code == StatusCode.PERMISSION_DENIED and leasing:
-                    self._get.ClearField("lease")
-                    continue
                 if error.code not in _OUTAGES:
                     raise
                 _log.info("computing %r without the cache: %s", self._key, error)
                 return None
             left = give_up - time.monotonic()
-            if read.found or read.lease_granted or not leasing or left <= 0:
+            if read.found or read.lease_granted or left <= 0:
+                return read
+            if pause == _FIRST_PAUSE_SECONDS and await self._is_read_only(read):
                 return read
             await self._session.runtime.sleep(
                 min(left, random.uniform(pause / 2, pause))
             )
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+
+    async def _is_read_only(self, read: pb.GetResponse) -> bool:
+        """A read-only token is never granted a lease, so it must not wait for one.
+
+        Get does not say why it granted none. Releasing a lease that one does
+        not hold changes nothing, and is denied only to such a token.
+        """
+        if not self._session.connection.has_token:
+            return False
+        request = pb.ReleaseLeaseRequest(key=self._key, fill_token=read.fill_token)
+        try:
+            await self._session.call(request, pb.ReleaseLeaseResponse, self._timeout)
+        except CacheError as error:
+            return error.code == StatusCode.PERMISSION_DENIED
+        return False
 
     async def _fill(self, read: pb.GetResponse | None) -> T:
         # A Set that is answered ends the lease, stored or not.

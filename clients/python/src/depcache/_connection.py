@@ -55,6 +55,7 @@ class Connection:
             raise ValueError("address must not be empty")
         if token is not None and not re.fullmatch(r"[!-~]+", token):
             raise ValueError("token must be printable ASCII without white space")
+        self.has_token = token is not None
         self._address = address
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         self._options = list(_CHANNEL_OPTIONS)
