@@ -14,6 +14,7 @@ add_subdirectory(protos)
 add_subdirectory(storage)
 add_subdirectory(service)
 add_subdirectory(clients)
+include(cmake/Packaging.cmake)
 
 if(DEPCACHE_BUILD_TESTS)
   enable_testing()
