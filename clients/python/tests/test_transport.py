@@ -139,22 +139,21 @@ def test_the_client_reconnects(server, cache):
 FORK = """
 import os, signal, sys, depcache
 cache = depcache.Client(sys.argv[1], timeout=10)
-if sys.argv[2] == "used":
-    cache.set("parent", b"")
-    cache.get_stats()
-if (child := os.fork()) == 0:
-    signal.alarm(15)
-    cache.set("child", b"")
-    cache.get_stats()
-    os._exit(0)
-assert os.waitpid(child, 0)[1] == 0
-assert cache.get("child").found
+# The first fork finds the client unused; the others find it connected.
+for n in range(10):
+    if (child := os.fork()) == 0:
+        signal.alarm(15)
+        cache.set(f"child{n}", b"")
+        cache.get_stats()
+        os._exit(0)
+    assert os.waitpid(child, 0)[1] == 0
+    assert cache.get(f"child{n}").found
+    assert cache.get_stats().sets == n + 1
 """
 
 
-@pytest.mark.parametrize("state", ["unused", "used"])
-def test_a_client_works_on_both_sides_of_a_fork(server, state):
-    command = [sys.executable, "-c", FORK, server.address, state]
+def test_a_client_works_on_both_sides_of_a_fork(server):
+    command = [sys.executable, "-c", FORK, server.address]
     subprocess.run(command, cwd=ROOT / "clients/python/src", check=True, timeout=30)
 
 

@@ -143,6 +143,8 @@ class Connection:
         if self._closed:
             raise RuntimeError("the client is closed")
         if self._channel is None:
+            if not _anchor:
+                _anchor.append(grpc.insecure_channel(self._address))
             if self._pem:
                 credentials = grpc.ssl_channel_credentials(*self._pem)
                 self._channel = grpc.secure_channel(
@@ -152,6 +154,10 @@ class Connection:
                 self._channel = grpc.insecure_channel(self._address, self._options)
         return self._channel
 
+
+# A channel that is never used or closed. Closing the last one would shut gRPC
+# down in the background, and a fork during that hangs.
+_anchor: list[grpc.Channel] = []
 
 _connections: weakref.WeakSet[Connection] = weakref.WeakSet()
 # Guards both collections, and is held across a fork.
