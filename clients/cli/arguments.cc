@@ -193,6 +193,9 @@ std::variant<Arguments, Exit> ParseArguments(int argc, char** argv) {
     return Exit::kOk;
   } catch (const CLI::ParseError& error) {
     std::string text = error.what();
+    if (app.get_subcommands().empty() && !app.remaining().empty()) {
+      text = "there is no command or option " + app.remaining().front();
+    }
     std::erase(text, kLiteral);
     return UsageError(text);
   }

@@ -36,7 +36,9 @@ class CliTest(unittest.TestCase):
         self.fail("the server did not start")
 
     def run_cli(self, *args, code=0, stdin=b""):
-        done = subprocess.run([CLI, *args], input=stdin, capture_output=True, env=self.env)
+        done = subprocess.run(
+            [CLI, *args], input=stdin, capture_output=True, env=self.env
+        )
         self.assertEqual(done.returncode, code, (args, done.stderr))
         return done
 
@@ -56,7 +58,9 @@ class CliTest(unittest.TestCase):
         self.run_cli("set", "file", "--file", self.dir / "value")
         for key in "piped", "file":
             self.assertEqual(self.run_cli("get", key).stdout, value)
-        self.assertEqual(base64.b64decode(self.json("get", "file")["value_base64"]), value)
+        self.assertEqual(
+            base64.b64decode(self.json("get", "file")["value_base64"]), value
+        )
 
     def test_any_word_can_be_a_key_a_tag_or_a_value(self):
         for word in "[a,b]", "stats", "++", "-x", "--", "\x01", AWKWARD:
@@ -99,10 +103,13 @@ class CliTest(unittest.TestCase):
             "invalidate", "versions", "query *.*", "query a.b.*", "set k v --file f",
         ):  # fmt: skip
             self.assertTrue(self.err(*command.split(), code=2))
+        self.assertIn("no command or option fetch", self.err("fetch", "k", code=2))
 
     def test_errors_exit_with_3_and_name_the_cause(self):
         self.assertIn("not UTF-8", self.err("get", b"\xff", code=3))
-        self.assertIn("No such file", self.err("set", "k", "-f", self.dir / "no", code=3))
+        self.assertIn(
+            "No such file", self.err("set", "k", "-f", self.dir / "no", code=3)
+        )
         with socket.socket() as unused:
             unused.bind(("127.0.0.1", 0))
             address = f"127.0.0.1:{unused.getsockname()[1]}"
@@ -114,7 +121,9 @@ class CliTest(unittest.TestCase):
         names = "--tag", "t", "--namespace", "n"
         changed = self.json("invalidate", *names, "--grace", "5m")
         self.assertEqual(self.json("versions", *names), changed)
-        self.assertEqual(self.out("versions", "-t", "t"), f"tag t {changed['tags']['t']}\n")
+        self.assertEqual(
+            self.out("versions", "-t", "t"), f"tag t {changed['tags']['t']}\n"
+        )
         self.run_cli("get", "k", code=1)
         self.assertEqual(self.out("get", "k", "--max-staleness", "5m"), "v")
         self.assertEqual(self.json("stats")["stale_hits"], 1)
@@ -141,27 +150,42 @@ class CliTest(unittest.TestCase):
         self.run_cli("set", "b", "", "-d", AWKWARD)
         self.run_cli("set", "c", "", "-d", "b")
         shown = r'"a\"b\\N\n\u001b[31m\u009b&lt;é"'
-        self.assertEqual(self.out("graph", "c"), f"c\ndepends on:\n└── b\n    └── {shown}\n")
+        self.assertEqual(
+            self.out("graph", "c"), f"c\ndepends on:\n└── b\n    └── {shown}\n"
+        )
         self.assertIn("└── b ...\n", self.out("graph", "c", "--depth", "1"))
         dot = self.out("graph", "b", "--dot")
-        self.assertIn(r'n1 [label="\"a\\\"b\\\\N\\n\\u001b[31m\\u009b&amp;lt;é\""];', dot)
+        self.assertIn(
+            r'n1 [label="\"a\\\"b\\\\N\\n\\u001b[31m\\u009b&amp;lt;é\""];', dot
+        )
         self.assertIn("  n0 -> n1;\n  n2 -> n0;\n", dot)
-        self.assertEqual(self.json("graph", "b")["dependencies"]["listed"][0]["key"], AWKWARD)
+        self.assertEqual(
+            self.json("graph", "b")["dependencies"]["listed"][0]["key"], AWKWARD
+        )
 
     def test_tls_and_tokens(self):
-        subprocess.run([Path(__file__).parents[1] / "support/make_certs.sh", self.dir], check=True)
+        subprocess.run(
+            [Path(__file__).parents[1] / "support/make_certs.sh", self.dir], check=True
+        )
         token = "t" * 32
         (self.dir / "tokens").write_text(f"read-write {token}\n")
         (self.dir / "token").write_text(f"{token}\r\n")
         self.start_server(
-            *("--tls-cert", self.dir / "server.pem", "--tls-key", self.dir / "server.key"),
+            *(
+                "--tls-cert",
+                self.dir / "server.pem",
+                "--tls-key",
+                self.dir / "server.key",
+            ),
             *("--token-file", self.dir / "tokens"),
         )
         tls = "--tls-ca", self.dir / "ca.pem"
         self.assertIn("--tls", self.err("get", "k", code=3))
         self.assertIn("--token-file", self.err("get", "k", *tls, code=3))
         self.run_cli("set", "k", "v", *tls, "--token-file", self.dir / "token")
-        self.assertNotIn(token, self.err("flush", "--token-file", self.dir / "tokens", code=3))
+        self.assertNotIn(
+            token, self.err("flush", "--token-file", self.dir / "tokens", code=3)
+        )
         self.env["DEPCACHE_TOKEN"] = token
         self.assertEqual(self.out("get", "k", *tls), "v")
         self.assertEqual(self.out("health", *tls), "serving\n")

@@ -97,13 +97,15 @@ TEST(Security, MutualTlsAndTokensAreSent) {
                            dir / "server.key", "--tls-client-ca",
                            dir / "ca.pem", "--token-file", dir / "tokens"}}),
             absl::OkStatus());
+  const auto clock = std::make_shared<SleepLog>();
   const auto connect = [&](const std::string& token,
                            const char* ca = "ca.pem") {
     return Client::Create({.address = server.address(),
                            .timeout = seconds(30),
                            .tls = TlsOptions{dir / ca, dir / "client.pem",
                                              dir / "client.key", "localhost"},
-                           .token = token})
+                           .token = token,
+                           .clock = clock})
         .value();
   };
   const auto load = [] { return "loaded"; };
@@ -111,6 +113,7 @@ TEST(Security, MutualTlsAndTokensAreSent) {
   EXPECT_TRUE(absl::IsPermissionDenied(connect(reader)->Set("k", "").status()));
   EXPECT_EQ(connect(reader)->GetOrCompute("k", load).value(), "v");
   EXPECT_EQ(connect(reader)->GetOrCompute("new", load).value(), "loaded");
+  EXPECT_TRUE(clock->sleeps.empty());
   EXPECT_FALSE(connect(reader)->Get("new").value().found);
   EXPECT_TRUE(absl::IsUnauthenticated(
       connect("bad")->GetOrCompute("k", load).status()));

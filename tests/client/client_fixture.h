@@ -2,11 +2,14 @@
 #define DEPCACHE_TESTS_CLIENT_CLIENT_FIXTURE_H_
 
 #include <chrono>
+#include <functional>
 #include <memory>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "depcache/client.h"
+#include "depcache/v1/cache.pb.h"
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
 #include "tests/support/server_process.h"
@@ -17,6 +20,20 @@ using std::chrono::milliseconds;
 using std::chrono::seconds;
 using ::testing::ElementsAre;
 using ::testing::HasSubstr;
+
+// Time passes only by sleeping.
+struct SleepLog final : Clock {
+  std::chrono::steady_clock::time_point Now() override { return now; }
+  void Sleep(Duration duration) override {
+    now += duration;
+    sleeps.push_back(duration);
+    if (on_sleep) on_sleep();
+  }
+
+  std::chrono::steady_clock::time_point now;
+  std::vector<Duration> sleeps;
+  std::function<void()> on_sleep;
+};
 
 // A real server, and a client of it.
 class ClientFixture : public ::testing::Test {

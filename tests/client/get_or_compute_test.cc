@@ -8,20 +8,6 @@
 namespace depcache::test {
 namespace {
 
-// Time passes only by sleeping.
-struct SleepLog final : Clock {
-  std::chrono::steady_clock::time_point Now() override { return now; }
-  void Sleep(Duration duration) override {
-    now += duration;
-    sleeps.push_back(duration);
-    if (on_sleep) on_sleep();
-  }
-
-  std::chrono::steady_clock::time_point now;
-  std::vector<Duration> sleeps;
-  std::function<void()> on_sleep;
-};
-
 class Compute : public ClientFixture {
  protected:
   void SetUp() override {

@@ -38,18 +38,20 @@ absl::StatusOr<GetResult> Client::AwaitTurn(std::string_view key,
                                             const ComputeOptions& options) {
   Clock& clock = *options_.clock;
   const auto start = clock.Now();
-  GetOptions get{options.max_staleness, options.lease, options.timeout};
+  const GetOptions get{options.max_staleness, options.lease, options.timeout};
   for (Duration back_off = kFirstBackOff;;
        back_off = std::min(2 * back_off, kLongestBackOff)) {
     absl::StatusOr<GetResult> read = Read(key, get);
-    if (absl::IsPermissionDenied(read.status())) {
-      // A read-only token may not take leases.
-      get.lease = {};
-      read = Read(key, get);
-    }
     if (!read.ok() || read->found || read->lease_granted) return read;
     const Duration left = options.max_wait - (clock.Now() - start);
     if (get.lease == Duration(0) || left <= Duration(0)) return read;
+    // A read-only token never gets a lease, and Get does not say why. Releasing
+    // one that is not held changes nothing, and only such a token is denied.
+    if (back_off == kFirstBackOff && !options_.token.empty() &&
+        absl::IsPermissionDenied(
+            ReleaseLease(key, read->fill_token, options.timeout).status())) {
+      return read;
+    }
     clock.Sleep(std::min(Jittered(back_off), left));
   }
 }
