@@ -45,7 +45,7 @@ Outcome Run(const Arguments& args) {
 }
 
 std::string Advise(const Arguments& args, const absl::Status& status) {
-  const std::string message(status.message());
+  std::string message(status.message());
   const std::string server = Show(args.server);
   if (absl::IsDeadlineExceeded(status)) {
     return "no answer from " + server + " in time; see --timeout";

@@ -48,10 +48,10 @@ bool IsUtf8(std::string_view text) {
 std::string Quote(std::string_view text) {
   std::string quoted = "\"";
   while (!text.empty()) {
-    const char* const start = text.data();
+    const std::string_view rest = text;
     const std::optional<uint32_t> code = TakeCharacter(text);
     if (!code) {
-      absl::StrAppend(&quoted, "\\x", absl::Hex(static_cast<uint8_t>(*start)));
+      absl::StrAppend(&quoted, "\\x", absl::Hex(static_cast<uint8_t>(rest[0])));
       text.remove_prefix(1);
     } else if (*code == '\n') {
       quoted += "\\n";
@@ -59,7 +59,7 @@ std::string Quote(std::string_view text) {
       absl::StrAppend(&quoted, "\\u", absl::Hex(*code, absl::kZeroPad4));
     } else {
       if (*code == '"' || *code == '\\') quoted += '\\';
-      quoted.append(start, text.data());
+      quoted += rest.substr(0, rest.size() - text.size());
     }
   }
   return quoted + '"';
