@@ -70,8 +70,11 @@ target_link_libraries(depcache_service
   PUBLIC depcache_service_security depcache_storage depcache_protos PkgConfig::prometheus
   PRIVATE depcache_health_protos gRPC::grpc++_reflection)
 
+add_subdirectory(memcached)
+
 add_executable(depcached main.cc)
-target_link_libraries(depcached PRIVATE depcache_service depcache_service_config)
+target_link_libraries(depcached PRIVATE depcache_memcached
+  depcache_service depcache_service_config)
 
 foreach(target depcache_service_base depcache_service_security
     depcache_service_config depcache_service depcached)

@@ -49,8 +49,28 @@ absl::Status StartMetrics(const storage::Cache& cache, const Config& config,
   return absl::OkStatus();
 }
 
+absl::Status StartMemcached(storage::Cache& cache, const Config& config,
+                            std::unique_ptr<memcached::Server>& port) {
+  if (!config.memcached.listen) return absl::OkStatus();
+  auto started =
+      memcached::Server::Start(cache, config.memcached, config.server.threads);
+  if (!started.ok()) return started.status();
+  port = *std::move(started);
+  const std::string address = port->address().ToString();
+  Log(Severity::kInfo, absl::StrCat("memcached protocol at ", address));
+  if (!port->address().IsLoopback()) {
+    Log(Severity::kWarning,
+        absl::StrCat(address,
+                     " is not a loopback address, and the memcached port has "
+                     "neither TLS nor authentication"));
+  }
+  return absl::OkStatus();
+}
+
 absl::Status ServeUntil(const sigset_t& signals, storage::Cache& cache,
                         const Config& config) {
+  std::unique_ptr<memcached::Server> memcached_port;
+  DEPCACHE_RETURN_IF_ERROR(StartMemcached(cache, config, memcached_port));
   const auto server = Server::Start(cache, config.server);
   if (!server.ok()) return server.status();
   Log(Severity::kInfo,
@@ -70,12 +90,16 @@ absl::Status Run(Config config) {
   const sigset_t signals = BlockStopSignals();
   // A log reader that goes away is no reason to die.
   std::signal(SIGPIPE, SIG_IGN);
+  RaiseOpenFileLimit();
   MuteLibraryLogs();
   // A server that cannot serve leaves the data directory untouched.
   absl::StatusOr<Security> security = LoadSecurity(config.security);
   if (!security.ok()) return security.status();
   config.server.security = *std::move(security);
   DEPCACHE_RETURN_IF_ERROR(CheckCanListen(config.server.listen));
+  if (config.memcached.listen) {
+    DEPCACHE_RETURN_IF_ERROR(CheckCanListen(*config.memcached.listen));
+  }
   std::optional<Recorder> recorder;
   if (config.metrics_listen) {
     DEPCACHE_RETURN_IF_ERROR(CheckCanServeMetrics(*config.metrics_listen));

@@ -89,6 +89,11 @@ absl::Status Cache::BatchGet(Names keys, Duration max_staleness,
   return GetItems(parts_->store, keys, max_staleness, visit);
 }
 
+absl::Status Cache::GetAndTouch(std::string_view key, Duration ttl,
+                                LookupVisitor visit) {
+  return GetAndTouchItem(parts_->store, key, ttl, visit);
+}
+
 size_t Cache::ValueBytes(Names keys, Duration max_staleness) {
   return SumValueBytes(parts_->store, keys, max_staleness);
 }
@@ -108,6 +113,10 @@ absl::StatusOr<bool> Cache::Touch(std::string_view key, Duration ttl) {
 absl::StatusOr<std::optional<int64_t>> Cache::Increment(std::string_view key,
                                                         int64_t delta) {
   return IncrementItem(parts_->store, key, delta);
+}
+
+absl::StatusOr<bool> Cache::Edit(std::string_view key, Editor edit) {
+  return EditItem(parts_->store, key, edit);
 }
 
 absl::StatusOr<bool> Cache::ReleaseLease(std::string_view key,
@@ -160,6 +169,8 @@ Stats Cache::GetStats() const {
   stats.uptime = parts_->options.clock->Now() - parts_->opened;
   return stats;
 }
+
+const Options& Cache::options() const { return parts_->options; }
 
 void Cache::Reclaim() { parts_->reclaimer.Drain(); }
 

@@ -37,6 +37,9 @@ class Cache {
                    LookupVisitor visit);
   // Calls `visit` for each key in order, unless it fails.
   absl::Status BatchGet(Names keys, Duration max_staleness, BatchVisitor visit);
+  // Get and Touch as one step.
+  absl::Status GetAndTouch(std::string_view key, Duration ttl,
+                           LookupVisitor visit);
   // The bytes of value that BatchGet would return now. Not counted as a use.
   size_t ValueBytes(Names keys, Duration max_staleness);
 
@@ -47,6 +50,10 @@ class Cache {
   // The new value, or nothing if the key is not live.
   absl::StatusOr<std::optional<int64_t>> Increment(std::string_view key,
                                                    int64_t delta);
+
+  // As Increment, with any change of the value. Returns whether the key was
+  // live.
+  absl::StatusOr<bool> Edit(std::string_view key, Editor edit);
 
   // Returns whether `fill_token` held the lease on `key`.
   absl::StatusOr<bool> ReleaseLease(std::string_view key,
@@ -70,6 +77,7 @@ class Cache {
   // Changes neither recency nor statistics.
   absl::StatusOr<Inspection> Inspect(const InspectQuery& query);
   Stats GetStats() const;
+  const Options& options() const;
 
   // The rest is for tests.
 

@@ -27,6 +27,12 @@ using Names = absl::Span<const std::string_view>;
 template <typename T>
 using Callback = std::function<void(absl::StatusOr<T>)>;
 
+// A TTL with which an item is dead as soon as it is stored or touched.
+inline constexpr Duration kAlreadyExpired = Duration::min();
+
+// Makes an item's new value from its old one. Runs under a lock.
+using Editor = absl::FunctionRef<absl::StatusOr<std::string>(std::string_view)>;
+
 struct GetOptions {
   Duration max_staleness{};
   Duration lease{};

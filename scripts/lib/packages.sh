@@ -10,6 +10,7 @@ server_packages=(
   ninja-build
   pkg-config
   libabsl-dev
+  libasio-dev
   libcli11-dev
   libgrpc++-dev
   libgrpc-dev
@@ -30,6 +31,8 @@ test_packages=(
   libgmock-dev
   libgtest-dev
   liblzma-dev
+  libmemcached-tools
+  memcached
   openssl
   python3-venv
 )

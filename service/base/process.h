@@ -19,6 +19,10 @@ int64_t ResidentBytes();
 // The cores in the affinity mask.
 int UsableCores();
 
+// To the hard limit. The usual soft one, 1,024, would let connections take the
+// descriptors that RocksDB needs.
+void RaiseOpenFileLimit();
+
 }  // namespace depcache::service
 
 #endif  // DEPCACHE_SERVICE_BASE_PROCESS_H_

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -33,6 +34,19 @@ absl::Status UnknownArgument(const std::string& argument) {
                          : "; see --help"));
 }
 
+std::vector<std::string> WithSwitchValues(absl::Span<const std::string> given) {
+  std::vector<std::string> arguments(given.begin(), given.end());
+  for (size_t i = 0; i < given.size(); ++i) {
+    const bool alone = i + 1 == given.size() || given[i + 1].starts_with('-');
+    const Setting* setting = alone && given[i].starts_with("--")
+                                 ? FindSetting(given[i].substr(2))
+                                 : nullptr;
+    if (setting != nullptr && std::string_view(setting->placeholder) == kSwitch)
+      arguments[i] += "=on";
+  }
+  return arguments;
+}
+
 }  // namespace
 
 absl::StatusOr<CommandLine> ReadCommandLine(
@@ -56,7 +70,8 @@ absl::StatusOr<CommandLine> ReadCommandLine(
   }
   try {
     // CLI11 takes them last first.
-    std::vector<std::string> reversed(arguments.rbegin(), arguments.rend());
+    std::vector<std::string> reversed = WithSwitchValues(arguments);
+    std::reverse(reversed.begin(), reversed.end());
     app.parse(reversed);
   } catch (const CLI::CallForHelp&) {
     return CommandLine{{}, app.help()};

@@ -66,6 +66,13 @@ absl::StatusOr<Config> LoadConfig(absl::Span<const std::string> arguments,
       return status;
   }
   DEPCACHE_RETURN_IF_ERROR(CheckComplete(config.security));
+  if (config.memcached.listen && config.security.authenticates() &&
+      !config.memcached.unauthenticated) {
+    return absl::InvalidArgumentError(
+        "--memcached-listen has no authentication, so it would bypass the "
+        "tokens or client certificates; add --memcached-allow-unauthenticated "
+        "to open it all the same");
+  }
   return config;
 }
 

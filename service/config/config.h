@@ -8,6 +8,7 @@
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
 #include "service/grpc/server.h"
+#include "service/memcached/server.h"
 #include "storage/options.h"
 
 namespace depcache::service {
@@ -17,6 +18,7 @@ struct Config {
   // Not read yet: `server.security` is empty.
   SecurityFiles security;
   std::optional<Address> metrics_listen;
+  memcached::ServerOptions memcached;
   storage::Options cache;
   // If not empty, print this and exit: the answer to --help or --version.
   std::string message;

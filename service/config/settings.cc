@@ -37,11 +37,27 @@ absl::Status ReadSize(const std::string& text, size_t least, size_t most,
   return absl::OkStatus();
 }
 
+absl::Status ReadOptionalAddress(const std::string& text, const char* example,
+                                 std::optional<Address>& address) {
+  address = Address::Parse(text);
+  if (address || absl::EqualsIgnoreCase(text, "off")) return absl::OkStatus();
+  return Expected("off or HOST:PORT, such as ", example);
+}
+
 absl::Status ApplyMetricsListen(const std::string& text, Config& config) {
-  config.metrics_listen = Address::Parse(text);
-  if (config.metrics_listen || absl::EqualsIgnoreCase(text, "off"))
+  return ReadOptionalAddress(text, "127.0.0.1:9464", config.metrics_listen);
+}
+
+absl::Status ApplyMemcachedListen(const std::string& text, Config& config) {
+  return ReadOptionalAddress(text, "127.0.0.1:11211", config.memcached.listen);
+}
+
+absl::Status ApplyMemcachedConnections(const std::string& text,
+                                       Config& config) {
+  int& connections = config.memcached.max_connections;
+  if (absl::SimpleAtoi(text, &connections) && connections > 0)
     return absl::OkStatus();
-  return Expected("off or HOST:PORT, such as 127.0.0.1:9464");
+  return Expected("a whole number of at least 1");
 }
 
 absl::Status ApplyListen(const std::string& text, Config& config) {
@@ -93,6 +109,11 @@ absl::Status ApplyWarmRestart(const std::string& text, Config& config) {
   return ReadSwitch(text, config.cache.warm_restart);
 }
 
+absl::Status ApplyMemcachedUnauthenticated(const std::string& text,
+                                           Config& config) {
+  return ReadSwitch(text, config.memcached.unauthenticated);
+}
+
 absl::Status ApplyThreads(const std::string& text, Config& config) {
   int& threads = config.server.threads;
   if (absl::EqualsIgnoreCase(text, "auto")) {
@@ -126,7 +147,7 @@ constexpr Setting kSettings[] = {
      ApplyMaxValueSize},
     {"cycles", "reject|allow", "reject",
      "Whether a dependency may close a cycle", ApplyCycles},
-    {"warm-restart", "on|off", "on",
+    {"warm-restart", kSwitch, "on",
      "Whether a clean stop saves the items for the next start",
      ApplyWarmRestart},
     {"threads", "N", "auto", "Threads that serve calls; auto is one per core",
@@ -143,6 +164,14 @@ constexpr Setting kSettings[] = {
      ApplySecurityFile<&SecurityFiles::token_file>},
     {"metrics-listen", "HOST:PORT", "off",
      "Where to serve Prometheus metrics over HTTP", ApplyMetricsListen},
+    {"memcached-listen", "HOST:PORT", "off",
+     "Where to serve memcached's text protocol", ApplyMemcachedListen},
+    {"memcached-max-connections", "N", "1024",
+     "How many clients the memcached port takes at once",
+     ApplyMemcachedConnections},
+    {"memcached-allow-unauthenticated", kSwitch, "off",
+     "Open the memcached port although tokens or mutual TLS guard gRPC",
+     ApplyMemcachedUnauthenticated},
     {kConfigSetting, "FILE", "", "A TOML file of settings", nullptr},
 };
 

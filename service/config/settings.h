@@ -25,6 +25,8 @@ struct Setting {
 
 // Names the file that holds the others, and has no `apply`.
 inline constexpr const char* kConfigSetting = "config";
+// The placeholder of a setting whose flag alone means "on".
+inline constexpr const char* kSwitch = "on|off";
 
 absl::Span<const Setting> Settings();
 

@@ -80,8 +80,7 @@ absl::StatusOr<Security> LoadSecurity(const SecurityFiles& files) {
 std::optional<std::string> ExposureWarning(const Address& listen,
                                            const SecurityFiles& files) {
   const bool encrypted = !files.tls_cert.empty();
-  const bool authenticated =
-      !files.token_file.empty() || !files.tls_client_ca.empty();
+  const bool authenticated = files.authenticates();
   if (listen.IsLoopback() || (encrypted && authenticated)) return std::nullopt;
   return absl::StrCat(
       listen.ToString(), " is not a loopback address",

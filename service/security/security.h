@@ -12,6 +12,10 @@ namespace depcache::service {
 
 // Paths, each empty if not set.
 struct SecurityFiles {
+  bool authenticates() const {
+    return !token_file.empty() || !tls_client_ca.empty();
+  }
+
   std::string tls_cert{};
   std::string tls_key{};
   std::string tls_client_ca{};

@@ -7,6 +7,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "storage/limits.h"
 #include "storage/memory/store.h"
 #include "storage/types.h"
 
@@ -25,7 +26,12 @@ absl::StatusOr<TagRefs> InternTags(Store& store, Names names);
 // so long that the versions reserved on it have run out.
 absl::Status AssignVersion(Store& store, Item& item);
 
+inline absl::Status CheckTtl(Duration ttl) {
+  return ttl == kAlreadyExpired ? absl::OkStatus() : CheckDuration("ttl", ttl);
+}
+
 inline Instant ExpiryFor(Instant now, Duration ttl) {
+  if (ttl == kAlreadyExpired) return now;
   return ttl == Duration::zero() ? kNever : After(now, ttl);
 }
 

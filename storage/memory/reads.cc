@@ -5,6 +5,7 @@
 
 #include "storage/base/status_macros.h"
 #include "storage/limits.h"
+#include "storage/memory/admission.h"
 #include "storage/memory/eviction.h"
 #include "storage/memory/leases.h"
 
@@ -69,6 +70,23 @@ class Reading {
     }
     visit(lookup);
     return absl::OkStatus();
+  }
+
+  void ReadAndTouch(const Hashed& key, Duration ttl, LookupVisitor visit) {
+    Lookup lookup;
+    Ref<Item> pinned;
+    {
+      Entry entry(store_, key);
+      now_ = entry.now();
+      lookup = Describe(entry.item(), entry.fate());
+      if (lookup.found) {
+        pinned = Ref<Item>(*entry.item());
+        entry.SetExpiry(ExpiryFor(now_, ttl));
+      } else {
+        AddToken(key, {store_.counter.last()}, lookup);
+      }
+    }
+    visit(lookup);
   }
 
  private:
@@ -166,6 +184,15 @@ absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
     }
     keys.remove_prefix(count);
   }
+  return absl::OkStatus();
+}
+
+absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
+                             LookupVisitor visit) {
+  DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
+  DEPCACHE_RETURN_IF_ERROR(CheckTtl(ttl));
+  Reading(store, Duration::zero()).ReadAndTouch(Hashed(key), ttl, visit);
+  MakeRoom(store, key);
   return absl::OkStatus();
 }
 

@@ -17,6 +17,8 @@ absl::Status GetItem(Store& store, std::string_view key,
                      const GetOptions& options, LookupVisitor visit);
 absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
                       BatchVisitor visit);
+absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
+                             LookupVisitor visit);
 size_t SumValueBytes(Store& store, Names keys, Duration max_staleness);
 
 // Calls `look(Item*, Fate)` under a shared lock with what is stored under

@@ -45,7 +45,7 @@ class Setting {
  private:
   absl::Status Prepare() {
     DEPCACHE_RETURN_IF_ERROR(CheckName("key", request_.key));
-    DEPCACHE_RETURN_IF_ERROR(CheckDuration("ttl", request_.ttl));
+    DEPCACHE_RETURN_IF_ERROR(CheckTtl(request_.ttl));
     DEPCACHE_RETURN_IF_ERROR(CheckVersion("if_version", request_.if_version));
     DEPCACHE_RETURN_IF_ERROR(
         CheckDependencies(request_.key, request_.depends_on));

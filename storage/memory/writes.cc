@@ -26,7 +26,7 @@ absl::StatusOr<bool> DeleteItem(Store& store, std::string_view key) {
 absl::StatusOr<bool> TouchItem(Store& store, std::string_view key,
                                Duration ttl) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
-  DEPCACHE_RETURN_IF_ERROR(CheckDuration("ttl", ttl));
+  DEPCACHE_RETURN_IF_ERROR(CheckTtl(ttl));
   {
     Entry entry(store, Hashed(key));
     if (!entry.live()) return false;
@@ -37,9 +37,7 @@ absl::StatusOr<bool> TouchItem(Store& store, std::string_view key,
   return true;
 }
 
-absl::StatusOr<bool> EditItem(
-    Store& store, std::string_view key,
-    absl::FunctionRef<absl::StatusOr<std::string>(std::string_view)> edit) {
+absl::StatusOr<bool> EditItem(Store& store, std::string_view key, Editor edit) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
   {
     Entry entry(store, Hashed(key));

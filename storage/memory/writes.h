@@ -6,10 +6,8 @@
 
 #include <cstdint>
 #include <optional>
-#include <string>
 #include <string_view>
 
-#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "storage/memory/store.h"
@@ -25,11 +23,7 @@ absl::StatusOr<std::optional<int64_t>> IncrementItem(Store& store,
                                                      int64_t delta);
 absl::Status TagItem(Store& store, std::string_view key, Names tags);
 
-// Gives a live item the value that `edit` makes of its current one, and a new
-// version; all else stays. Returns whether the key was live.
-absl::StatusOr<bool> EditItem(
-    Store& store, std::string_view key,
-    absl::FunctionRef<absl::StatusOr<std::string>(std::string_view)> edit);
+absl::StatusOr<bool> EditItem(Store& store, std::string_view key, Editor edit);
 
 }  // namespace depcache::storage
 

@@ -3,7 +3,7 @@ import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from conftest import eventually
+from server_fixtures import eventually
 
 from depcache import BYTES, CacheError, Client, RecursiveFillError, untracked
 

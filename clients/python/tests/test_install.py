@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 import pytest
-from conftest import ROOT
+from server_fixtures import ROOT
 
 BUILD_INPUTS = ["pyproject.toml", "CMakeLists.txt", ".gitignore"]
 

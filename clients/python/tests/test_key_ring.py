@@ -2,7 +2,7 @@ import asyncio
 import json
 
 import pytest
-from conftest import ROOT
+from server_fixtures import ROOT
 
 from depcache import SUPPLIED, AsyncKeyRing, CompositeKey, Group, KeyRing, KeySpec
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import grpc
 import pytest
-from conftest import ROOT, eventually
+from server_fixtures import ROOT, eventually
 from grpc import StatusCode
 
 from depcache import CacheError, Client, Tls, proto

@@ -1,3 +1,5 @@
+"""Real servers and clients for every pytest suite; pyproject.toml loads it."""
+
 import os
 import re
 import signal
@@ -9,7 +11,7 @@ import pytest
 
 import depcache
 
-ROOT = Path(__file__).resolve().parents[3]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def eventually(condition):

@@ -1,0 +1,50 @@
+#ifndef DEPCACHE_SERVICE_BASE_BUFFER_POOL_H_
+#define DEPCACHE_SERVICE_BASE_BUFFER_POOL_H_
+
+#include <atomic>
+#include <cstddef>
+
+namespace depcache::service {
+
+// Bounds the large buffers that all connections hold together. Thread-safe.
+class BufferPool {
+ public:
+  explicit BufferPool(size_t limit) : limit_(limit) {}
+
+  // One holder's part of the pool, returned on destruction. Not thread-safe.
+  class Claim {
+   public:
+    // The first `free_bytes` of a claim are not counted.
+    Claim(BufferPool& pool, size_t free_bytes)
+        : pool_(pool), free_bytes_(free_bytes) {}
+    ~Claim() { Resize(0); }
+    Claim(const Claim&) = delete;
+    Claim& operator=(const Claim&) = delete;
+
+    // False, with no change, if the pool has not that much left.
+    bool Resize(size_t bytes) {
+      const size_t counted = bytes > free_bytes_ ? bytes - free_bytes_ : 0;
+      if (counted == counted_) return true;
+      const size_t change = counted - counted_;
+      if ((pool_.used_ += change) > pool_.limit_ && counted > counted_) {
+        pool_.used_ -= change;
+        return false;
+      }
+      counted_ = counted;
+      return true;
+    }
+
+   private:
+    BufferPool& pool_;
+    const size_t free_bytes_;
+    size_t counted_ = 0;
+  };
+
+ private:
+  const size_t limit_;
+  std::atomic<size_t> used_ = 0;
+};
+
+}  // namespace depcache::service
+
+#endif  // DEPCACHE_SERVICE_BASE_BUFFER_POOL_H_

@@ -1,0 +1,59 @@
+#ifndef DEPCACHE_SERVICE_MEMCACHED_PORT_H_
+#define DEPCACHE_SERVICE_MEMCACHED_PORT_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "service/base/buffer_pool.h"
+#include "storage/base/mutex.h"
+#include "storage/cache.h"
+
+namespace depcache::service::memcached {
+
+// What all connections to the memcached port share. Thread-safe.
+class Port {
+ public:
+  // For long lines, large values and their replies, over all connections.
+  static constexpr size_t kBufferBytes = size_t{256} << 20;
+
+  // `cache` must outlive the port.
+  Port(storage::Cache& cache, int max_connections)
+      : cache_(cache), max_connections_(max_connections) {}
+
+  storage::Cache& cache() { return cache_; }
+  BufferPool& buffers() { return buffers_; }
+
+  // An exptime as a TTL: seconds up to 30 days, a Unix time beyond that.
+  storage::Duration TtlOf(int64_t exptime) const;
+
+  // Each flush_all replaces one that is still to come. Zero cancels it.
+  void FlushAfter(storage::Duration delay);
+  // Cheap unless a flush is to come. With `early`, runs it whether due or not.
+  void FlushIfDue(bool early = false);
+
+  // False if there are too many. Otherwise Disconnect must follow.
+  bool Connect();
+  void Disconnect() { --connections_; }
+
+  // The reply to `stats`, with its line endings.
+  std::string Stats(std::string_view group) const;
+  // Clients choose features by its leading number.
+  static std::string Version();
+
+ private:
+  storage::Cache& cache_;
+  const int max_connections_;
+  BufferPool buffers_{kBufferBytes};
+  std::atomic<storage::Instant> flush_at_ = storage::kNever;
+  storage::Mutex flush_mutex_;
+  std::atomic<int64_t> connections_ = 0;
+  std::atomic<int64_t> total_connections_ = 0;
+  std::atomic<int64_t> rejected_connections_ = 0;
+};
+
+}  // namespace depcache::service::memcached
+
+#endif  // DEPCACHE_SERVICE_MEMCACHED_PORT_H_

@@ -1,0 +1,142 @@
+#include "service/memcached/retrieval.h"
+
+#include <array>
+#include <charconv>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "storage/limits.h"
+
+namespace depcache::service::memcached {
+namespace {
+
+// The query that `key` stands for when no item has that name.
+std::optional<storage::DimensionQuery> AsWildcard(std::string_view key) {
+  if (!key.starts_with('*') && !key.ends_with('*')) return std::nullopt;
+  const size_t period = key.find('.');
+  if (period == 0 || period >= key.size() - 1) return std::nullopt;
+  const std::string_view first = key.substr(0, period);
+  const std::string_view second = key.substr(period + 1);
+  if ((first == "*") == (second == "*")) return std::nullopt;
+  if (second == "*") return {{.axis = storage::Axis::kFirst, .part = first}};
+  return {{.axis = storage::Axis::kSecond, .part = second}};
+}
+
+absl::Status NoMemoryForReply() {
+  return absl::ResourceExhaustedError("out of memory writing get response");
+}
+
+}  // namespace
+
+Retrieval::Retrieval(Port& port, const Command& command, Replies& replies)
+    : port_(port),
+      replies_(replies),
+      with_unique_(command.verb == Verb::kGets || command.verb == Verb::kGats),
+      ttl_(command.verb == Verb::kGat || command.verb == Verb::kGats
+               ? std::optional(port.TtlOf(command.exptime))
+               : std::nullopt) {}
+
+bool Retrieval::Continue(std::string_view words) {
+  std::string_view rest = words.substr(done_bytes_);
+  if (listing_) {
+    ListPage(rest);
+  } else if (ttl_) {
+    ReadAndTouchKey(rest);
+  } else {
+    ReadKeys(rest);
+  }
+  done_bytes_ = words.size() - rest.size();
+  if (failure_.ok() && !NextWord(rest).empty()) return false;
+  replies_.AddLine(failure_.ok() ? "END" : ErrorLine(failure_));
+  return true;
+}
+
+void Retrieval::ReadKeys(std::string_view& words) {
+  std::array<std::string_view, 128> keys;
+  size_t count = 0;
+  for (std::string_view rest = words; count < keys.size(); ++count) {
+    keys[count] = NextWord(rest);
+    if (keys[count].empty()) break;
+  }
+  size_t done = 0;
+  const absl::Status status = port_.cache().BatchGet(
+      {keys.data(), count}, {}, [&](const storage::Lookup& lookup) {
+        if (lookup.found) {
+          AddValue(keys[done], lookup);
+        } else if (AsWildcard(keys[done])) {
+          listing_.emplace(port_.buffers());
+          return false;
+        }
+        ++done;
+        return failure_.ok() && !replies_.full();
+      });
+  failure_.Update(status);
+  if (done > 0) words = {keys[done - 1].end(), words.end()};
+}
+
+void Retrieval::ReadAndTouchKey(std::string_view& words) {
+  const std::string_view key = NextWord(words);
+  if (key.empty()) return;
+  const absl::Status status =
+      port_.cache().GetAndTouch(key, *ttl_, [&](const storage::Lookup& lookup) {
+        if (lookup.found) AddValue(key, lookup);
+      });
+  failure_.Update(status);
+}
+
+void Retrieval::ListPage(std::string_view& words) {
+  std::string_view rest = words;
+  const std::string_view key = NextWord(rest);
+  storage::DimensionQuery query = *AsWildcard(key);
+  query.page_token = listing_->page_token;
+  absl::StatusOr<storage::DimensionPage> page =
+      port_.cache().QueryDimension(query);
+  if (!page.ok()) {
+    failure_ = page.status();
+    return;
+  }
+  std::string& data = listing_->data;
+  for (const std::string& match : page->matches) {
+    absl::StrAppend(&data, match.size(), " ", match, "\r\n");
+  }
+  listing_->page_token = std::move(page->next_page_token);
+  if (data.size() > storage::kMaxMessageBytes) {
+    failure_ = absl::ResourceExhaustedError(
+        absl::StrCat("the matches take over ", storage::kMaxMessageBytes,
+                     " bytes; page through them with QueryDimension"));
+  } else if (!listing_->claim.Resize(data.size())) {
+    failure_ = NoMemoryForReply();
+  } else if (listing_->page_token.empty()) {
+    AddValue(key, {.value = data});
+    listing_.reset();
+    words = rest;
+  }
+}
+
+void Retrieval::AddValue(std::string_view key, const storage::Lookup& lookup) {
+  std::array<char, kMaxKeyBytes + 80> head;
+  if (!replies_.Reserve(head.size() + lookup.value.size())) {
+    failure_ = NoMemoryForReply();
+    return;
+  }
+  char* end = std::copy_n("VALUE ", 6, head.data());
+  end = std::copy(key.begin(), key.end(), end);
+  const auto add_number = [&](uint64_t number) {
+    *end++ = ' ';
+    end = std::to_chars(end, end + 20, number).ptr;
+  };
+  add_number(lookup.flags);
+  add_number(lookup.value.size());
+  if (with_unique_) add_number(lookup.version);
+  end = std::copy_n("\r\n", 2, end);
+
+  std::string& out = replies_.tail();
+  // In one step, since growing by doubling would hold a large value twice.
+  out.reserve(out.size() + (end - head.data()) + lookup.value.size() +
+              sizeof("\r\nEND\r\n"));
+  out.append(head.data(), end - head.data())
+      .append(lookup.value)
+      .append("\r\n", 2);
+}
+
+}  // namespace depcache::service::memcached

@@ -1,0 +1,192 @@
+#include "service/memcached/session.h"
+
+#include <future>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "tests/unit/cache_fixture.h"
+
+namespace depcache::service::memcached {
+namespace {
+
+using namespace std::chrono_literals;  // NOLINT(google-build-using-namespace)
+using ::testing::HasSubstr;
+using ::testing::StartsWith;
+
+class SessionTest : public storage::CacheFixture {
+ protected:
+  Port& port() { return port_ ? *port_ : port_.emplace(cache(), 10); }
+
+  // The replies of a new session to `request`, which arrives `step` bytes at a
+  // time.
+  std::string Say(std::string_view request, size_t step = SIZE_MAX) {
+    std::vector<std::pair<uint64_t, std::future<std::string>>> late;
+    Session session(port(), [&](uint64_t gap) {
+      auto promise = std::make_shared<std::promise<std::string>>();
+      late.emplace_back(gap, promise->get_future());
+      return
+          [promise](std::string text) { promise->set_value(std::move(text)); };
+    });
+    std::string buffer;
+    std::string said;
+    while (true) {
+      std::string_view input = buffer;
+      const Session::State state = session.Run(input);
+      buffer = std::string(input);
+      // The disk's answers come in any order.
+      for (; !late.empty(); late.pop_back()) {
+        session.replies().FillGap(late.back().first, late.back().second.get());
+      }
+      largest_send_ =
+          std::max(largest_send_, session.replies().sendable().size());
+      said += session.replies().sendable();
+      session.replies().MarkSent(session.replies().sendable().size());
+      if (state == Session::State::kFinished) return said + "<closed>";
+      if (state == Session::State::kHasWork) continue;
+      if (request.empty()) return said;
+      const std::string_view piece =
+          request.substr(0, std::min(step, session.wanted() - buffer.size()));
+      if (piece.empty()) return said + "<no room to read>";
+      buffer += piece;
+      request.remove_prefix(piece.size());
+    }
+  }
+
+  std::optional<Port> port_;
+  size_t largest_send_ = 0;
+};
+
+TEST_F(SessionTest, CommandsMaySplitAnywhere) {
+  const std::string request =
+      "flush_all\r\nset k 5 0 4\r\na\r\nb\r\ninvalidate_tag t\r\nappend k 0 0 "
+      "1 noreply\r\nc\r\n"
+      "get k missing k\ninvalidate_tag u noreply\r\ndelete k\r\n";
+  for (size_t step = 1; step <= request.size(); ++step) {
+    ASSERT_EQ(Say(request, step),
+              "OK\r\nSTORED\r\nOK\r\nVALUE k 5 5\r\na\r\nbc\r\nVALUE k 5 "
+              "5\r\na\r\nbc\r\nEND\r\nDELETED\r\n")
+        << step;
+  }
+}
+
+TEST_F(SessionTest, AnExptimeIsSecondsATimestampOrThePast) {
+  const std::string in_a_minute =
+      std::to_string(clock_.WallMicros() / 1'000'000 + 60);
+  Say("set month 0 2592000 0\r\n\r\nset 1970 0 2592001 0\r\n\r\nset negative 0 "
+      "-1 0\r\n\r\nset stamp 0 " +
+      in_a_minute + " 0\r\n\r\n");
+  EXPECT_EQ(Say("get 1970 negative stamp\r\n"),
+            "VALUE stamp 0 0\r\n\r\nEND\r\n");
+  clock_.Advance(60s);
+  EXPECT_EQ(Say("gat -1 stamp month\r\nget month\r\n"),
+            "VALUE month 0 0\r\n\r\nEND\r\nEND\r\n");
+}
+
+TEST_F(SessionTest, ADelayedFlushTakesWhatIsStoredUntilItIsDue) {
+  EXPECT_EQ(Say("flush_all 10\r\nset k 0 0 0\r\n\r\n"), "OK\r\nSTORED\r\n");
+  clock_.Advance(9s);
+  EXPECT_THAT(Say("get k\r\n"), StartsWith("VALUE"));
+  clock_.Advance(1s);
+  EXPECT_EQ(Say("get k\r\nset k 0 0 0\r\n\r\n"), "END\r\nSTORED\r\n");
+  EXPECT_THAT(Say("get k\r\n"), StartsWith("VALUE"));
+}
+
+TEST_F(SessionTest, AnOversizedSetIsSwallowedAndLeavesNoOldValue) {
+  options_.max_value_bytes = 10;
+  Put("k");
+  Put("page", {"k"});
+  EXPECT_EQ(
+      Say("add k 0 0 11\r\nflush_all\r\n\r\nappend k 0 0 10\r\n0123456789\r\n",
+          3),
+      "SERVER_ERROR object too large for cache\r\nNOT_STORED\r\n");
+  EXPECT_TRUE(Live("page"));
+  EXPECT_EQ(Say("set k 0 0 11\r\nflush_all\r\n\r\nget k page\r\n", 3),
+            "SERVER_ERROR object too large for cache\r\nEND\r\n");
+  EXPECT_EQ(stats().flushes, 0);
+}
+
+TEST_F(SessionTest, TheValueOfABadKeyIsNotRunAsACommand) {
+  EXPECT_EQ(Say("set " + std::string(251, 'k') + " 0 0 9\r\nflush_all\r\n"),
+            "CLIENT_ERROR bad command line format\r\n");
+  EXPECT_EQ(stats().flushes, 0);
+}
+
+TEST_F(SessionTest, EveryChangeCascades) {
+  for (const char* change :
+       {"set k 0 0 1\r\n2\r\n", "replace k 0 0 1\r\n2\r\n",
+        "append k 0 0 1\r\n2\r\n", "prepend k 0 0 1\r\n2\r\n", "incr k 1\r\n",
+        "decr k 1\r\n", "delete k\r\n", "touch k -1\r\n",
+        "add_tag k t\r\ninvalidate_tag t\r\n", "invalidate_namespace k\r\n"}) {
+    ASSERT_EQ(Say("set k 0 0 1\r\n1\r\nset d 0 0 0\r\n\r\ndependency d k\r\n"),
+              "STORED\r\nSTORED\r\nOK\r\n");
+    Say(change);
+    EXPECT_FALSE(Live("d")) << change;
+  }
+}
+
+TEST_F(SessionTest, TheExtensionsSayWhyTheyRefuse) {
+  Put("a");
+  Put("b", {"a"});
+  EXPECT_EQ(Say("dependency a missing\r\nadd_tag missing t\r\ndependency a "
+                "a\r\ndependency a b\r\n"
+                "dependency a b noreply\r\nadd_tag a\r\n"),
+            "NOT_FOUND\r\nNOT_FOUND\r\nCLIENT_ERROR key \"a\" cannot depend on "
+            "itself\r\n"
+            "CLIENT_ERROR the dependency would close a cycle: \"a\" -> \"b\" "
+            "-> \"a\"\r\nERROR\r\n");
+}
+
+TEST_F(SessionTest, AWildcardListsADimensionUnlessAKeyHasItsName) {
+  for (const char* key : {"r.a", "r.bb", "s.a"}) Put(key);
+  EXPECT_EQ(Say("get r.*\r\n"), "VALUE r.* 0 11\r\n1 a\r\n2 bb\r\n\r\nEND\r\n");
+  EXPECT_EQ(Say("get none.* *.a r.a.* s.a\r\n"),
+            "VALUE none.* 0 0\r\n\r\nVALUE *.a 0 10\r\n1 r\r\n1 s\r\n\r\nVALUE "
+            "s.a 0 3\r\ns.a\r\nEND\r\n");
+  Put("r.*");
+  EXPECT_EQ(Say("get r.*\r\n"), "VALUE r.* 0 3\r\nr.*\r\nEND\r\n");
+}
+
+TEST_F(SessionTest, AWildcardSpansPages) {
+  for (int i = 1000; i < 4000; ++i) Put(Key("r.", i));
+  EXPECT_THAT(Say("get r.*\r\n"),
+              StartsWith("VALUE r.* 0 24000\r\n4 1000\r\n"));
+}
+
+TEST_F(SessionTest, AHugeReplyIsMadeAPieceAtATime) {
+  Set({.key = "k", .value = std::string(1000, 'v')});
+  std::string request = "get";
+  for (int i = 0; i < 20'000; ++i) request += " k";
+  EXPECT_EQ(Say(request + "\r\n").size(), 20'000 * 1018 + 5);
+  EXPECT_LT(largest_send_, 64 << 10);
+}
+
+TEST_F(SessionTest, AnEndlessLineEndsTheConnection) {
+  EXPECT_EQ(Say(std::string(3000, 'x')),
+            "CLIENT_ERROR line too long\r\n<closed>");
+  EXPECT_EQ(Say("get " + std::string(5 << 20, 'x')),
+            "CLIENT_ERROR line too long\r\n<closed>");
+}
+
+TEST_F(SessionTest, LargeValuesAreRefusedWhileOthersHoldAllTheBuffers) {
+  const std::string set =
+      "set k 0 0 100000\r\n" + std::string(100'000, 'v') + "\r\n";
+  ASSERT_EQ(Say(set), "STORED\r\n");
+  BufferPool::Claim others(port().buffers(), 0);
+  ASSERT_TRUE(others.Resize(Port::kBufferBytes));
+  EXPECT_EQ(Say("get k\r\n" + set + "get k\r\n"),
+            "SERVER_ERROR out of memory writing get response\r\n"
+            "SERVER_ERROR out of memory storing object\r\nEND\r\n");
+}
+
+TEST_F(SessionTest, MetaAndBinaryCommandsGetAPromptError) {
+  EXPECT_EQ(Say("ms k 4 T0\r\nquit\r\nmn\r\n"),
+            "CLIENT_ERROR meta commands are not supported\r\n"
+            "CLIENT_ERROR meta commands are not supported\r\n");
+  const std::string reply = Say("\x80" + std::string(23, '\0'));
+  EXPECT_THAT(reply, StartsWith("\x81"));
+  EXPECT_THAT(reply, HasSubstr("use the text protocol<closed>"));
+}
+
+}  // namespace
+}  // namespace depcache::service::memcached
