@@ -16,15 +16,16 @@ RUN --mount=type=cache,target=/ccache CCACHE_DIR=/ccache /src/scripts/package
 # The package names the libraries that the programs load, so there is no second
 # list to keep. The user comes first to give volumes an owner that never changes.
 FROM ${BASE_IMAGE}
-RUN --mount=type=bind,from=build,source=/src/build/packages,target=/packages \
-    groupadd --gid 10001 depcache && \
+# Not a bind mount: buildah would reuse the layer of an older package.
+COPY --from=build /src/build/packages/*.deb /packages/
+RUN groupadd --gid 10001 depcache && \
     useradd --uid 10001 --gid depcache --home-dir /var/lib/depcache \
       --shell /usr/sbin/nologin depcache && \
     install -d -o depcache -g depcache -m 0700 /var/lib/depcache && \
     apt-get update && \
     apt-get install -y --no-install-recommends /packages/depcache_*.deb && \
     apt-get clean && \
-    rm -rf /var/lib/apt/lists/* /etc/depcache/depcached.toml
+    rm -rf /packages /var/lib/apt/lists/* /etc/depcache/depcached.toml
 COPY docker/healthcheck /usr/local/bin/depcache-healthcheck
 
 ENV DEPCACHE_LISTEN=0.0.0.0:50051 \
