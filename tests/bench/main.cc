@@ -2,6 +2,7 @@
 
 #include <cstdio>
 #include <cstdlib>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -11,6 +12,7 @@
 #include "absl/strings/ascii.h"
 #include "common/units.h"
 #include "tests/bench/commands.h"
+#include "tests/bench/measure/measurements.h"
 #include "tests/bench/target.h"
 
 namespace depcache::bench {
@@ -18,6 +20,8 @@ namespace {
 
 constexpr int kExitUsage = 2;
 constexpr int64_t kMostItems = 1'000'000'000;
+
+using Measurement = std::function<Figures(const MeasureOptions&)>;
 
 // Leaves text that is no size for the range check to refuse.
 std::string SizeInBytes(const std::string& text) {
@@ -53,6 +57,7 @@ class CommandLine {
     AddFanIn();
     AddRefusals();
     AddRestart();
+    AddMeasurements();
   }
 
   int Run(int argc, char** argv) {
@@ -61,7 +66,8 @@ class CommandLine {
     } catch (const CLI::ParseError& error) {
       return app_.exit(error) == 0 ? EXIT_SUCCESS : kExitUsage;
     }
-    const absl::Status status = WithTarget(server_, benchmark_);
+    const absl::Status status =
+        measurement_ ? Measure() : WithTarget(server_, benchmark_);
     if (status.ok()) return EXIT_SUCCESS;
     std::fprintf(
         stderr, "depcache-bench: %s\n",
@@ -149,6 +155,80 @@ class CommandLine {
               "Items to save and load");
   }
 
+  absl::Status Measure() {
+    if (server_.address) {
+      return absl::InvalidArgumentError(
+          "this subcommand starts its own servers, so it cannot be used with "
+          "--server");
+    }
+    if (app_.count("--memory") > 0) measure_.memory = server_.memory;
+    if (app_.count("--threads") > 0) measure_.threads = server_.threads;
+    const Figures figures = measurement_(measure_);
+    if (figures.ok()) PrintFigures(*figures, json_);
+    return figures.status();
+  }
+
+  CLI::App& AddMeasurement(const std::string& name, const std::string& help,
+                           const Measurement& run,
+                           const std::string& items_help) {
+    CLI::App& command = *app_.add_subcommand(name, help)->callback([this, run] {
+      measurement_ = run;
+    });
+    command.add_flag("--json", json_, "Print one JSON object for each figure");
+    if (!items_help.empty()) {
+      AddNumber(command, "--items", measure_.items, 1, kMostItems, items_help);
+    }
+    return command;
+  }
+
+  CLI::App& Timed(CLI::App& command) {
+    AddNumber(command, "--sample-ms", measure_.sample_ms, 1, 60'000,
+              "Milliseconds in one timed sample");
+    return command;
+  }
+
+  void AddMeasurements() {
+    AddMeasurement("footprint",
+                   "Compare resident bytes per item with memcached and Redis",
+                   Footprint, "Items to store");
+    AddMeasurement(
+        "churn", "Measure resident memory after writing ten times --memory",
+        Churn, "Without --memory, the server gets 256 bytes for each");
+
+    CLI::App& hit_ratio = AddMeasurement(
+        "hit-ratio", "Compare hit ratios with exact LRU and memcached",
+        HitRatio, "");
+    hit_ratio
+        .add_option("TRACE", measure_.trace,
+                    "One big-endian 32-bit key per access; raw or xz")
+        ->required();
+    AddNumber(hit_ratio, "--capacity", measure_.capacities, 100, 100'000,
+              "Items that the cache holds, such as 1000,4000; sets its memory")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+
+    CLI::App& disturb = Timed(AddMeasurement(
+        "disturb", "Time readers during an invalidation, a cascade and growth",
+        Disturb, "Items to kill or insert"));
+    AddNumber(disturb, "--reads-per-second", measure_.reads_per_second, 1,
+              100'000, "The readers' rate");
+    AddNumber(disturb, "--writes-per-second", measure_.writes_per_second, 1,
+              10'000'000, "The rate at which the table grows");
+
+    Timed(AddMeasurement(
+        "core", "Compare two threads with one on the storage library alone",
+        [this](const MeasureOptions& options) {
+          return ExecCore(options, json_);
+        },
+        "Items to store"));
+    Timed(AddMeasurement("batching",
+                         "Compare the C++ client's batching with unary calls",
+                         Batching, "Items to store"));
+    Timed(AddMeasurement("durable",
+                         "Count durable invalidations from 1 and 64 callers",
+                         Durable, "Distinct tags to invalidate"));
+  }
+
   CLI::App app_{"Measures a depcache server and checks its answers.",
                 "depcache-bench"};
   ServerChoice server_;
@@ -159,6 +239,9 @@ class CommandLine {
   FanInOptions fan_in_;
   RefusalsOptions refusals_;
   RestartOptions restart_;
+  Measurement measurement_;
+  MeasureOptions measure_;
+  bool json_ = false;
 };
 
 }  // namespace

@@ -36,6 +36,19 @@ expect 0 '100 dependencies.*first Get' fan-in --dependencies 100 --rounds 2
 expect 0 'fills +500.*refused +[0-9]' refusals --writes-per-second 500 --seconds 1
 expect 0 'items +2,000.*save.*load' restart --items 2000
 
+quick=(--items 2000 --sample-ms 20)
+expect 0 'untagged .* memcached .*3 shared tags .* Redis' footprint --items 2000
+expect 0 '"row": "resident memory after churn, above idle", "ours": [0-9.]+, "peer": 2, ' \
+  churn --memory 2MiB --json
+# A loop that fits always hits after its first pass. One that does not defeats LRU.
+expect 0 '"peer": 0, "peer_name": "exact LRU".*at 1,000 items", "ours": 75, "peer": 75,.*"ours": 75, "peer": 75, "peer_name": "memcached"' \
+  hit-ratio "$work/trace" --capacity 500,2000 --json
+expect 0 'p99 during a tag.*p99 during a cascade.*p99 during table' disturb "${quick[@]}"
+expect 0 'uniform reads .*Zipf reads ' core "${quick[@]}"
+expect 0 'Gets/s +[1-9].* unary calls' batching "${quick[@]}"
+expect 0 '1 caller +calls/s +[1-9].*64 callers +calls/s +[1-9]' durable "${quick[@]}"
+
+PATH=$work expect 1 'memcached did not start' footprint --items 10
 expect 1 'more --memory' invalidate --items 50000 --memory 1MiB
 expect 1 'absent.*No such file' replay "$work/absent"
 expect 1 'memory is "lots"' cascade --memory lots
