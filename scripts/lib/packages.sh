@@ -32,9 +32,11 @@ test_packages=(
   libgtest-dev
   liblzma-dev
   libmemcached-tools
+  libnghttp2-dev
   memcached
   openssl
   python3-venv
+  redis-server
 )
 
 # To lint, besides both of the above.

@@ -71,3 +71,4 @@ add_test(NAME Bench.EverySubcommandRunsAtASmallSize
     $<TARGET_FILE:depcache-bench>)
 set_tests_properties(Bench.EverySubcommandRunsAtASmallSize PROPERTIES
   TIMEOUT 300)
+add_subdirectory(compare)

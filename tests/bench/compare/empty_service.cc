@@ -1,0 +1,71 @@
+// depcache-empty-service HOST:PORT: what a unary Get costs in gRPC alone. One
+// thread with a completion queue answers every call with the same value.
+
+#include <cstdlib>
+#include <iostream>
+#include <memory>
+
+#include "depcache/v1/cache.grpc.pb.h"
+#include "grpcpp/security/server_credentials.h"
+#include "grpcpp/server.h"
+#include "grpcpp/server_builder.h"
+#include "tests/bench/compare/data.h"
+
+namespace depcache::compare {
+namespace {
+
+// As many as depcached keeps waiting.
+constexpr int kWaitingCalls = 32;
+
+// Owned by the completion queue while an operation is pending.
+struct EmptyCall {
+  grpc::ServerContext context;
+  v1::GetRequest request;
+  grpc::ServerAsyncResponseWriter<v1::GetResponse> writer{&context};
+  bool answered = false;
+};
+
+int Serve(const char* address) {
+  v1::CacheService::AsyncService service;
+  grpc::ServerBuilder builder;
+  // Those of depcached's settings that bear on the cost of a call.
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
+  builder.AddListeningPort(address, grpc::InsecureServerCredentials());
+  builder.RegisterService(&service);
+  const auto queue = builder.AddCompletionQueue();
+  const auto server = builder.BuildAndStart();
+  if (server == nullptr) return EXIT_FAILURE;
+
+  v1::GetResponse response;
+  response.set_found(true);
+  response.set_value(MakeValue(0, 0));
+  response.set_version(1);
+  const auto await_call = [&] {
+    EmptyCall* call = std::make_unique<EmptyCall>().release();
+    service.RequestGet(&call->context, &call->request, &call->writer,
+                       queue.get(), queue.get(), call);
+  };
+  for (int i = 0; i < kWaitingCalls; ++i) await_call();
+  void* tag = nullptr;
+  for (bool ok = false; queue->Next(&tag, &ok);) {
+    std::unique_ptr<EmptyCall> call(static_cast<EmptyCall*>(tag));
+    if (!ok || call->answered) continue;
+    await_call();
+    call->answered = true;
+    auto& writer = call->writer;
+    writer.Finish(response, grpc::Status::OK, call.release());
+  }
+  return EXIT_SUCCESS;
+}
+
+}  // namespace
+}  // namespace depcache::compare
+
+int main(int argc, char** argv) {
+  if (argc == 2) return depcache::compare::Serve(argv[1]);
+  std::cerr << "Usage: depcache-empty-service HOST:PORT\n";
+  return EXIT_FAILURE;
+}
