@@ -10,6 +10,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
 #include "storage/base/status_macros.h"
+#include "storage/base/text.h"
 #include "tests/bench/measure/measurements.h"
 #include "tests/bench/measure/own_server.h"
 #include "tests/bench/measure/peer.h"
@@ -129,20 +130,40 @@ absl::StatusOr<TraceKeys> ExchangeWithUs(Connection& connection,
   return missed;
 }
 
+// memcached refuses a store while its LRU thread is behind with making room.
+// That is not its eviction policy, so the store is tried again.
+absl::Status FillMemcached(Peer& peer, size_t value_bytes, TraceKeys fills) {
+  constexpr double kPatienceSeconds = 10;
+  for (const Stopwatch waited; !fills.empty();) {
+    std::string commands;
+    for (const uint32_t key : fills) {
+      commands += MemcachedSet(ItemKey(key), value_bytes);
+    }
+    DEPCACHE_RETURN_IF_ERROR(peer.Send(commands));
+    for (const uint32_t key : std::exchange(fills, {})) {
+      const auto reply = peer.ReadLine();
+      DEPCACHE_RETURN_IF_ERROR(reply.status());
+      if (*reply == "STORED") continue;
+      if (!reply->starts_with("SERVER_ERROR out of memory") ||
+          waited.Seconds() > kPatienceSeconds) {
+        return WrongAnswer(ItemKey(key), "was refused by memcached: " +
+                                             storage::Quote(*reply));
+      }
+      fills.push_back(key);
+    }
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<TraceKeys> ExchangeWithMemcached(Peer& peer, size_t value_bytes,
                                                 const TraceKeys& fills,
                                                 const TraceKeys& reads) {
+  DEPCACHE_RETURN_IF_ERROR(FillMemcached(peer, value_bytes, fills));
   std::string commands;
-  for (const uint32_t key : fills) {
-    commands += MemcachedSet(ItemKey(key), value_bytes);
-  }
   for (const uint32_t key : reads) {
     absl::StrAppend(&commands, "get ", ItemKey(key), "\r\n");
   }
   DEPCACHE_RETURN_IF_ERROR(peer.Send(commands));
-  for (size_t i = 0; i < fills.size(); ++i) {
-    DEPCACHE_RETURN_IF_ERROR(peer.Expect("STORED\r\n"));
-  }
   TraceKeys missed;
   for (const uint32_t key : reads) {
     const auto header = peer.ReadLine();
