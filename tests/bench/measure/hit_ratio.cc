@@ -68,11 +68,11 @@ double LruHitPercent(const TraceKeys& trace, size_t capacity) {
   return HitPercent(misses, trace);
 }
 
-// Reads a window of the trace at a time, a hundredth of the cache. A key's
+// Reads a window of the trace at a time, 4% of the cache's size. A key's
 // repeats in a window wait for the next exchange, so its fill lands first.
 absl::StatusOr<double> GetOrSet(const TraceKeys& trace, int64_t capacity,
                                 const Exchange& exchange) {
-  const size_t window = std::max<int64_t>(1, capacity / 100);
+  const size_t window = std::max<int64_t>(1, capacity / 25);
   Progress progress("replaying", std::ssize(trace));
   TraceKeys fills;
   TraceKeys repeats;
@@ -186,7 +186,7 @@ absl::StatusOr<TraceKeys> ExchangeWithMemcached(Peer& peer, size_t value_bytes,
 absl::StatusOr<Outcome> OurOutcome(MeasureOptions options,
                                    const TraceKeys& trace,
                                    const Sizing& sizing) {
-  constexpr int kExchangesPerCount = 100;
+  constexpr int kExchangesPerCount = 50;
   options.memory = absl::StrCat(sizing.memory);
   OwnServer server;
   DEPCACHE_RETURN_IF_ERROR(server.Start(options));
