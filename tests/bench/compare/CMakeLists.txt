@@ -29,3 +29,10 @@ if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
   target_link_libraries(depcache-empty-service PRIVATE PkgConfig::jemalloc)
 endif()
+
+depcache_test(compare_test SOURCES workload_test.cc LIBRARIES depcache_load)
+
+add_test(NAME Bench.EveryComparisonRunsAtATinySize
+  COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/smoke_test.sh ${PROJECT_BINARY_DIR})
+set_tests_properties(Bench.EveryComparisonRunsAtATinySize PROPERTIES
+  TIMEOUT 300)

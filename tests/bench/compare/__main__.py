@@ -12,7 +12,7 @@ import tables
 from measure import measure_rows, run_subcommand
 from processes import BenchError
 from results import Samples, Verdict, judge
-from rows import ROWS, SUBCOMMANDS, Row
+from rows import MOST_ITEMS, ROWS, SUBCOMMANDS, Row
 
 _NAMES = [row.name for row in ROWS] + list(SUBCOMMANDS)
 
@@ -62,7 +62,7 @@ def _parse_options() -> argparse.Namespace:
     add = parser.add_argument
     add("--only", type=_selection, default=set(_NAMES), metavar="ROW,...")
     for flag, kind, default, text in (
-        ("--items", _between(int, 1000, 100_000_000), 1_000_000, "keys"),
+        ("--items", _between(int, 1000, MOST_ITEMS), 1_000_000, "keys"),
         ("--runs", _between(int, 1, 1000), 5, "interleaved runs of each server"),
         ("--seconds", _between(float, 0.001, 3600), 0.5, "length of one run"),
         ("--connections", _between(int, 1, 32), 32, "for the 32 requests in flight"),

@@ -5,10 +5,11 @@ import subprocess
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from processes import BenchError, Load, Server
 from results import Samples, Verdict
-from rows import SUBCOMMANDS, Row
+from rows import SUBCOMMANDS, Row, Side
 
 _WARM_UP_SECONDS = 0.1
 
@@ -31,15 +32,22 @@ def measure_rows(
                 servers.pop(key).close()
 
 
+def _store_items(row: Row, side: Side, server: Server, options: Namespace) -> None:
+    if side.program == "depcached":
+        side = replace(side, protocol="pipeline")
+    with closing(Load(row, side, server, options)) as load:
+        load.run("load")
+    server.loaded = True
+
+
 def _measure_row(row: Row, servers: list[Server], options: Namespace) -> list[Samples]:
     sides = [Samples(side.name) for side in row.sides]
     with ExitStack() as stack:
         loads = []
         for side, server in zip(row.sides, servers, strict=True):
-            load = stack.enter_context(closing(Load(row, side, server, options)))
             if not server.loaded:
-                load.run("load")
-                server.loaded = True
+                _store_items(row, side, server, options)
+            load = stack.enter_context(closing(Load(row, side, server, options)))
             load.run(f"closed {min(_WARM_UP_SECONDS, options.seconds)}")
             loads.append(load)
         turns = list(zip(sides, loads, strict=True))
@@ -57,8 +65,8 @@ def _measure_row(row: Row, servers: list[Server], options: Namespace) -> list[Sa
 def run_subcommand(name: str, options: Namespace) -> Iterator[Verdict]:
     """Runs one subcommand of depcache-bench, which starts its own servers."""
     command = [str(options.bin_dir / "depcache-bench"), name, "--json"]
-    if SUBCOMMANDS[name]:
-        command.append(f"--items={options.items}")
+    if most := SUBCOMMANDS[name]:
+        command.append(f"--items={min(options.items, most)}")
     commands = [command]
     if name == "hit-ratio":
         commands = [[*command, str(trace)] for trace in options.traces]

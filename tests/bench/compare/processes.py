@@ -54,7 +54,7 @@ class Server:
             stack.callback(self._process.kill)
             if not self._await_port():
                 output = log.read_text(errors="replace").strip()
-                raise BenchError(f"{program} did not start: {output}")
+                raise BenchError(f"{program} did not start: {output or 'no output'}")
             self._stack = stack.pop_all()
 
     def close(self) -> None:

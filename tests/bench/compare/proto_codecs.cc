@@ -145,6 +145,8 @@ class PipelineCodec final : public Codec {
 class GetCodec final : public Codec {
  public:
   void Encode(const Request& request, std::string& out) const override {
+    // Anything but a read goes without a key, which the server refuses.
+    if (request.reads.empty()) return;
     PutField(kFirstField, Name(request.reads.front()).view(), out);
   }
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+MOST_ITEMS = 100_000_000
+
 
 @dataclass(frozen=True)
 class Side:
@@ -73,14 +75,15 @@ ROWS = tuple(
     for keys in ("uniform", "Zipf")
 )
 
-# The subcommands of depcache-bench that add to the table, and whether each
-# takes --items.
+# The subcommands of depcache-bench that add to the table, each with the most
+# items that it is given, or None if --items does not apply. Churn writes ten
+# times its items.
 SUBCOMMANDS = {
-    "batching": False,
-    "footprint": True,
-    "disturb": True,
-    "churn": False,
-    "hit-ratio": False,
-    "core": True,
-    "durable": False,
+    "batching": MOST_ITEMS,
+    "footprint": MOST_ITEMS,
+    "disturb": MOST_ITEMS,
+    "churn": 1_000_000,
+    "hit-ratio": None,
+    "core": MOST_ITEMS,
+    "durable": None,
 }
