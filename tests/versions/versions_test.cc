@@ -71,6 +71,7 @@ TEST_F(VersionsTest, LosingTheDirectoryBringsNoVersionBack) {
 
 TEST_F(VersionsTest, AWildWallClockLeavesVersionsInRange) {
   struct WildClock : Clock {
+    std::string Origin() const override { return ""; }
     Instant Now() const override { return {}; }
     int64_t WallMicros() const override { return wall; }
     int64_t wall = 0;
