@@ -15,6 +15,8 @@ from results import Samples, Verdict, judge
 from rows import MOST_ITEMS, ROWS, SUBCOMMANDS, Row
 
 _NAMES = [row.name for row in ROWS] + list(SUBCOMMANDS)
+# Below this, wake-ups and other processes distort a server's CPU per key.
+_BUSY = 0.8
 
 
 def _say(text: str) -> None:
@@ -117,6 +119,8 @@ def main() -> int:
         for row, sides in measure_rows(rows, options):
             measured.append((row, sides))
             _say(f"{row.name}: {judge(row, sides).ratio:.2f}x")
+            if (least := min(side.utilisation for side in sides)) < _BUSY:
+                _say(f"a server was only {least:.0%} busy; are both cores free?")
     except BenchError as error:
         failures.append(str(error))
     for name in filter(options.only.__contains__, SUBCOMMANDS):

@@ -46,6 +46,10 @@ class Samples:
         return [1e6 * run["cpu_seconds"] / _keys(run) for run in self.runs]
 
     @property
+    def utilisation(self) -> float:
+        return self.total("busy_seconds") / self.total("seconds")
+
+    @property
     def keys_per_second(self) -> float:
         return median(_keys(run) / run["seconds"] for run in self.runs)
 

@@ -59,7 +59,7 @@ def side_table(measured: list[tuple[Row, list[Samples]]]) -> str:
             f"{median(side.cpu_per_key):.3f}",
             f"{min(side.cpu_per_key):.3f} to {max(side.cpu_per_key):.3f}",
             f"{side.keys_per_second:,.0f}",
-            f"{side.total('busy_seconds') / side.total('seconds'):.0%}",
+            f"{side.utilisation:.0%}",
             f"{row.rate:,}" if side.latency else "",
             *(
                 f"{side.latency[name] * 1e6:,.0f}" if side.latency else ""
