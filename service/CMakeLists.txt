@@ -50,10 +50,13 @@ target_link_libraries(depcache_health_protos PUBLIC protobuf::libprotobuf)
 
 add_library(depcache_service STATIC
   api/batch.cc
+  api/batch_reader.cc
   api/batch_writer.cc
   api/handlers.cc
   api/inspect.cc
+  api/lookups.cc
   api/methods.cc
+  api/output.cc
   api/stats.cc
   api/wire.cc
   grpc/health.cc
@@ -68,7 +71,7 @@ add_library(depcache_service STATIC
   metrics/timed_executor.cc)
 target_link_libraries(depcache_service
   PUBLIC depcache_service_security depcache_storage depcache_protos PkgConfig::prometheus
-  PRIVATE depcache_health_protos gRPC::grpc++_reflection)
+  PRIVATE depcache_health_protos gRPC::grpc++_reflection absl::flat_hash_map)
 
 add_subdirectory(memcached)
 

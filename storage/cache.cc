@@ -94,6 +94,8 @@ absl::Status Cache::GetAndTouch(std::string_view key, Duration ttl,
   return GetAndTouchItem(parts_->store, key, ttl, visit);
 }
 
+void Cache::Prefetch(Names keys) { PrefetchItems(parts_->store, keys); }
+
 size_t Cache::ValueBytes(Names keys, Duration max_staleness) {
   return SumValueBytes(parts_->store, keys, max_staleness);
 }

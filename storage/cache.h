@@ -40,6 +40,8 @@ class Cache {
   // Get and Touch as one step.
   absl::Status GetAndTouch(std::string_view key, Duration ttl,
                            LookupVisitor visit);
+  // Starts to fetch the memory that calls on `keys` will need. Only a hint.
+  void Prefetch(Names keys);
   // The bytes of value that BatchGet would return now. Not counted as a use.
   size_t ValueBytes(Names keys, Duration max_staleness);
 

@@ -4,13 +4,6 @@
 #include "storage/base/text.h"
 
 namespace depcache::storage {
-namespace {
-
-bool IsValidName(std::string_view name) {
-  return !name.empty() && name.size() <= kMaxNameBytes;
-}
-
-}  // namespace
 
 absl::Status CheckName(std::string_view field, std::string_view name) {
   if (IsValidName(name)) return absl::OkStatus();

@@ -27,6 +27,10 @@ inline constexpr size_t kMaxMemoryBytes = size_t{4} << 40;
 inline constexpr size_t kDefaultPageSize = 1000;
 inline constexpr size_t kMaxPageSize = 10'000;
 
+constexpr bool IsValidName(std::string_view name) {
+  return !name.empty() && name.size() <= kMaxNameBytes;
+}
+
 // Each check fails with INVALID_ARGUMENT that names `field`, and any size and
 // limit.
 absl::Status CheckName(std::string_view field, std::string_view name);

@@ -3,7 +3,10 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "service/api/batch_reader.h"
+#include "service/api/batch_writer.h"
 #include "service/api/handlers.h"
+#include "service/api/lookups.h"
 #include "storage/base/status_macros.h"
 #include "storage/limits.h"
 
@@ -16,6 +19,8 @@ constexpr size_t kRefusalBytes = 160;
 constexpr size_t kChangeBytes = kMaxErrorBytes;
 // A version is below 2^53, which takes 8 bytes as a varint.
 constexpr size_t kVersionBytes = 8;
+constexpr size_t kGetsPerLookup = 256;
+constexpr size_t kSetsPerPrefetch = 16;
 
 Rights RightsFor(v1::Operation::KindCase kind) {
   using Op = v1::Operation;
@@ -29,35 +34,80 @@ Rights RightsFor(v1::Operation::KindCase kind) {
 // possible result fits in the response, so one that ran is always reported.
 class BatchRun {
  public:
-  BatchRun(storage::Cache& cache, Rights rights, Responder& responder)
-      : cache_(cache), rights_(rights), writer_(responder) {}
+  BatchRun(storage::Cache& cache, Rights rights, const BatchReader& reader,
+           Responder& responder)
+      : cache_(cache), rights_(rights), reader_(reader), writer_(responder) {}
 
-  size_t Run(const Operations& operations) {
-    size_t reserved = operations.size() * kRefusalBytes;
-    for (const v1::Operation& operation : operations) {
-      const size_t taken = writer_.bytes() + reserved;
+  size_t Run() {
+    for (absl::Span<const Step> rest = reader_.steps(); !rest.empty();) {
+      const size_t taken = writer_.bytes() + rest.size() * kRefusalBytes;
       room_ = storage::kMaxMessageBytes -
               std::min(taken, storage::kMaxMessageBytes);
-      if (const absl::Status status = RunOne(operation); !status.ok()) {
+      if (const size_t gets = RunGets(rest); gets > 0) {
+        rest.remove_prefix(gets);
+        continue;
+      }
+      if (const absl::Status status = RunStep(rest.front()); !status.ok()) {
         writer_.AddError(status,
                          room_ + kRefusalBytes - BatchWriter::kFramingBytes);
       }
-      reserved -= kRefusalBytes;
+      rest.remove_prefix(1);
     }
     return writer_.Finish();
   }
 
  private:
+  using Step = BatchReader::Step;
+  using Form = BatchReader::Form;
+  using Result = v1::OperationResult;
+
+  // Runs the plain Gets that lead `steps` as one lookup, and returns how many.
+  size_t RunGets(absl::Span<const Step> steps) {
+    size_t count = 0;
+    while (count < std::min(steps.size(), kGetsPerLookup) &&
+           steps[count].form == Form::kGet)
+      ++count;
+    if (count == 0) return 0;
+    return AppendGetResults(context(),
+                            reader_.names(steps.front().first_name, count),
+                            writer_.output());
+  }
+
+  absl::Status RunStep(const Step& step) {
+    if (step.form == Form::kBatchGet) {
+      DEPCACHE_RETURN_IF_ERROR(CountKeys(step.name_count));
+      return writer_.AddWritten(Result::kBatchGet, [&](Output& out) {
+        return AppendBatchGet(context(),
+                              reader_.names(step.first_name, step.name_count),
+                              {}, out);
+      });
+    }
+    if (step.form == Form::kSet) {
+      if (rights_ < RightsFor(v1::Operation::kSet)) return ChangeDenied();
+      if (step.set % kSetsPerPrefetch == 0) {
+        cache_.Prefetch(reader_.set_keys().subspan(step.set, kSetsPerPrefetch));
+      }
+      return Change<v1::SetResponse>(Result::kSet, reader_.SetOf(step));
+    }
+    Reused<v1::Operation> operation;
+    operation.Count(step.bytes.size());
+    DEPCACHE_RETURN_IF_ERROR(CheckListSizes(step.bytes, *operation));
+    // The reader has seen it parse.
+    ParseView(step.bytes, *operation);
+    return RunOne(*operation);
+  }
+
+  Context context() const { return {cache_, rights_, room_}; }
+
   absl::Status RunOne(const v1::Operation& op) {
     using Op = v1::Operation;
-    using Result = v1::OperationResult;
     if (rights_ < RightsFor(op.kind_case())) return ChangeDenied();
     switch (op.kind_case()) {
       case Op::kGet:
-        return Answer<v1::GetResponse>(Result::kGet, op.get());
+        return Read(Result::kGet, op.get());
       case Op::kBatchGet:
         DEPCACHE_RETURN_IF_ERROR(CountKeys(op.batch_get().keys_size()));
-        return Answer<v1::BatchGetResponse>(Result::kBatchGet, op.batch_get());
+        return Read(Result::kBatchGet, op.batch_get());
       case Op::kSet:
         return Change<v1::SetResponse>(Result::kSet, op.set());
       case Op::kDelete:
@@ -98,22 +148,19 @@ class BatchRun {
     return absl::OkStatus();
   }
 
-  template <typename Response, typename Request>
-  absl::Status Answer(BatchWriter::Kind kind, const Request& request) {
-    Reused<Response> response;
-    absl::Status status = Handle({cache_, rights_, room_}, request, *response);
-    if (status.ok()) {
-      response.Count(writer_.Add(kind, *response));
-    } else {
-      response.Discard();
-    }
-    return status;
+  template <typename Request>
+  absl::Status Read(BatchWriter::Kind kind, const Request& request) {
+    return writer_.AddWritten(
+        kind, [&](Output& out) { return Handle(context(), request, out); });
   }
 
   template <typename Response, typename Request>
   absl::Status Change(BatchWriter::Kind kind, const Request& request) {
     if (kChangeBytes > room_) return ResponseTooLarge(kChangeBytes, room_);
-    return Answer<Response>(kind, request);
+    Response response;
+    DEPCACHE_RETURN_IF_ERROR(Handle(context(), request, response));
+    writer_.Add(kind, response);
+    return absl::OkStatus();
   }
 
   template <typename Response, typename Request>
@@ -132,6 +179,7 @@ class BatchRun {
 
   storage::Cache& cache_;
   Rights rights_;
+  const BatchReader& reader_;
   BatchWriter writer_;
   // What the current operation's result may take.
   size_t room_ = 0;
@@ -141,14 +189,16 @@ class BatchRun {
 }  // namespace
 
 size_t RunOperations(storage::Cache& cache, Rights rights,
-                     const Operations& operations, Responder& responder) {
-  const absl::Status status = storage::CheckCount(
-      "operations", operations.size(), storage::kMaxPerRequest);
-  if (!status.ok()) {
+                     std::string_view request, const char* type_name,
+                     Responder& responder) {
+  // Keeps its vectors, whose sizes the limits bound, from message to message.
+  thread_local BatchReader reader;
+  if (const absl::Status status = reader.Read(request, type_name);
+      !status.ok()) {
     responder.Fail(status);
     return 0;
   }
-  return BatchRun(cache, rights, responder).Run(operations);
+  return BatchRun(cache, rights, reader, responder).Run();
 }
 
 }  // namespace depcache::service

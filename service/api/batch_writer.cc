@@ -6,39 +6,27 @@
 #include <deque>
 #include <utility>
 
-#include "google/protobuf/io/coded_stream.h"
-#include "grpcpp/support/slice.h"
 #include "service/api/wire.h"
+#include "service/api/wire_format.h"
 
 namespace depcache::service {
 namespace {
 
-using google::protobuf::io::CodedOutputStream;
+constexpr int kResultsField = v1::BatchResponse::kResultsFieldNumber;
 
-// The tag of a field that holds a message.
-constexpr uint32_t MessageTag(int field) { return field << 3 | 2; }
+// A steady load's responses are alike, so each starts at the size of the last.
+constexpr size_t kMaxSizeHint = size_t{64} << 10;
+thread_local size_t size_hint = 0;
 
-size_t FieldBytes(int field, size_t size) {
-  return CodedOutputStream::VarintSize32(MessageTag(field)) +
-         CodedOutputStream::VarintSize64(size) + size;
-}
-
-uint8_t* WriteFieldHeader(int field, size_t size, uint8_t* out) {
-  return CodedOutputStream::WriteVarint64ToArray(
-      size, CodedOutputStream::WriteTagToArray(MessageTag(field), out));
-}
-
-size_t AppendResult(BatchWriter::Kind kind,
-                    const google::protobuf::MessageLite& response,
-                    std::string& bytes) {
+void AppendResult(BatchWriter::Kind kind,
+                  const google::protobuf::MessageLite& response,
+                  Output& bytes) {
   const size_t size = response.ByteSizeLong();
-  const size_t result_size = FieldBytes(kind, size);
-  const size_t start = bytes.size();
-  bytes.resize(start + FieldBytes(BatchWriter::kResultsField, result_size));
-  auto* out = reinterpret_cast<uint8_t*>(bytes.data() + start);
-  out = WriteFieldHeader(BatchWriter::kResultsField, result_size, out);
-  response.SerializeWithCachedSizesToArray(WriteFieldHeader(kind, size, out));
-  return size;
+  const size_t result_size = BytesFieldBytes(size);
+  uint8_t* out = bytes.Extend(BytesFieldBytes(result_size));
+  out = WriteTagged(BytesTag(kResultsField), result_size, out);
+  response.SerializeWithCachedSizesToArray(
+      WriteTagged(BytesTag(kind), size, out));
 }
 
 v1::OperationError ToOperationError(const absl::Status& status,
@@ -48,16 +36,6 @@ v1::OperationError ToOperationError(const absl::Status& status,
   error.set_message(
       ErrorText(status, std::min(max_text_bytes, kMaxErrorBytes)));
   return error;
-}
-
-// Gives gRPC the string's buffer without copying it.
-void SendBytes(std::string bytes, Responder& responder) {
-  auto* owner = new std::string(std::move(bytes));
-  const grpc::Slice slice(
-      owner->data(), owner->size(),
-      [](void* string) { delete static_cast<std::string*>(string); }, owner);
-  grpc::ByteBuffer buffer(&slice, 1);
-  responder.Respond(buffer);
 }
 
 }  // namespace
@@ -71,21 +49,22 @@ struct BatchWriter::Waiting {
     if (shares.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
     size_t size = bytes.size();
     for (const Late& gap : gaps) size += gap.bytes_.size();
-    std::string whole;
-    whole.reserve(size);
+    Output whole;
+    whole.Reserve(size);
     size_t copied = 0;
     for (const Late& gap : gaps) {
-      whole.append(bytes, copied, gap.offset_ - copied).append(gap.bytes_);
+      whole.Append(bytes.view().substr(copied, gap.offset_ - copied));
+      whole.Append(gap.bytes_.view());
       copied = gap.offset_;
     }
-    whole.append(bytes, copied);
-    SendBytes(std::move(whole), responder);
+    whole.Append(bytes.view().substr(copied));
+    whole.SendTo(responder);
     delete this;
   }
 
   Responder& responder;
   std::atomic<int> shares = 1;
-  std::string bytes;
+  Output bytes;
   // A deque, so that adding a gap does not move one that is being filled.
   std::deque<Late> gaps;
 };
@@ -100,9 +79,28 @@ void BatchWriter::Late::Fail(const absl::Status& status) {
   Fill(v1::OperationResult::kError, ToOperationError(status, kLateErrorBytes));
 }
 
-size_t BatchWriter::Add(Kind kind,
-                        const google::protobuf::MessageLite& response) {
-  return AppendResult(kind, response, bytes_);
+BatchWriter::BatchWriter(Responder& responder) : responder_(responder) {
+  bytes_.Reserve(size_hint);
+}
+
+void BatchWriter::Add(Kind kind,
+                      const google::protobuf::MessageLite& response) {
+  AppendResult(kind, response, bytes_);
+}
+
+absl::Status BatchWriter::AddWritten(
+    Kind kind, absl::FunctionRef<absl::Status(Output&)> write) {
+  const size_t start = bytes_.size();
+  bytes_.Extend(2 * kPaddedHeaderBytes);
+  if (absl::Status status = write(bytes_); !status.ok()) {
+    bytes_.Truncate(start);
+    return status;
+  }
+  const size_t result_size = bytes_.size() - start - kPaddedHeaderBytes;
+  WritePaddedHeader(
+      kind, result_size - kPaddedHeaderBytes,
+      WritePaddedHeader(kResultsField, result_size, bytes_.data() + start));
+  return absl::OkStatus();
 }
 
 void BatchWriter::AddError(const absl::Status& status, size_t max_text_bytes) {
@@ -117,12 +115,13 @@ BatchWriter::Late& BatchWriter::AddLate(size_t max_bytes) {
 }
 
 size_t BatchWriter::Finish() {
+  size_hint = std::min(bytes_.size(), kMaxSizeHint);
   if (waiting_ == nullptr) {
-    SendBytes(std::move(bytes_), responder_);
+    bytes_.SendTo(responder_);
     return 0;
   }
   const size_t held = bytes();
-  waiting_->bytes = std::move(bytes_);
+  waiting_->bytes.Swap(bytes_);
   std::exchange(waiting_, nullptr)->Release();
   return held;
 }

@@ -2,11 +2,12 @@
 #define DEPCACHE_SERVICE_API_BATCH_WRITER_H_
 
 #include <cstddef>
-#include <string>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "depcache/v1/cache.pb.h"
 #include "service/api/executor.h"
+#include "service/api/output.h"
 
 namespace depcache::service {
 
@@ -20,7 +21,6 @@ class BatchWriter {
  public:
   using Kind = v1::OperationResult::KindCase;
 
-  static constexpr int kResultsField = 1;
   // The most that wrapping a response or an error's text as a result adds.
   static constexpr size_t kFramingBytes = 24;
   static constexpr size_t kLateErrorBytes = 512;
@@ -38,18 +38,22 @@ class BatchWriter {
 
     Waiting& owner_;
     size_t offset_;
-    std::string bytes_;
+    Output bytes_;
   };
 
-  explicit BatchWriter(Responder& responder) : responder_(responder) {}
+  explicit BatchWriter(Responder& responder);
   BatchWriter(const BatchWriter&) = delete;
   BatchWriter& operator=(const BatchWriter&) = delete;
 
   // At least the size of the results so far.
   size_t bytes() const { return bytes_.size() + late_bytes_; }
 
-  // Returns the size of `response`.
-  size_t Add(Kind kind, const google::protobuf::MessageLite& response);
+  void Add(Kind kind, const google::protobuf::MessageLite& response);
+  // Adds the response whose fields `write` appends, or nothing if it fails.
+  absl::Status AddWritten(Kind kind,
+                          absl::FunctionRef<absl::Status(Output&)> write);
+  // For appending whole results.
+  Output& output() { return bytes_; }
   void AddError(const absl::Status& status, size_t max_text_bytes);
   // For a response of at most `max_bytes`, which is kLateErrorBytes or more.
   Late& AddLate(size_t max_bytes);
@@ -60,7 +64,7 @@ class BatchWriter {
 
  private:
   Responder& responder_;
-  std::string bytes_;
+  Output bytes_;
   size_t late_bytes_ = 0;
   // Null until there is a gap.
   Waiting* waiting_ = nullptr;

@@ -107,25 +107,6 @@ inline v1::SetOutcome ToProto(storage::SetOutcome outcome) {
   return v1::SET_OUTCOME_UNSPECIFIED;
 }
 
-// At least the bytes that `lookup` adds to a response.
-inline size_t EncodedBytes(const storage::Lookup& lookup) {
-  constexpr size_t kOtherFields = 36;
-  return lookup.value.size() + lookup.fill_token.size() + kOtherFields;
-}
-
-// Requires: `to` is empty.
-inline void WriteLookup(const storage::Lookup& from, v1::GetResponse& to) {
-  to.set_found(from.found);
-  to.set_version(from.version);
-  to.set_flags(from.flags);
-  to.set_stale(from.stale);
-  to.set_lease_granted(from.lease_granted);
-  // set_value() would build a temporary string and drop the reused buffer.
-  if (!from.value.empty()) to.mutable_value()->assign(from.value);
-  if (!from.fill_token.empty())
-    to.mutable_fill_token()->assign(from.fill_token);
-}
-
 }  // namespace depcache::service
 
 #endif  // DEPCACHE_SERVICE_API_CONVERT_H_

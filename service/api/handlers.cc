@@ -9,9 +9,6 @@
 namespace depcache::service {
 namespace {
 
-// A BatchGet that grows past this sizes the rest before copying it.
-constexpr size_t kUnsizedResponseBytes = size_t{1} << 20;
-
 // Answers an invalidation of `names` names, which share one new version.
 template <typename Response>
 storage::Callback<storage::Version> RepeatVersion(
@@ -27,54 +24,6 @@ storage::Callback<storage::Version> RepeatVersion(
 
 }  // namespace
 
-absl::Status Handle(Context context, const v1::GetRequest& request,
-                    v1::GetResponse& response) {
-  storage::GetOptions options;
-  DEPCACHE_RETURN_IF_ERROR(ReadDuration(
-      "max_staleness", request.max_staleness(), options.max_staleness));
-  DEPCACHE_RETURN_IF_ERROR(
-      ReadDuration("lease", request.lease(), options.lease));
-  // A caller that cannot fill would only keep the others waiting.
-  if (context.rights < Rights::kReadWrite) options.lease = {};
-  size_t bytes = 0;
-  DEPCACHE_RETURN_IF_ERROR(context.cache.Get(
-      request.key(), options, [&](const storage::Lookup& lookup) {
-        bytes = EncodedBytes(lookup);
-        if (bytes <= context.room) WriteLookup(lookup, response);
-      }));
-  return bytes <= context.room ? absl::OkStatus()
-                               : ResponseTooLarge(bytes, context.room);
-}
-
-absl::Status Handle(Context context, const v1::BatchGetRequest& request,
-                    v1::BatchGetResponse& response) {
-  storage::Duration staleness;
-  DEPCACHE_RETURN_IF_ERROR(
-      ReadDuration("max_staleness", request.max_staleness(), staleness));
-  const auto keys = Views(request.keys());
-  size_t bytes = 0;
-  size_t pause_at = std::min(kUnsizedResponseBytes, context.room);
-  size_t visited = 0;
-  const auto visit = [&](const storage::Lookup& lookup) {
-    ++visited;
-    bytes += EncodedBytes(lookup);
-    if (bytes <= context.room) WriteLookup(lookup, *response.add_results());
-    return bytes <= pause_at;
-  };
-  DEPCACHE_RETURN_IF_ERROR(context.cache.BatchGet(keys, staleness, visit));
-  if (visited < keys.size()) {
-    const storage::Names rest = storage::Names(keys).subspan(visited);
-    const size_t total = bytes + rest.size() * EncodedBytes({}) +
-                         context.cache.ValueBytes(rest, staleness);
-    if (total > context.room) return ResponseTooLarge(total, context.room);
-    // Values can grow between the sizing and the copy.
-    pause_at = context.room;
-    DEPCACHE_RETURN_IF_ERROR(context.cache.BatchGet(rest, staleness, visit));
-  }
-  return bytes <= context.room ? absl::OkStatus()
-                               : ResponseTooLarge(bytes, context.room);
-}
-
 absl::Status Handle(Context context, const v1::SetRequest& request,
                     v1::SetResponse& response) {
   const auto tags = Views(request.tags());
@@ -88,7 +37,12 @@ absl::Status Handle(Context context, const v1::SetRequest& request,
                           .flags = request.flags()};
   DEPCACHE_RETURN_IF_ERROR(ReadDuration("ttl", request.ttl(), set.ttl));
   DEPCACHE_RETURN_IF_ERROR(ReadMode(request.mode(), set.mode));
-  absl::StatusOr<storage::SetResult> result = context.cache.Set(set);
+  return Handle(context, set, response);
+}
+
+absl::Status Handle(Context context, const storage::SetRequest& request,
+                    v1::SetResponse& response) {
+  absl::StatusOr<storage::SetResult> result = context.cache.Set(request);
   if (!result.ok()) return result.status();
   response.set_outcome(ToProto(result->outcome));
   response.set_version(result->version);

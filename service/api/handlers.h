@@ -22,9 +22,8 @@ struct Context {
   size_t room = storage::kMaxMessageBytes;
 };
 
-// These answer at once, into an empty response.
-absl::Status Handle(Context, const v1::GetRequest&, v1::GetResponse&);
-absl::Status Handle(Context, const v1::BatchGetRequest&, v1::BatchGetResponse&);
+// These answer at once, into an empty response. Reads are in lookups.h.
+absl::Status Handle(Context, const storage::SetRequest&, v1::SetResponse&);
 absl::Status Handle(Context, const v1::SetRequest&, v1::SetResponse&);
 absl::Status Handle(Context, const v1::DeleteRequest&, v1::DeleteResponse&);
 absl::Status Handle(Context, const v1::TouchRequest&, v1::TouchResponse&);

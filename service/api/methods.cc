@@ -3,6 +3,7 @@
 #include "service/api/batch.h"
 #include "service/api/executor.h"
 #include "service/api/handlers.h"
+#include "service/api/lookups.h"
 #include "service/api/wire.h"
 
 namespace depcache::service {
@@ -20,6 +21,22 @@ size_t RunAtOnce(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
     response.Count(Send(*response, responder));
   } else {
     response.Discard();
+    responder.Fail(status);
+  }
+  return 0;
+}
+
+template <typename Request, typename Response>
+size_t RunRead(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
+               Responder& responder) {
+  Reused<Request> request;
+  request.Count(bytes.Length());
+  Output out;
+  absl::Status status = Parse(bytes, *request);
+  if (status.ok()) status = Handle({cache, rights}, *request, out);
+  if (status.ok()) {
+    out.SendTo(responder);
+  } else {
     responder.Fail(status);
   }
   return 0;
@@ -48,8 +65,8 @@ size_t RunWithDisk(storage::Cache& cache, Rights /*rights*/,
 
 // Batch and Pipeline check the rights again for each operation.
 constexpr Method kMethods[] = {
-    {DEPCACHE_METHOD(Get, RunAtOnce), Rights::kReadOnly},
-    {DEPCACHE_METHOD(BatchGet, RunAtOnce), Rights::kReadOnly},
+    {DEPCACHE_METHOD(Get, RunRead), Rights::kReadOnly},
+    {DEPCACHE_METHOD(BatchGet, RunRead), Rights::kReadOnly},
     {DEPCACHE_METHOD(Set, RunAtOnce)},
     {DEPCACHE_METHOD(Delete, RunAtOnce)},
     {DEPCACHE_METHOD(Touch, RunAtOnce)},

@@ -5,10 +5,12 @@
 
 #include <cstddef>
 #include <string>
+#include <string_view>
 
 #include "absl/status/status.h"
-#include "google/protobuf/message_lite.h"
+#include "google/protobuf/message.h"
 #include "grpcpp/support/byte_buffer.h"
+#include "grpcpp/support/slice.h"
 #include "service/api/executor.h"
 
 namespace depcache::service {
@@ -24,9 +26,25 @@ std::string ErrorText(const absl::Status& status,
 // The error for a response that needs `bytes` more where `room` is left.
 absl::Status ResponseTooLarge(size_t bytes, size_t room);
 
-// Releases `bytes`, so that a large request is not held twice while it runs.
-absl::Status Parse(grpc::ByteBuffer& bytes,
-                   google::protobuf::MessageLite& request);
+// All of a request in one piece. Empties `bytes`, so that it is not held twice.
+grpc::Slice TakeWhole(grpc::ByteBuffer& bytes);
+inline std::string_view ViewOf(const grpc::Slice& slice) {
+  return {reinterpret_cast<const char*>(slice.begin()), slice.size()};
+}
+
+// Fails if a list in `bytes`, a message like `type`, is longer than any request
+// may have. Parsing it would take twenty times its size in memory.
+absl::Status CheckListSizes(std::string_view bytes,
+                            const google::protobuf::Message& type);
+
+inline bool ParseView(std::string_view bytes,
+                      google::protobuf::MessageLite& message) {
+  return message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
+}
+absl::Status MalformedRequest(const std::string& type_name);
+
+// All of the above.
+absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& request);
 
 // Serializes `response` and hands it over. Returns its size.
 size_t Send(const google::protobuf::MessageLite& response,

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
@@ -30,6 +31,12 @@ size_t CharacterLength(std::string_view text) {
 }  // namespace
 
 bool IsUtf8(std::string_view text) {
+  // Nearly all keys are ASCII.
+  for (uint64_t word = 0; text.size() >= sizeof(word);
+       text.remove_prefix(sizeof(word))) {
+    std::memcpy(&word, text.data(), sizeof(word));
+    if ((word & 0x8080808080808080) != 0) break;
+  }
   while (!text.empty()) {
     const size_t length = CharacterLength(text);
     if (length == 0) return false;

@@ -16,7 +16,7 @@ namespace {
 constexpr size_t kMaxBytesReadUnderLock = size_t{16} << 10;
 
 // Keys whose cache misses overlap.
-constexpr size_t kPrefetchGroup = 16;
+using Group = std::array<Hashed, 16>;
 
 // One call's reads. It counts them locally and adds them up at the end.
 class Reading {
@@ -132,8 +132,14 @@ const void* HomeSlot(const Shard& shard,
   return shard.items.index().Home(key);
 }
 
-// Fetches the keys' slots and then their items, each stage all at once.
-void PrefetchGroup(const Store& store, absl::Span<const Hashed> keys) {
+// Hashes the first few keys, and fetches their slots and then their items, each
+// stage all at once. Returns the part of `group` that it filled.
+absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
+                                       Group& group) {
+  const size_t count = std::min(names.size(), group.size());
+  for (size_t i = 0; i < count; ++i) group[i] = Hashed(names[i]);
+  const absl::Span<const Hashed> keys(group.data(), count);
+  if (count == 1) return keys;
   for (const Hashed& key : keys) {
     __builtin_prefetch(HomeSlot(store.shards[key], key));
   }
@@ -145,6 +151,7 @@ void PrefetchGroup(const Store& store, absl::Span<const Hashed> keys) {
     if (item == nullptr) continue;
     for (int line = 0; line < 3; ++line) __builtin_prefetch(item + line * 64L);
   }
+  return keys;
 }
 
 }  // namespace
@@ -174,15 +181,11 @@ absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
   DEPCACHE_RETURN_IF_ERROR(CheckNames("keys", keys, kMaxPerRequest));
   DEPCACHE_RETURN_IF_ERROR(CheckDuration("max_staleness", max_staleness));
   Reading reading(store, max_staleness);
-  std::array<Hashed, kPrefetchGroup> group;
-  while (!keys.empty()) {
-    const size_t count = std::min(keys.size(), group.size());
-    for (size_t i = 0; i < count; ++i) group[i] = Hashed(keys[i]);
-    if (count > 1) PrefetchGroup(store, {group.data(), count});
-    for (size_t i = 0; i < count; ++i) {
-      if (!reading.Read(group[i], visit)) return absl::OkStatus();
+  for (Group group; !keys.empty();
+       keys.remove_prefix(std::min(keys.size(), group.size()))) {
+    for (const Hashed& key : PrefetchGroup(store, keys, group)) {
+      if (!reading.Read(key, visit)) return absl::OkStatus();
     }
-    keys.remove_prefix(count);
   }
   return absl::OkStatus();
 }
@@ -194,6 +197,12 @@ absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
   Reading(store, Duration::zero()).ReadAndTouch(Hashed(key), ttl, visit);
   MakeRoom(store, key);
   return absl::OkStatus();
+}
+
+void PrefetchItems(const Store& store, Names keys) {
+  for (Group group; !keys.empty();) {
+    keys.remove_prefix(PrefetchGroup(store, keys, group).size());
+  }
 }
 
 size_t SumValueBytes(Store& store, Names keys, Duration max_staleness) {

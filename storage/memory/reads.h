@@ -19,6 +19,7 @@ absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
                       BatchVisitor visit);
 absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
                              LookupVisitor visit);
+void PrefetchItems(const Store& store, Names keys);
 size_t SumValueBytes(Store& store, Names keys, Duration max_staleness);
 
 // Calls `look(Item*, Fate)` under a shared lock with what is stored under

@@ -1,0 +1,120 @@
+#include "service/api/lookups.h"
+
+#include <algorithm>
+
+#include "service/api/convert.h"
+#include "service/api/wire.h"
+#include "service/api/wire_format.h"
+#include "storage/base/status_macros.h"
+
+namespace depcache::service {
+namespace {
+
+// A BatchGet that grows past this sizes the rest before copying it.
+constexpr size_t kUnsizedResponseBytes = size_t{1} << 20;
+// The most that a result takes besides its value: a stale hit with its token.
+constexpr size_t kLookupOverheadBytes = 68;
+
+size_t LookupBytes(const storage::Lookup& lookup) {
+  const auto text = [](std::string_view bytes) {
+    return bytes.empty() ? 0 : BytesFieldBytes(bytes.size());
+  };
+  return NumberFieldBytes(lookup.found) + text(lookup.value) +
+         NumberFieldBytes(lookup.version) + NumberFieldBytes(lookup.flags) +
+         NumberFieldBytes(lookup.stale) + text(lookup.fill_token) +
+         NumberFieldBytes(lookup.lease_granted);
+}
+
+void WriteLookup(const storage::Lookup& lookup, uint8_t* out) {
+  using Get = v1::GetResponse;
+  out = WriteNumberField(Get::kFoundFieldNumber, lookup.found, out);
+  out = WriteBytesField(Get::kValueFieldNumber, lookup.value, out);
+  out = WriteNumberField(Get::kVersionFieldNumber, lookup.version, out);
+  out = WriteNumberField(Get::kFlagsFieldNumber, lookup.flags, out);
+  out = WriteNumberField(Get::kStaleFieldNumber, lookup.stale, out);
+  out = WriteBytesField(Get::kFillTokenFieldNumber, lookup.fill_token, out);
+  WriteNumberField(Get::kLeaseGrantedFieldNumber, lookup.lease_granted, out);
+}
+
+}  // namespace
+
+absl::Status Handle(Context context, const v1::GetRequest& request,
+                    Output& out) {
+  storage::GetOptions options;
+  DEPCACHE_RETURN_IF_ERROR(ReadDuration(
+      "max_staleness", request.max_staleness(), options.max_staleness));
+  DEPCACHE_RETURN_IF_ERROR(
+      ReadDuration("lease", request.lease(), options.lease));
+  // A caller that cannot fill would only keep the others waiting.
+  if (context.rights < Rights::kReadWrite) options.lease = {};
+  size_t bytes = 0;
+  DEPCACHE_RETURN_IF_ERROR(context.cache.Get(
+      request.key(), options, [&](const storage::Lookup& lookup) {
+        bytes = LookupBytes(lookup);
+        if (bytes <= context.room) WriteLookup(lookup, out.Extend(bytes));
+      }));
+  return bytes <= context.room ? absl::OkStatus()
+                               : ResponseTooLarge(bytes, context.room);
+}
+
+absl::Status Handle(Context context, const v1::BatchGetRequest& request,
+                    Output& out) {
+  storage::Duration staleness;
+  DEPCACHE_RETURN_IF_ERROR(
+      ReadDuration("max_staleness", request.max_staleness(), staleness));
+  return AppendBatchGet(context, Views(request.keys()), staleness, out);
+}
+
+absl::Status AppendBatchGet(Context context, storage::Names keys,
+                            storage::Duration max_staleness, Output& out) {
+  constexpr uint32_t kTag = BytesTag(v1::BatchGetResponse::kResultsFieldNumber);
+  size_t bytes = 0;
+  size_t pause_at = std::min(kUnsizedResponseBytes, context.room);
+  size_t visited = 0;
+  const auto visit = [&](const storage::Lookup& lookup) {
+    ++visited;
+    const size_t size = LookupBytes(lookup);
+    const size_t framed = BytesFieldBytes(size);
+    bytes += framed;
+    if (bytes <= context.room) {
+      WriteLookup(lookup, WriteTagged(kTag, size, out.Extend(framed)));
+    }
+    return bytes <= pause_at;
+  };
+  DEPCACHE_RETURN_IF_ERROR(context.cache.BatchGet(keys, max_staleness, visit));
+  if (visited < keys.size()) {
+    const storage::Names rest = keys.subspan(visited);
+    const size_t total = bytes + rest.size() * kLookupOverheadBytes +
+                         context.cache.ValueBytes(rest, max_staleness);
+    if (total > context.room) return ResponseTooLarge(total, context.room);
+    out.Reserve(out.size() + total - bytes);
+    // Values can grow between the sizing and the copy.
+    pause_at = context.room;
+    DEPCACHE_RETURN_IF_ERROR(
+        context.cache.BatchGet(rest, max_staleness, visit));
+  }
+  return bytes <= context.room ? absl::OkStatus()
+                               : ResponseTooLarge(bytes, context.room);
+}
+
+size_t AppendGetResults(Context context, storage::Names keys, Output& out) {
+  const size_t limit = out.size() + context.room;
+  size_t done = 0;
+  const auto visit = [&](const storage::Lookup& lookup) {
+    const size_t size = LookupBytes(lookup);
+    const size_t result = BytesFieldBytes(size);
+    const size_t framed = BytesFieldBytes(result);
+    if (out.size() + framed > limit) return false;
+    uint8_t* at = out.Extend(framed);
+    at = WriteTagged(BytesTag(v1::BatchResponse::kResultsFieldNumber), result,
+                     at);
+    WriteLookup(lookup,
+                WriteTagged(BytesTag(v1::OperationResult::kGet), size, at));
+    ++done;
+    return true;
+  };
+  context.cache.BatchGet(keys, {}, visit).IgnoreError();
+  return done;
+}
+
+}  // namespace depcache::service
