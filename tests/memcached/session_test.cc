@@ -112,6 +112,12 @@ TEST_F(SessionTest, TheValueOfABadKeyIsNotRunAsACommand) {
   EXPECT_EQ(stats().flushes, 0);
 }
 
+TEST_F(SessionTest, CountersUseAllSixtyFourBits) {
+  EXPECT_EQ(Say("set n 0 0 20\r\n18446744073709551615\r\ndecr n 1\r\nincr n "
+                "3\r\ndecr n 2\r\n"),
+            "STORED\r\n18446744073709551614\r\n1\r\n0\r\n");
+}
+
 TEST_F(SessionTest, EveryChangeCascades) {
   for (const char* change :
        {"set k 0 0 1\r\n2\r\n", "replace k 0 0 1\r\n2\r\n",

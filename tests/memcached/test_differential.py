@@ -61,11 +61,17 @@ class Side:
 
         return re.sub(rb"(VALUE (\S+) \d+ \d+) (\d+)\r\n", hide_unique, replies)
 
+    def holds_a_huge_number(self, key):
+        match = re.match(rb"VALUE .*\n\+?(\d+)\r", self.wire.say(b"get %s\r\n" % key))
+        return match is not None and 2**63 <= int(match[1]) < 2**64
+
     def unpad(self, key):
         pattern = rb"VALUE \S+ (\d+) \d+\r\n(\d+) *\r\nEND\r\n"
         if match := re.fullmatch(pattern, self.wire.say(b"get %s\r\n" % key)):
             flags, number = match.groups()
-            self.wire.say(b"set %s %s 0 %d\r\n%s\r\n" % (key, flags, len(number), number))
+            self.wire.say(
+                b"set %s %s 0 %d\r\n%s\r\n" % (key, flags, len(number), number)
+            )
 
 
 def random_request(rng, key):
@@ -99,8 +105,14 @@ def random_request(rng, key):
 def test_replies_match_memcacheds(seed, server, real_memcached, connect):
     rng = random.Random(seed)
     ours, theirs = Side(connect(server.text)), Side(connect(real_memcached))
-    for step in range(5000):
+    for _ in range(5000):
         key = rng.choice(KEYS)
         request = random_request(rng, key)
+        # From 2^63 up, memcached looks for a minus sign past the end of the value,
+        # so its answer depends on what that memory held before.
+        if request.startswith((b"incr", b"decr")) and theirs.holds_a_huge_number(key):
+            continue
         expected = theirs.run(request, key)
-        assert ours.run(request, key) == expected, (seed, step, request[:300])
+        # pytest shows this history if the test fails.
+        print(request[:400], expected[:400])
+        assert ours.run(request, key) == expected

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import grpc
 import pytest
-from server_fixtures import ROOT, eventually
 from grpc import StatusCode
+from server_fixtures import ROOT, eventually
 
 from depcache import CacheError, Client, Tls, proto
 
