@@ -89,6 +89,7 @@ endforeach()
 # A sanitizer brings its own allocator.
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
+  target_sources(depcached PRIVATE base/allocator.cc)
   target_link_libraries(depcached PRIVATE PkgConfig::jemalloc)
 endif()
 

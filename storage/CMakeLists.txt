@@ -20,6 +20,7 @@ add_library(depcache_storage STATIC
   limits.cc
   memory/admission.cc
   memory/cascade.cc
+  memory/compactor.cc
   memory/dependencies.cc
   memory/dimension_index.cc
   memory/dimension_query.cc
@@ -29,6 +30,7 @@ add_library(depcache_storage STATIC
   memory/graph.cc
   memory/graph_search.cc
   memory/hash.cc
+  memory/heap.cc
   memory/inspect.cc
   memory/invalidation.cc
   memory/invariants.cc

@@ -187,6 +187,7 @@ void Cache::Evict(std::string_view key) {
 
 absl::Status Cache::CheckInvariants() {
   const Lock lock(parts_->sweeper.mutex());
+  const Lock compaction(parts_->store.compactor.mutex());
   return CheckStore(parts_->store);
 }
 

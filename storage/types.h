@@ -181,6 +181,8 @@ struct Stats {
 
   int64_t memory_bytes = 0;
   int64_t memory_limit_bytes = 0;
+  // Held beyond `memory_bytes` until the items in it are packed more tightly.
+  int64_t fragmented_bytes = 0;
   // Indexed by MemoryKind.
   std::array<int64_t, kMemoryKindCount> memory_by_kind{};
 

@@ -102,8 +102,19 @@ void Entry::Evict() {
     Remove(Cause::kEvicted);
   } else if (!item_->is_ghost()) {
     items_->RecordDeath(key_, *item_, {Cause::kEvicted}, now_);
-    Amend(item_->MakeGhost());
+    Amend(item_->MakeGhost(store_.heap));
   }
+}
+
+void Entry::Relocate() {
+  // The watch list knows a tag by its address, also in a scan that is under
+  // way.
+  const bool tags_fixed = item_->node() != nullptr && store_.graph.busy();
+  TagRefs tags;
+  for (Tag* tag : item_->tags()) {
+    tags.push_back(tags_fixed ? Ref<Tag>(*tag) : store_.tags.Relocate(*tag));
+  }
+  Amend(item_->MakeTwin(store_.heap, std::move(tags)));
 }
 
 void Entry::Bury(Cause cause) {

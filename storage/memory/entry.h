@@ -49,12 +49,15 @@ class Entry {
   // Counts as a change of the key even if nothing is stored.
   void Delete();
 
-  // These two require an item.
+  // These require an item.
   // Removes it and kills its dependents. An item that was dead already is
   // recorded with the reason for that instead of `cause`.
   void Remove(Cause cause);
   // Removes the value and harms no other item.
   void Evict();
+  // Moves the item, and the tags that it alone has, to better places in the
+  // heap.
+  void Relocate();
 
  private:
   void Open();

@@ -116,6 +116,7 @@ bool EvictSome(Store& store, std::string_view spare) {
 }  // namespace
 
 void MakeRoom(Store& store, std::string_view spare) {
+  store.compactor.HelpIfBehind();
   while (store.budget.exceeded()) {
     // A cascade under way is about to free memory without costing a hit. It
     // gets a few rounds first, but a write does not wait for its end.

@@ -15,10 +15,9 @@ Item::Item(size_t tags, size_t key_bytes, size_t value_bytes, uint32_t flags)
       flags_(flags),
       tag_count_(static_cast<uint16_t>(tags)) {}
 
-Ref<Item> Item::Make(std::string_view key, std::string_view value,
+Ref<Item> Item::Make(Heap& heap, std::string_view key, std::string_view value,
                      uint32_t flags, TagRefs tags) {
-  void* memory =
-      ::operator new(FootprintFor(tags.size(), key.size(), value.size()));
+  void* memory = heap.Allocate(BytesFor(tags.size(), key.size(), value.size()));
   Item* item = new (memory) Item(tags.size(), key.size(), value.size(), flags);
   Tag** slot = reinterpret_cast<Tag**>(item + 1);
   for (Ref<Tag>& tag : tags) *slot++ = tag.Leak();
@@ -27,11 +26,22 @@ Ref<Item> Item::Make(std::string_view key, std::string_view value,
   return Ref<Item>::Adopt(item);
 }
 
-Ref<Item> Item::CopyWith(std::string_view value, TagRefs more_tags) const {
+Ref<Item> Item::CopyWith(Heap& heap, std::string_view value,
+                         TagRefs more_tags) const {
   TagRefs all;
   for (Tag* tag : tags()) all.emplace_back(*tag);
   for (Ref<Tag>& tag : more_tags) all.push_back(std::move(tag));
-  Ref<Item> copy = Make(key(), value, flags_, std::move(all));
+  return Copy(heap, value, std::move(all));
+}
+
+Ref<Item> Item::MakeTwin(Heap& heap, TagRefs tags) const {
+  Ref<Item> twin = Copy(heap, value(), std::move(tags));
+  twin->is_ghost_ = is_ghost_;
+  return twin;
+}
+
+Ref<Item> Item::Copy(Heap& heap, std::string_view value, TagRefs tags) const {
+  Ref<Item> copy = Make(heap, key(), value, flags_, std::move(tags));
   copy->set_version(version());
   copy->set_checked(checked());
   copy->set_use(use());
@@ -39,9 +49,9 @@ Ref<Item> Item::CopyWith(std::string_view value, TagRefs more_tags) const {
   return copy;
 }
 
-Ref<Item> Item::MakeGhost() const {
+Ref<Item> Item::MakeGhost(Heap& heap) const {
   const Digest digest = DigestOf(value(), flags_);
-  Ref<Item> ghost = CopyWith({digest.data(), digest.size()});
+  Ref<Item> ghost = CopyWith(heap, {digest.data(), digest.size()});
   ghost->set_ghost();
   return ghost;
 }
@@ -54,7 +64,7 @@ bool Item::IsGhostOf(const Item& item) const {
 void Item::Release() {
   if (references_.fetch_sub(1, std::memory_order_acq_rel) > 1) return;
   for (Tag* tag : tags()) tag->Release();
-  ::operator delete(this);
+  Heap::Free(this, bytes());
 }
 
 Instant Item::NodeExpires() const { return node()->expires; }

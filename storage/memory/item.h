@@ -9,7 +9,7 @@
 #include "absl/types/span.h"
 #include "storage/base/clock.h"
 #include "storage/base/names.h"
-#include "storage/memory/budget.h"
+#include "storage/memory/heap.h"
 #include "storage/memory/ref.h"
 #include "storage/memory/tag_table.h"
 
@@ -27,18 +27,20 @@ class Item {
  public:
   static size_t FootprintFor(size_t tags, size_t key_bytes,
                              size_t value_bytes) {
-    return Footprint(sizeof(Item) + tags * sizeof(Tag*) + key_bytes +
-                     value_bytes);
+    return Heap::FootprintFor(BytesFor(tags, key_bytes, value_bytes));
   }
 
   // The caller sets the version before storing the item.
-  static Ref<Item> Make(std::string_view key, std::string_view value,
-                        uint32_t flags, TagRefs tags);
+  static Ref<Item> Make(Heap& heap, std::string_view key,
+                        std::string_view value, uint32_t flags, TagRefs tags);
   // A copy, not in the graph, with `value` in place of its own and more tags.
-  Ref<Item> CopyWith(std::string_view value, TagRefs more_tags = {}) const;
+  Ref<Item> CopyWith(Heap& heap, std::string_view value,
+                     TagRefs more_tags = {}) const;
   // What remains of an evicted item that has dependents: a copy with the digest
   // of the value in place of the value.
-  Ref<Item> MakeGhost() const;
+  Ref<Item> MakeGhost(Heap& heap) const;
+  // An exact copy, with the same tags at the addresses given.
+  Ref<Item> MakeTwin(Heap& heap, TagRefs tags) const;
   // Whether this ghost is of an item with the same value and flags as `item`.
   bool IsGhostOf(const Item& item) const;
 
@@ -61,6 +63,8 @@ class Item {
   size_t footprint() const {
     return FootprintFor(tag_count_, key_bytes_, value_bytes_);
   }
+
+  bool ShouldMove() const { return Heap::ShouldMove(this, bytes()); }
 
   Version version() const { return static_cast<Version>(version_); }
   void set_version(Version version) {
@@ -95,6 +99,14 @@ class Item {
  private:
   Item(size_t tags, size_t key_bytes, size_t value_bytes, uint32_t flags);
   Instant NodeExpires() const;
+  Ref<Item> Copy(Heap& heap, std::string_view value, TagRefs tags) const;
+
+  static size_t BytesFor(size_t tags, size_t key_bytes, size_t value_bytes) {
+    return sizeof(Item) + tags * sizeof(Tag*) + key_bytes + value_bytes;
+  }
+  size_t bytes() const {
+    return BytesFor(tag_count_, key_bytes_, value_bytes_);
+  }
 
   uint64_t version_ : 53 = 0;
   uint64_t key_bytes_ : 11;

@@ -42,7 +42,8 @@ void Reclaimer::Stop() {
 }
 
 void Reclaimer::Drain() {
-  while (AdvanceCascade() || sweeper_.Step().worked) {
+  while (AdvanceCascade() || sweeper_.Step().worked ||
+         store_.compactor.Step()) {
   }
 }
 
@@ -59,7 +60,9 @@ void Reclaimer::Run() {
 Duration Reclaimer::Step() {
   const bool cascading = AdvanceCascade();
   const Sweeper::Progress progress = sweeper_.Step();
-  if (cascading || progress.freed >= kFruitfulStep) return kBusyRest;
+  const bool compacting = store_.compactor.Step();
+  if (cascading || compacting || progress.freed >= kFruitfulStep)
+    return kBusyRest;
   return progress.worked ? kFruitlessRest : kIdleRest;
 }
 

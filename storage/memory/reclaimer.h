@@ -12,7 +12,7 @@
 namespace depcache::storage {
 
 // The background work, which only ever frees memory and restores fast paths: no
-// answer depends on it. It finishes cascades and runs the sweeper, and rests
+// answer depends on it. It finishes cascades, sweeps and compacts, and rests
 // between steps so that calls are served even on a single core.
 class Reclaimer {
  public:

@@ -64,8 +64,8 @@ class Setting {
     DEPCACHE_RETURN_IF_ERROR(CheckFits(store_, request_.key.size(),
                                        request_.value.size(), tags->size(),
                                        extra_bytes));
-    item_ = Item::Make(request_.key, request_.value, request_.flags,
-                       *std::move(tags));
+    item_ = Item::Make(store_.heap, request_.key, request_.value,
+                       request_.flags, *std::move(tags));
     return absl::OkStatus();
   }
 

@@ -7,7 +7,7 @@ Store::Store(const Options& given, Counter& shared_counter)
       clock(*given.clock),
       counter(shared_counter),
       budget(given.memory_bytes),
-      tags(budget),
+      tags(budget, heap),
       stamps(counter, tags, budget),
       dimensions(budget),
       shards(budget, dimensions),
@@ -24,6 +24,8 @@ void Store::AddTo(Stats& stats) {
   stats.edges = graph.edge_count();
   stats.cascading = !graph.IsSettled(clock.Now());
 
+  stats.fragmented_bytes =
+      static_cast<int64_t>(heap.spare_pages() * Heap::kPageBytes);
   stats.memory_limit_bytes = static_cast<int64_t>(budget.limit());
   for (size_t i = 0; i < kMemoryKindCount; ++i) {
     stats.memory_by_kind[i] =

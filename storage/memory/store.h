@@ -9,9 +9,11 @@
 #include "storage/base/mutex.h"
 #include "storage/base/shared_mutex.h"
 #include "storage/memory/budget.h"
+#include "storage/memory/compactor.h"
 #include "storage/memory/dimension_index.h"
 #include "storage/memory/fill_token.h"
 #include "storage/memory/graph.h"
+#include "storage/memory/heap.h"
 #include "storage/memory/recency.h"
 #include "storage/memory/shard.h"
 #include "storage/memory/stamps.h"
@@ -36,6 +38,7 @@ struct Store {
   Counter& counter;
 
   Budget budget;
+  Heap heap;
   Recency recency;
   FillTokens fill_tokens;
   TagTable tags;
@@ -44,6 +47,7 @@ struct Store {
   Shards shards;
   Graph graph;
   Mutex graph_mutex;
+  Compactor compactor{*this};
   // Called when a call leaves part of a cascade for the background.
   std::function<void()> on_cascade = [] {};
 

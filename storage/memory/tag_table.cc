@@ -14,7 +14,8 @@ void Tag::Release() {
   table_.ReleaseLast(*this);
 }
 
-TagTable::TagTable(Budget& budget) : account_(budget[MemoryKind::kTags]) {
+TagTable::TagTable(Budget& budget, Heap& heap)
+    : heap_(heap), account_(budget[MemoryKind::kTags]) {
   for (size_t i = 0; i < kShardCount; ++i) {
     shards_.push_back(
         std::make_unique<Shard>(budget.limit() / kShardCount, account_));
@@ -26,13 +27,31 @@ Ref<Tag> TagTable::Intern(std::string_view name) {
   Shard& shard = *shards_[key.shard()];
   const Lock lock(shard.mutex);
   if (Tag* known = shard.index.Find(key)) return Ref<Tag>(*known);
-  const size_t bytes = Tag::FootprintFor(name.size());
-  Tag* tag = new (::operator new(bytes)) Tag(*this, name.size());
-  std::copy(name.begin(), name.end(), reinterpret_cast<char*>(tag + 1));
+  Tag* tag = Make(name);
   shard.index.Insert(key, tag);
-  account_.Charge(bytes);
-  ++size_;
   return Ref<Tag>::Adopt(tag);
+}
+
+Ref<Tag> TagTable::Relocate(Tag& tag) {
+  const Hashed key(tag.key());
+  Shard& shard = *shards_[key.shard()];
+  const Lock lock(shard.mutex);
+  // With one reference, no invalidation is writing its history, and none can
+  // begin.
+  if (!tag.ShouldMove()) return Ref<Tag>(tag);
+  Tag* copy = Make(key.text);
+  std::swap(copy->history, tag.history);
+  shard.index.Replace(key, &tag, copy);
+  return Ref<Tag>::Adopt(copy);
+}
+
+Tag* TagTable::Make(std::string_view name) {
+  Tag* tag =
+      new (heap_.Allocate(sizeof(Tag) + name.size())) Tag(*this, name.size());
+  std::copy(name.begin(), name.end(), reinterpret_cast<char*>(tag + 1));
+  account_.Charge(Tag::FootprintFor(name.size()));
+  ++size_;
+  return tag;
 }
 
 Ref<Tag> TagTable::Find(const Hashed& name) {
@@ -48,13 +67,14 @@ void TagTable::ReleaseLast(Tag& tag) {
   {
     const Lock lock(shard.mutex);
     if (--tag.references_ > 0) return;
-    shard.index.Erase(key, &tag);
+    // Unless a copy has taken its place.
+    if (shard.index.Find(key) == &tag) shard.index.Erase(key, &tag);
   }
   account_.Refund(Tag::FootprintFor(key.text.size()) +
                   HeapFootprint(tag.history));
   --size_;
   tag.~Tag();
-  ::operator delete(&tag);
+  Heap::Free(&tag, sizeof(Tag) + key.text.size());
 }
 
 }  // namespace depcache::storage

@@ -14,6 +14,7 @@
 #include "storage/base/mutex.h"
 #include "storage/memory/budget.h"
 #include "storage/memory/hash_index.h"
+#include "storage/memory/heap.h"
 #include "storage/memory/ref.h"
 #include "storage/types.h"
 
@@ -26,11 +27,16 @@ class TagTable;
 class Tag {
  public:
   static size_t FootprintFor(size_t name_bytes) {
-    return Footprint(sizeof(Tag) + name_bytes);
+    return Heap::FootprintFor(sizeof(Tag) + name_bytes);
   }
 
   std::string_view key() const {
     return {reinterpret_cast<const char*>(this + 1), name_bytes_};
+  }
+
+  bool ShouldMove() const {
+    return references_ == 1 &&
+           Heap::ShouldMove(this, sizeof(Tag) + name_bytes_);
   }
 
   void Retain() { references_.fetch_add(1, std::memory_order_relaxed); }
@@ -61,11 +67,14 @@ inline size_t HeapFootprint(const History& history) {
 // Thread-safe; its locks are taken after all others.
 class TagTable {
  public:
-  explicit TagTable(Budget& budget);
+  TagTable(Budget& budget, Heap& heap);
 
   Ref<Tag> Intern(std::string_view name);
   // Empty if no item carries the tag.
   Ref<Tag> Find(const Hashed& name);
+  // `tag`, or if it should move, a copy that takes its place. The caller must
+  // then replace the one item that has it, whose shard it holds.
+  Ref<Tag> Relocate(Tag& tag);
 
   int64_t size() const { return size_; }
 
@@ -79,8 +88,10 @@ class TagTable {
     HashIndex<Tag> index ABSL_GUARDED_BY(mutex);
   };
 
+  Tag* Make(std::string_view name);
   void ReleaseLast(Tag& tag);
 
+  Heap& heap_;
   Account& account_;
   std::vector<std::unique_ptr<Shard>> shards_;
   std::atomic<int64_t> size_ = 0;

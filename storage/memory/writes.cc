@@ -47,7 +47,7 @@ absl::StatusOr<bool> EditItem(Store& store, std::string_view key, Editor edit) {
     if (!value.ok()) return value.status();
     DEPCACHE_RETURN_IF_ERROR(
         CheckFits(store, key.size(), value->size(), old.tags().size()));
-    Ref<Item> item = old.CopyWith(*value);
+    Ref<Item> item = old.CopyWith(store.heap, *value);
     DEPCACHE_RETURN_IF_ERROR(AssignVersion(store, *item));
     entry.Update(std::move(item));
   }
@@ -103,7 +103,7 @@ absl::Status TagItem(Store& store, std::string_view key, Names tags) {
           absl::StrCat("tags would give ", Quote(key), " ", total,
                        " tags; the limit is ", kMaxTagsPerItem));
     }
-    entry.Amend(old.CopyWith(old.value(), std::move(added)));
+    entry.Amend(old.CopyWith(store.heap, old.value(), std::move(added)));
   }
   MakeRoom(store, key);
   return absl::OkStatus();

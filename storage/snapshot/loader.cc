@@ -63,8 +63,8 @@ bool Loader::AddItem(bool ghost) {
   }
   absl::StatusOr<TagRefs> tags = InternTags(store_, item_.tags);
   if (!tags.ok() || item_.version > store_.counter.last()) return false;
-  Ref<Item> item =
-      Item::Make(item_.key, item_.value, item_.flags, *std::move(tags));
+  Ref<Item> item = Item::Make(store_.heap, item_.key, item_.value, item_.flags,
+                              *std::move(tags));
   item->set_version(item_.version);
   item->set_use(item_.use);
   item->set_expires(expires);

@@ -76,8 +76,9 @@ class Saver {
     std::vector<const Node*> nodes = {&node};
     for (size_t i = 0; i < nodes.size(); ++i) {
       const Item& item = *nodes[i]->item;
-      DEPCACHE_RETURN_IF_ERROR(item.is_ghost() ? AddItem(item)
-                                               : AddItem(*item.MakeGhost()));
+      DEPCACHE_RETURN_IF_ERROR(item.is_ghost()
+                                   ? AddItem(item)
+                                   : AddItem(*item.MakeGhost(store_.heap)));
       for (const Link& link : nodes[i]->dependencies) {
         if (graph_->search().Visit(*link.node)) nodes.push_back(link.node);
       }

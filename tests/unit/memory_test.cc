@@ -48,6 +48,45 @@ TEST_F(MemoryTest, DeadItemsGoBeforeLiveOnes) {
   EXPECT_EQ(stats().died(Cause::kEvicted), 0);
 }
 
+TEST_F(MemoryTest, SurvivorsArePackedTogetherAndStayWhatTheyWere) {
+  options_.memory_bytes = 32 << 20;
+  const std::string value(100, 'v');
+  std::vector<Version> versions;
+  for (int i = 0; i < 60'000; ++i) {
+    versions.push_back(Set({.key = Key("r.", i),
+                            .value = value,
+                            .ttl = 1h,
+                            .tags = {Key("t", i)}})
+                           .version);
+  }
+  Put("on evicted", {"r.0"});
+  Put("on stale", {"r.50"});
+  cache().Evict("r.0");
+  InvalidateTag("t50", 1min);
+  for (int i = 0; i < 60'000; ++i) {
+    if (i % 50 != 0) Delete(Key("r.", i));
+  }
+  ASSERT_GT(stats().fragmented_bytes, 10 << 20);
+  cache().Reclaim();
+  EXPECT_LT(stats().fragmented_bytes, 256 << 10);
+
+  EXPECT_EQ(
+      cache().QueryDimension({.part = "r", .page_size = 2000})->matches.size(),
+      1198U);
+  EXPECT_TRUE(Get("r.50", {.max_staleness = 1h}).stale);
+  EXPECT_FALSE(Live("r.0"));
+  EXPECT_TRUE(Live("on evicted"));
+  InvalidateTag("t0");
+  EXPECT_FALSE(Live("on evicted"));
+  for (int i = 100; i < 5000; i += 50) {
+    ASSERT_EQ(Get(Key("r.", i)).version, versions[i]);
+    InvalidateTag(Key("t", i));
+    ASSERT_FALSE(Live(Key("r.", i)));
+  }
+  clock_.Advance(1h);
+  EXPECT_FALSE(Live("r.5000"));
+}
+
 TEST_F(MemoryTest, TagsEdgesAndIndexesAreWithinTheBudget) {
   options_.memory_bytes = 256 << 10;
   for (int i = 0; i < 20'000; ++i) {
