@@ -71,7 +71,8 @@ add_library(depcache_service STATIC
   metrics/timed_executor.cc)
 target_link_libraries(depcache_service
   PUBLIC depcache_service_security depcache_storage depcache_protos PkgConfig::prometheus
-  PRIVATE depcache_health_protos gRPC::grpc++_reflection absl::flat_hash_map)
+  PRIVATE depcache_health_protos gRPC::grpc++_reflection absl::flat_hash_map
+    absl::synchronization)
 
 add_subdirectory(memcached)
 

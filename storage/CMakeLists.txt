@@ -39,6 +39,7 @@ add_library(depcache_storage STATIC
   memory/leases.cc
   memory/node.cc
   memory/obituaries.cc
+  memory/page_source.cc
   memory/reads.cc
   memory/recent_changes.cc
   memory/reclaimer.cc

@@ -1,11 +1,7 @@
-// jemalloc's settings; MALLOC_CONF in the environment overrides them.
-//
-// Freed memory goes back to the system within a quarter of a second, also on an
-// idle server, so that the process stays near --memory. The heap's aligned
-// pages would each take an extra system page if large allocations began at
-// random offsets.
+// jemalloc's settings; MALLOC_CONF in the environment overrides them. Freed
+// memory goes back to the system within a quarter of a second, also on an idle
+// server, so that the process stays near --memory.
 extern "C" {
 const char* malloc_conf =
-    "background_thread:true,max_background_threads:1,dirty_decay_ms:250,cache_"
-    "oblivious:false";
+    "background_thread:true,max_background_threads:1,dirty_decay_ms:250";
 }

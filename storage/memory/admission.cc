@@ -28,18 +28,14 @@ absl::Status CheckFits(const Store& store, size_t key_bytes, size_t value_bytes,
 }
 
 absl::StatusOr<TagRefs> InternTags(Store& store, Names names) {
-  TagRefs tags;
-  if (names.empty()) return tags;
+  if (names.empty()) return TagRefs();
   DEPCACHE_RETURN_IF_ERROR(CheckNames("tags", names, kMaxPerRequest));
   absl::InlinedVector<std::string_view, 8> distinct(names.begin(), names.end());
   std::sort(distinct.begin(), distinct.end());
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
   DEPCACHE_RETURN_IF_ERROR(
       CheckCount("tags", distinct.size(), kMaxTagsPerItem));
-  for (const std::string_view name : distinct) {
-    tags.push_back(store.tags.Intern(name));
-  }
-  return tags;
+  return store.tags.Intern(distinct);
 }
 
 absl::Status AssignVersion(Store& store, Item& item) {

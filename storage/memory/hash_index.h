@@ -16,7 +16,7 @@ namespace depcache::storage {
 //
 // It does three things that a general hash table does not: it resizes a few
 // thousand entries at a time, it can be walked in steps while it changes, and
-// it takes about 11 bytes an entry at every size. Not thread-safe.
+// it takes about 10 bytes an entry at every size. Not thread-safe.
 template <typename T>
 class HashIndex {
  public:

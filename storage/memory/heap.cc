@@ -7,13 +7,6 @@
 
 #include "storage/memory/budget.h"
 
-#if __has_include(<sanitizer/asan_interface.h>)
-#include <sanitizer/asan_interface.h>
-#else
-#define ASAN_POISON_MEMORY_REGION(address, bytes)
-#define ASAN_UNPOISON_MEMORY_REGION(address, bytes)
-#endif
-
 namespace depcache::storage {
 namespace {
 
@@ -21,7 +14,6 @@ constexpr size_t kGrain = 16;
 constexpr size_t kPageHeaderBytes = 64;
 constexpr size_t kSlotAreaBytes = Heap::kPageBytes - kPageHeaderBytes;
 constexpr size_t kMaxSlotBytes = kSlotAreaBytes / 8 / kGrain * kGrain;
-constexpr std::align_val_t kPageAlignment{Heap::kPageBytes};
 
 }  // namespace
 
@@ -33,7 +25,6 @@ struct Heap::Page {
     return *reinterpret_cast<Page*>(reinterpret_cast<uintptr_t>(object) &
                                     ~(kPageBytes - 1));
   }
-  void Delete() { ::operator delete(this, kPageAlignment); }
 
   Pool& pool;
   Page* previous = nullptr;
@@ -93,15 +84,6 @@ Heap::Heap() {
   }
 }
 
-Heap::~Heap() {
-  EndEvacuation();
-  for (Pool& pool : pools_) {
-    const Lock lock(pool.mutex);
-    while (pool.open.first != nullptr)
-      std::exchange(pool.open.first, pool.open.first->next)->Delete();
-  }
-}
-
 size_t Heap::FootprintFor(size_t bytes) {
   return bytes > kMaxSlotBytes
              ? Footprint(bytes)
@@ -114,8 +96,7 @@ void* Heap::Allocate(size_t bytes) {
   const Lock lock(pool.mutex);
   size_t free_slots = pool.free_slots;
   if (pool.open.first == nullptr) {
-    auto* memory =
-        static_cast<char*>(::operator new(kPageBytes, kPageAlignment));
+    auto* memory = static_cast<char*>(source_.Take());
     ASAN_POISON_MEMORY_REGION(memory + kPageHeaderBytes, kSlotAreaBytes);
     pool.open.Push(*new (memory) Page{pool});
     free_slots += pool.slots_per_page;
@@ -151,7 +132,7 @@ void Heap::Free(void* object, size_t bytes) {
     (page.evacuating ? pool.evacuating : pool.open).Remove(page);
     pool.heap->SetFreeSlots(pool, pool.free_slots + 1 - pool.slots_per_page);
   }
-  page.Delete();
+  pool.heap->source_.Return(&page);
 }
 
 bool Heap::ShouldMove(const void* object, size_t bytes) {

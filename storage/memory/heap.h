@@ -8,6 +8,7 @@
 
 #include "absl/base/thread_annotations.h"
 #include "storage/base/mutex.h"
+#include "storage/memory/page_source.h"
 
 namespace depcache::storage {
 
@@ -20,11 +21,9 @@ namespace depcache::storage {
 // Thread-safe.
 class Heap {
  public:
-  static constexpr size_t kPageBytes = size_t{64} << 10;
+  static constexpr size_t kPageBytes = PageSource::kPageBytes;
 
   Heap();
-  // Requires: everything is freed.
-  ~Heap();
 
   // The memory that an object of `bytes` takes.
   static size_t FootprintFor(size_t bytes);
@@ -75,6 +74,7 @@ class Heap {
   void SetFreeSlots(Pool& pool, size_t count)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(pool.mutex);
 
+  PageSource source_;
   std::array<Pool, kMaxPools> pools_;
   alignas(64) std::atomic<size_t> spare_pages_ = 0;
 };

@@ -9,12 +9,12 @@ namespace {
 
 constexpr size_t kCascadeStepsPerTurn = 256;
 
-// A sweep hurries while it finds garbage, and otherwise takes a few percent of
-// one core.
+// A sweep hurries while it finds garbage, and otherwise takes about a percent
+// of one core.
 constexpr Duration kBusyRest = std::chrono::microseconds(20);
-constexpr Duration kFruitlessRest = std::chrono::milliseconds(1);
+constexpr Duration kFruitlessRest = std::chrono::milliseconds(5);
 constexpr Duration kIdleRest = std::chrono::milliseconds(100);
-constexpr size_t kFruitfulStep = Sweeper::kStepSize / 16;
+constexpr size_t kFruitfulStep = Sweeper::kStepSize / 8;
 
 }  // namespace
 

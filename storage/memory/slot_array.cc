@@ -23,9 +23,13 @@ uint64_t* SlotArray::Locate(uint64_t slot) const {
 }
 
 void SlotArray::Insert(uint64_t slot, Account& account) {
-  // Small steps keep the load between 0.63 and 0.85: about 11 bytes an entry.
-  if (size_t{count_} * 20 >= size_t{homes_} * 17) {
-    Rebuild(size_t{homes_} * 4 / 3 + 4, account);
+  // Small steps keep the load between 0.7 and 0.88: about 10 bytes an entry.
+  if (size_t{count_} * 8 >= size_t{homes_} * 7) {
+    // All of the next size of allocation, but for a tail.
+    const size_t length =
+        Footprint((size_t{homes_} * 9 / 8 + 8) * sizeof(uint64_t)) /
+        sizeof(uint64_t);
+    Rebuild(length - std::clamp<size_t>(length / 16, 2, 24), account);
   }
   uint64_t* at = Seek(HashOf(slot));
   uint64_t* gap = at;

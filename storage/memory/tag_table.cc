@@ -22,14 +22,27 @@ TagTable::TagTable(Budget& budget, Heap& heap)
   }
 }
 
-Ref<Tag> TagTable::Intern(std::string_view name) {
-  const Hashed key(name);
-  Shard& shard = *shards_[key.shard()];
-  const Lock lock(shard.mutex);
-  if (Tag* known = shard.index.Find(key)) return Ref<Tag>(*known);
-  Tag* tag = Make(name);
-  shard.index.Insert(key, tag);
-  return Ref<Tag>::Adopt(tag);
+// The index's address is all that is read without the lock.
+void TagTable::Prefetch(const Hashed& name) const
+    ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  __builtin_prefetch(shards_[name.shard()]->index.Home(name));
+}
+
+TagRefs TagTable::Intern(Names names) {
+  absl::InlinedVector<Hashed, 4> keys;
+  for (const std::string_view name : names) Prefetch(keys.emplace_back(name));
+  TagRefs tags;
+  for (const Hashed& key : keys) {
+    Shard& shard = *shards_[key.shard()];
+    const Lock lock(shard.mutex);
+    if (Tag* known = shard.index.Find(key)) {
+      tags.emplace_back(*known);
+    } else {
+      shard.index.Insert(
+          key, tags.emplace_back(Ref<Tag>::Adopt(Make(key.text))).get());
+    }
+  }
+  return tags;
 }
 
 Ref<Tag> TagTable::Relocate(Tag& tag) {

@@ -69,7 +69,8 @@ class TagTable {
  public:
   TagTable(Budget& budget, Heap& heap);
 
-  Ref<Tag> Intern(std::string_view name);
+  // Requires: `names` are distinct.
+  TagRefs Intern(Names names);
   // Empty if no item carries the tag.
   Ref<Tag> Find(const Hashed& name);
   // `tag`, or if it should move, a copy that takes its place. The caller must
@@ -88,6 +89,7 @@ class TagTable {
     HashIndex<Tag> index ABSL_GUARDED_BY(mutex);
   };
 
+  void Prefetch(const Hashed& name) const;
   Tag* Make(std::string_view name);
   void ReleaseLast(Tag& tag);
 

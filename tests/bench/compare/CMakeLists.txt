@@ -23,7 +23,7 @@ target_link_libraries(depcache-load PRIVATE
 
 add_executable(depcache-empty-service empty_service.cc)
 depcache_target(depcache-empty-service)
-target_link_libraries(depcache-empty-service PRIVATE depcache_protos)
+target_link_libraries(depcache-empty-service PRIVATE depcache_protos absl::synchronization)
 # The same allocator as depcached.
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
