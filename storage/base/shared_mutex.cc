@@ -3,30 +3,9 @@
 #include <thread>
 
 namespace depcache::storage {
-namespace {
 
-// Critical sections last well under a microsecond, and a sleep costs several.
-constexpr int kSpins = 100;
-
-void Relax() {
-#if defined(__x86_64__)
-  __builtin_ia32_pause();
-#elif defined(__aarch64__)
-  asm volatile("yield");
-#endif
-}
-
-}  // namespace
-
-void SharedMutex::LockWriters() {
-  for (int i = 0; i < kSpins && writing_.load(std::memory_order_relaxed); ++i) {
-    Relax();
-  }
+void SharedMutex::lock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
   writers_.lock();
-}
-
-void SharedMutex::lock() {
-  LockWriters();
   writing_ = true;
   const size_t stripes = Stripe::InUse();
   for (size_t stripe = 0; stripe < stripes; ++stripe) {
@@ -42,7 +21,7 @@ void SharedMutex::lock() {
 
 void SharedMutex::WaitForWriter(std::atomic<uint32_t>& count) {
   --count;
-  LockWriters();
+  writers_.lock();
   ++count;
   writers_.unlock();
 }

@@ -6,9 +6,9 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
-#include <mutex>
 
 #include "absl/base/thread_annotations.h"
+#include "storage/base/mutex.h"
 
 namespace depcache::storage {
 
@@ -58,7 +58,7 @@ class StripedCount {
 class ABSL_LOCKABLE SharedMutex {
  public:
   void lock() ABSL_EXCLUSIVE_LOCK_FUNCTION();
-  void unlock() ABSL_UNLOCK_FUNCTION() {
+  void unlock() ABSL_UNLOCK_FUNCTION() ABSL_NO_THREAD_SAFETY_ANALYSIS {
     writing_.store(false, std::memory_order_release);
     writers_.unlock();
   }
@@ -83,10 +83,9 @@ class ABSL_LOCKABLE SharedMutex {
     std::atomic<uint32_t> count = 0;
   };
 
-  void LockWriters();
   void WaitForWriter(std::atomic<uint32_t>& count);
 
-  std::mutex writers_;
+  Mutex writers_;
   std::atomic<bool> writing_ = false;
   std::array<Readers, Stripe::kCount> readers_;
 };

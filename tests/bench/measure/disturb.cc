@@ -63,14 +63,31 @@ class Scene {
     std::thread thread([&] {
       // The default slack would add 50 us to every sample.
       prctl(PR_SET_TIMERSLACK, 1);
-      for (auto due = start; read.ok() && due <= end.load();
-           due = Due(start, std::ssize(latencies), options_.reads_per_second)) {
-        std::this_thread::sleep_until(due);
-        read = ReadOne();
-        latencies.push_back(
-            std::chrono::duration<double, std::micro>(Steady::now() - due)
-                .count());
-      }
+      const auto due = [&](int64_t turn) {
+        return Due(start, turn, options_.reads_per_second);
+      };
+      int64_t sent = 0;
+      // Reads that fell due meanwhile share a message, as in the clients, so a
+      // slow round trip cannot make the reader fall ever further behind.
+      const auto produce = [&](v1::PipelineRequest& request) {
+        if (due(sent) > end.load()) return;
+        std::this_thread::sleep_until(due(sent));
+        for (; due(sent) <= Steady::now() && request.operations_size() < 1000;
+             ++sent) {
+          *request.add_operations() = GetOperation(
+              ItemKey(static_cast<int64_t>(random_() % kReaderItems)));
+        }
+      };
+      read = reader_->Run(
+          1, produce,
+          [&](const v1::Operation& operation,
+              const v1::OperationResult& result) {
+            latencies.push_back(std::chrono::duration<double, std::micro>(
+                                    Steady::now() - due(std::ssize(latencies)))
+                                    .count());
+            return CheckItem(operation.get().key(), result.get(),
+                             kItemValueBytes);
+          });
     });
     const absl::Status worked = work();
     end = Steady::now();
@@ -122,14 +139,6 @@ class Scene {
   }
 
  private:
-  absl::Status ReadOne() {
-    const std::string key =
-        ItemKey(static_cast<int64_t>(random_() % kReaderItems));
-    const auto result = reader_->Call(GetOperation(key));
-    DEPCACHE_RETURN_IF_ERROR(result.status());
-    return CheckItem(key, result->get(), kItemValueBytes);
-  }
-
   absl::Status PollUntil(
       const std::function<bool(const v1::GetStatsResponse&)>& done) {
     constexpr double kPatienceSeconds = 300;
