@@ -49,6 +49,13 @@ lint_packages=(
   shellcheck
 )
 
+# To run the sanitizers and the fuzzers, besides the server's and the tests'.
+sanitizer_packages=(
+  clang-19
+  libclang-rt-19-dev
+  llvm-19
+)
+
 # To test the Java example. The Go and Node examples need versions of their
 # toolchains that Debian 12 lacks.
 example_packages=(
