@@ -35,14 +35,17 @@ Rights RightsFor(v1::Operation::KindCase kind) {
 class BatchRun {
  public:
   BatchRun(storage::Cache& cache, Rights rights, const BatchReader& reader,
-           Responder& responder)
-      : cache_(cache), rights_(rights), reader_(reader), writer_(responder) {}
+           size_t limit, Responder& responder)
+      : cache_(cache),
+        rights_(rights),
+        reader_(reader),
+        limit_(limit),
+        writer_(responder) {}
 
   size_t Run() {
     for (absl::Span<const Step> rest = reader_.steps(); !rest.empty();) {
       const size_t taken = writer_.bytes() + rest.size() * kRefusalBytes;
-      room_ = storage::kMaxMessageBytes -
-              std::min(taken, storage::kMaxMessageBytes);
+      room_ = limit_ - std::min(taken, limit_);
       if (const size_t gets = RunGets(rest); gets > 0) {
         rest.remove_prefix(gets);
         continue;
@@ -97,7 +100,7 @@ class BatchRun {
     return RunOne(*operation);
   }
 
-  Context context() const { return {cache_, rights_, room_}; }
+  Context context() const { return {cache_, rights_, room_, limit_}; }
 
   absl::Status RunOne(const v1::Operation& op) {
     using Op = v1::Operation;
@@ -156,7 +159,8 @@ class BatchRun {
 
   template <typename Response, typename Request>
   absl::Status Change(BatchWriter::Kind kind, const Request& request) {
-    if (kChangeBytes > room_) return ResponseTooLarge(kChangeBytes, room_);
+    if (kChangeBytes > room_)
+      return ResponseTooLarge(kChangeBytes, room_, limit_);
     Response response;
     DEPCACHE_RETURN_IF_ERROR(Handle(context(), request, response));
     writer_.Add(kind, response);
@@ -167,7 +171,7 @@ class BatchRun {
   absl::Status Invalidate(BatchWriter::Kind kind, const Request& request,
                           size_t names) {
     const size_t bytes = BatchWriter::kLateErrorBytes + names * kVersionBytes;
-    if (bytes > room_) return ResponseTooLarge(bytes, room_);
+    if (bytes > room_) return ResponseTooLarge(bytes, room_, limit_);
     Start(cache_, request,
           [kind,
            &late = writer_.AddLate(bytes)](absl::StatusOr<Response> response) {
@@ -180,6 +184,7 @@ class BatchRun {
   storage::Cache& cache_;
   Rights rights_;
   const BatchReader& reader_;
+  const size_t limit_;
   BatchWriter writer_;
   // What the current operation's result may take.
   size_t room_ = 0;
@@ -198,7 +203,14 @@ size_t RunOperations(storage::Cache& cache, Rights rights,
     responder.Fail(status);
     return 0;
   }
-  return BatchRun(cache, rights, reader, responder).Run();
+  const size_t room = responder.Room();
+  const size_t refusals = reader.steps().size() * kRefusalBytes;
+  if (room == Responder::kLeastRoom && refusals > room) {
+    responder.Fail(NoRoomToRespond());
+    return 0;
+  }
+  const size_t limit = std::min(room + refusals, storage::kMaxMessageBytes);
+  return BatchRun(cache, rights, reader, limit, responder).Run();
 }
 
 }  // namespace depcache::service

@@ -12,6 +12,7 @@
 #include "grpcpp/support/byte_buffer.h"
 #include "service/security/rights.h"
 #include "storage/cache.h"
+#include "storage/limits.h"
 
 namespace depcache::service {
 
@@ -23,6 +24,11 @@ class Responder {
   // and may be destroyed at any moment afterwards. Neither blocks.
   virtual void Respond(grpc::ByteBuffer& response) = 0;
   virtual void Fail(const absl::Status& status) = 0;
+
+  // The size that the response may have: less than a whole message while the
+  // transport's buffers are short, but never less than kLeastRoom.
+  virtual size_t Room() const { return storage::kMaxMessageBytes; }
+  static constexpr size_t kLeastRoom = size_t{16} << 10;
 
  protected:
   ~Responder() = default;
@@ -44,6 +50,13 @@ absl::Span<const Method> Methods();
 // The answer to a request or an operation that the caller's rights forbid.
 inline absl::Status ChangeDenied() {
   return absl::PermissionDeniedError("the token is read-only");
+}
+
+// The answer to a request or an operation that did not run for lack of room.
+inline absl::Status NoRoomToRespond() {
+  return absl::ResourceExhaustedError(
+      "unsent responses fill the server's --transport-memory; try again, or "
+      "ask for less");
 }
 
 // Implementations are thread-safe.

@@ -20,6 +20,8 @@ struct Context {
   Rights rights;
   // The bytes that the response may take. Reads refuse to go past it.
   size_t room = storage::kMaxMessageBytes;
+  // What the whole response may take.
+  size_t limit = storage::kMaxMessageBytes;
 };
 
 // These answer at once, into an empty response. Reads are in lookups.h.

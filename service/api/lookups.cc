@@ -53,8 +53,9 @@ absl::Status Handle(Context context, const v1::GetRequest& request,
         bytes = LookupBytes(lookup);
         if (bytes <= context.room) WriteLookup(lookup, out.Extend(bytes));
       }));
-  return bytes <= context.room ? absl::OkStatus()
-                               : ResponseTooLarge(bytes, context.room);
+  return bytes <= context.room
+             ? absl::OkStatus()
+             : ResponseTooLarge(bytes, context.room, context.limit);
 }
 
 absl::Status Handle(Context context, const v1::BatchGetRequest& request,
@@ -86,15 +87,17 @@ absl::Status AppendBatchGet(Context context, storage::Names keys,
     const storage::Names rest = keys.subspan(visited);
     const size_t total = bytes + rest.size() * kLookupOverheadBytes +
                          context.cache.ValueBytes(rest, max_staleness);
-    if (total > context.room) return ResponseTooLarge(total, context.room);
+    if (total > context.room)
+      return ResponseTooLarge(total, context.room, context.limit);
     out.Reserve(out.size() + total - bytes);
     // Values can grow between the sizing and the copy.
     pause_at = context.room;
     DEPCACHE_RETURN_IF_ERROR(
         context.cache.BatchGet(rest, max_staleness, visit));
   }
-  return bytes <= context.room ? absl::OkStatus()
-                               : ResponseTooLarge(bytes, context.room);
+  return bytes <= context.room
+             ? absl::OkStatus()
+             : ResponseTooLarge(bytes, context.room, context.limit);
 }
 
 size_t AppendGetResults(Context context, storage::Names keys, Output& out) {

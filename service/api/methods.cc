@@ -33,7 +33,8 @@ size_t RunRead(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
   request.Count(bytes.Length());
   Output out;
   absl::Status status = Parse(bytes, *request);
-  if (status.ok()) status = Handle({cache, rights}, *request, out);
+  const size_t room = responder.Room();
+  if (status.ok()) status = Handle({cache, rights, room, room}, *request, out);
   if (status.ok()) {
     out.SendTo(responder);
   } else {

@@ -57,7 +57,8 @@ std::string ErrorText(const absl::Status& status, size_t limit) {
   return std::string(text);
 }
 
-absl::Status ResponseTooLarge(size_t bytes, size_t room) {
+absl::Status ResponseTooLarge(size_t bytes, size_t room, size_t limit) {
+  if (limit < storage::kMaxMessageBytes) return NoRoomToRespond();
   return absl::ResourceExhaustedError(absl::StrCat(
       "the response would take ", storage::kMaxMessageBytes - room + bytes,
       " bytes; the limit is ", storage::kMaxMessageBytes,

@@ -23,8 +23,9 @@ inline constexpr size_t kMaxErrorBytes = 6000;
 std::string ErrorText(const absl::Status& status,
                       size_t limit = kMaxErrorBytes);
 
-// The error for a response that needs `bytes` more where `room` is left.
-absl::Status ResponseTooLarge(size_t bytes, size_t room);
+// The error for a response that needs `bytes` more where `room` is left
+// of its `limit`.
+absl::Status ResponseTooLarge(size_t bytes, size_t room, size_t limit);
 
 // All of a request in one piece. Empties `bytes`, so that it is not held twice.
 grpc::Slice TakeWhole(grpc::ByteBuffer& bytes);

@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_SERVICE_BASE_BUFFER_POOL_H_
 #define DEPCACHE_SERVICE_BASE_BUFFER_POOL_H_
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 
@@ -9,7 +10,12 @@ namespace depcache::service {
 // Bounds the large buffers that all connections hold together. Thread-safe.
 class BufferPool {
  public:
-  explicit BufferPool(size_t limit) : limit_(limit) {}
+  explicit BufferPool(size_t limit = size_t{256} << 20) : limit_(limit) {}
+
+  size_t limit() const { return limit_; }
+  size_t available() const {
+    return limit_ - std::min(limit_, used_.load(std::memory_order_relaxed));
+  }
 
   // One holder's part of the pool, returned on destruction. Not thread-safe.
   class Claim {
@@ -23,7 +29,7 @@ class BufferPool {
 
     // False, with no change, if the pool has not that much left.
     bool Resize(size_t bytes) {
-      const size_t counted = bytes > free_bytes_ ? bytes - free_bytes_ : 0;
+      const size_t counted = Counted(bytes);
       if (counted == counted_) return true;
       const size_t change = counted - counted_;
       if ((pool_.used_ += change) > pool_.limit_ && counted > counted_) {
@@ -34,7 +40,19 @@ class BufferPool {
       return true;
     }
 
+    // For bytes that cannot be refused. May take the pool past its limit.
+    void Force(size_t bytes) {
+      const size_t counted = Counted(bytes);
+      if (counted == counted_) return;
+      pool_.used_ += counted - counted_;
+      counted_ = counted;
+    }
+
    private:
+    size_t Counted(size_t bytes) const {
+      return bytes - std::min(bytes, free_bytes_);
+    }
+
     BufferPool& pool_;
     const size_t free_bytes_;
     size_t counted_ = 0;

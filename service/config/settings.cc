@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <memory>
 #include <numeric>
 #include <utility>
 #include <vector>
@@ -86,6 +87,16 @@ absl::Status ApplyMaxValueSize(const std::string& text, Config& config) {
                   config.cache.max_value_bytes);
 }
 
+absl::Status ApplyTransportMemory(const std::string& text, Config& config) {
+  // Each half must hold the largest message beside the small ones.
+  size_t bytes = 0;
+  absl::Status status = ReadSize(text, 4 * storage::kMaxMessageBytes,
+                                 storage::kMaxMemoryBytes, bytes);
+  config.server.buffers = config.memcached.buffers =
+      std::make_shared<BufferPool>(bytes / 2);
+  return status;
+}
+
 absl::Status ApplyCycles(const std::string& text, Config& config) {
   const bool allow = absl::EqualsIgnoreCase(text, "allow");
   if (!allow && !absl::EqualsIgnoreCase(text, "reject"))
@@ -143,6 +154,9 @@ constexpr Setting kSettings[] = {
      ApplyDataDir},
     {"memory", "SIZE", "256MiB", "For items, tags, edges and indexes together",
      ApplyMemory},
+    {"transport-memory", "SIZE", "512MiB",
+     "For requests and responses in flight, on top of --memory",
+     ApplyTransportMemory},
     {"max-value-size", "SIZE", "16MiB", "The largest value that Set accepts",
      ApplyMaxValueSize},
     {"cycles", "reject|allow", "reject",

@@ -5,6 +5,7 @@
 #include "grpcpp/server_context.h"
 #include "grpcpp/support/async_stream.h"
 #include "service/grpc/calls.h"
+#include "service/grpc/response_room.h"
 
 namespace depcache::service {
 namespace {
@@ -41,6 +42,9 @@ class PipelineCall {
     void Fail(const absl::Status& failure) override {
       status = failure;
       Deliver();
+    }
+    size_t Room() const override {
+      return ResponseRoom(call.worker_->buffers());
     }
     void Deliver() {
       if (call.worker_->IsCurrentThread() && executing) {
@@ -97,6 +101,7 @@ class PipelineCall {
 
   void OnWritten(bool ok) {
     writing_ = false;
+    writing_bytes_ = 0;
     if (!ok) input_ended_ = output_ended_ = true;
     Advance();
   }
@@ -116,8 +121,8 @@ class PipelineCall {
       unsent_bytes_ -= slots_.front().bytes;
       slots_.pop_front();
     }
-    if (!reading_ && !input_ended_ && slots_.size() < kMaxUnsentResponses &&
-        unsent_bytes_ < kMaxUnsentBytes) {
+    claim_.Force(unsent_bytes_ + writing_bytes_);
+    if (!reading_ && !input_ended_ && MayRunMore()) {
       reading_ = true;
       stream_.Read(&request_, read_.tag());
     }
@@ -129,9 +134,18 @@ class PipelineCall {
     }
   }
 
+  // While buffers are short, a stream gets one response at a time.
+  bool MayRunMore() const {
+    if (slots_.empty() && !writing_) return true;
+    return slots_.size() < kMaxUnsentResponses &&
+           unsent_bytes_ < kMaxUnsentBytes &&
+           ResponseRoom(worker_->buffers()) > kModestResponseBytes;
+  }
+
   void Write(const Slot& slot) {
     if (!slot.status.ok()) return Finish(ToGrpc(slot.status));
     writing_ = true;
+    writing_bytes_ = slot.bytes;
     stream_.Write(slot.response, written_.tag());
   }
 
@@ -151,6 +165,9 @@ class PipelineCall {
   // A deque, so that slots stay where the executor saw them.
   std::deque<Slot> slots_;
   size_t unsent_bytes_ = 0;
+  // The response that has left `slots_` for gRPC.
+  size_t writing_bytes_ = 0;
+  BufferPool::Claim claim_{worker_->buffers(), kUncountedResponseBytes};
   // Whether an operation is on the queue.
   bool reading_ = false;
   bool writing_ = false;

@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/synchronization/mutex.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
+#include "grpcpp/resource_quota.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
@@ -26,6 +27,32 @@ namespace {
 
 // A Pipeline stays open until its client is done, so the wait has to be short.
 constexpr std::chrono::milliseconds kDrainTime{500};
+
+// A client queues its further calls.
+constexpr int kMaxCallsPerConnection = 1024;
+// gRPC gives each reflection stream a thread, and asks for no token.
+constexpr int kMaxReflectionThreads = 16;
+// By default a dead peer would keep its buffers for two hours.
+constexpr int kPingAfterMs = 30'000;
+constexpr int kPingTimeoutMs = 20'000;
+
+void BoundResources(size_t request_bytes, grpc::ServerBuilder& builder) {
+  // Only gRPC sees a request before it is whole. Past the quota it closes idle
+  // connections, then cancels calls. The quota does not count responses.
+  builder.SetResourceQuota(grpc::ResourceQuota()
+                               .Resize(request_bytes)
+                               .SetMaxThreads(kMaxReflectionThreads));
+  builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS,
+                             kMaxCallsPerConnection);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kPingAfterMs);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  // gRPC inflates a whole message, up to a thousandfold, before it checks the
+  // size or anyone sees the token.
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
+}
 
 void ConfigureTransport(grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(storage::kMaxMessageBytes);
@@ -64,6 +91,7 @@ struct Server::Parts {
   LocalExecutor executor;
   std::deque<TimedExecutor> timed;
   std::optional<Authenticator> authenticator;
+  std::shared_ptr<BufferPool> buffers;
   RawService service;
   HealthService health;
   Address address;
@@ -80,10 +108,12 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   auto parts = std::make_unique<Parts>(cache);
   parts->address = options.listen;
+  parts->buffers = options.buffers;
   parts->authenticator = options.security.authenticator;
 
   grpc::ServerBuilder builder;
   ConfigureTransport(builder);
+  BoundResources(options.buffers->limit(), builder);
   builder.AddListeningPort(options.listen.ToString(),
                            CredentialsFor(options.security.tls),
                            &parts->address.port);
@@ -93,7 +123,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
     parts->workers.push_back(std::make_unique<Worker>(
         builder.AddCompletionQueue(), parts->service,
         parts->ExecutorFor(i, options.recorder),
-        parts->authenticator ? &*parts->authenticator : nullptr));
+        parts->authenticator ? &*parts->authenticator : nullptr,
+        *parts->buffers));
   }
   parts->server = builder.BuildAndStart();
   if (parts->server == nullptr) {

@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "service/base/address.h"
+#include "service/base/buffer_pool.h"
 #include "service/security/security.h"
 #include "storage/cache.h"
 
@@ -19,6 +20,8 @@ struct ServerOptions {
   // If set, requests are timed. It is made for `threads` and outlives the
   // server.
   Recorder* recorder = nullptr;
+  // Holds unsent responses. Requests on their way in get as much again.
+  std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>();
 };
 
 // Serves a cache over gRPC, with reflection and the standard health service.

@@ -1,6 +1,8 @@
 #include "grpcpp/server_context.h"
 #include "grpcpp/support/async_unary_call.h"
+#include "service/api/batch.h"
 #include "service/grpc/calls.h"
+#include "service/grpc/response_room.h"
 
 namespace depcache::service {
 namespace {
@@ -26,18 +28,33 @@ class UnaryCall final : public Event, public Responder {
     }
     arrived_ = true;
     if (const auto rights = worker_->Authenticate(context_); rights.ok()) {
-      worker_->executor().Execute(method_, *rights, request_, *this);
+      held_.Force(
+          worker_->executor().Execute(method_, *rights, request_, *this));
     } else {
       Fail(rights.status());
     }
+    // A client that does not read its refusal must not keep the request here.
+    request_.Clear();
     AwaitUnaryCall(*worker_, method_);
   }
 
   void Respond(grpc::ByteBuffer& response) override {
+    const size_t bytes = response.Length();
+    if (bytes > kLeastRoom && ChangesNothing() && bytes > Room()) {
+      return Fail(NoRoomToRespond());
+    }
+    unsent_.Force(bytes);
     writer_.Finish(response, grpc::Status::OK, tag());
   }
   void Fail(const absl::Status& status) override {
     writer_.FinishWithError(ToGrpc(status), tag());
+  }
+
+  size_t Room() const override { return ResponseRoom(worker_->buffers()); }
+
+  bool ChangesNothing() const {
+    return method_.needs == Rights::kReadOnly &&
+           method_.run != &RunBatch<v1::BatchRequest, v1::BatchResponse>;
   }
 
   // First, so that it is released last.
@@ -46,6 +63,9 @@ class UnaryCall final : public Event, public Responder {
   grpc::ServerContext context_;
   grpc::ServerAsyncResponseWriter<grpc::ByteBuffer> writer_{&context_};
   grpc::ByteBuffer request_;
+  // Two, because the disk's thread may answer before Execute has returned.
+  BufferPool::Claim held_{worker_->buffers(), kUncountedResponseBytes};
+  BufferPool::Claim unsent_{worker_->buffers(), kUncountedResponseBytes};
   bool arrived_ = false;
 };
 

@@ -20,11 +20,12 @@ thread_local const Worker* current_worker = nullptr;
 
 Worker::Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
                RawService& service, Executor& executor,
-               const Authenticator* authenticator)
+               const Authenticator* authenticator, BufferPool& buffers)
     : queue_(std::move(queue)),
       service_(service),
       executor_(executor),
-      authenticator_(authenticator) {}
+      authenticator_(authenticator),
+      buffers_(buffers) {}
 
 Worker::~Worker() {
   grpc::Alarm alarm;

@@ -9,6 +9,7 @@
 #include "grpcpp/completion_queue.h"
 #include "grpcpp/server_context.h"
 #include "service/api/executor.h"
+#include "service/base/buffer_pool.h"
 #include "service/grpc/raw_service.h"
 #include "service/security/authenticator.h"
 
@@ -59,7 +60,7 @@ class Worker {
   // Without an `authenticator`, every caller may read and write.
   Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
          RawService& service, Executor& executor,
-         const Authenticator* authenticator);
+         const Authenticator* authenticator, BufferPool& buffers);
   // Waits for its calls to end. Requires: the server, if it ran, has shut down.
   ~Worker();
 
@@ -69,6 +70,7 @@ class Worker {
   grpc::ServerCompletionQueue* queue() { return queue_.get(); }
   RawService& service() { return service_; }
   Executor& executor() { return executor_; }
+  BufferPool& buffers() { return buffers_; }
 
   // The rights of a call that has arrived, or the status to end it with.
   absl::StatusOr<Rights> Authenticate(const grpc::ServerContext& call) const {
@@ -90,6 +92,7 @@ class Worker {
   RawService& service_;
   Executor& executor_;
   const Authenticator* authenticator_;
+  BufferPool& buffers_;
   // The first is the worker's own, which `stop_` releases.
   size_t holds_ = 1;
   MemberEvent<Worker, &Worker::Release> stop_{*this};

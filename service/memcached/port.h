@@ -4,8 +4,10 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "service/base/buffer_pool.h"
 #include "storage/base/mutex.h"
@@ -16,15 +18,16 @@ namespace depcache::service::memcached {
 // What all connections to the memcached port share. Thread-safe.
 class Port {
  public:
-  // For long lines, large values and their replies, over all connections.
-  static constexpr size_t kBufferBytes = size_t{256} << 20;
-
-  // `cache` must outlive the port.
-  Port(storage::Cache& cache, int max_connections)
-      : cache_(cache), max_connections_(max_connections) {}
+  // `cache` must outlive the port. `buffers` holds long lines, large values and
+  // their replies.
+  Port(storage::Cache& cache, int max_connections,
+       std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>())
+      : cache_(cache),
+        max_connections_(max_connections),
+        buffers_(std::move(buffers)) {}
 
   storage::Cache& cache() { return cache_; }
-  BufferPool& buffers() { return buffers_; }
+  BufferPool& buffers() { return *buffers_; }
 
   // An exptime as a TTL: seconds up to 30 days, a Unix time beyond that.
   storage::Duration TtlOf(int64_t exptime) const;
@@ -46,7 +49,7 @@ class Port {
  private:
   storage::Cache& cache_;
   const int max_connections_;
-  BufferPool buffers_{kBufferBytes};
+  const std::shared_ptr<BufferPool> buffers_;
   std::atomic<storage::Instant> flush_at_ = storage::kNever;
   storage::Mutex flush_mutex_;
   std::atomic<int64_t> connections_ = 0;

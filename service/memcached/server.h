@@ -6,6 +6,7 @@
 
 #include "absl/status/statusor.h"
 #include "service/base/address.h"
+#include "service/base/buffer_pool.h"
 #include "storage/cache.h"
 
 namespace depcache::service::memcached {
@@ -16,6 +17,8 @@ struct ServerOptions {
   int max_connections = 1024;
   // Whether it may be open although the gRPC port asks who is calling.
   bool unauthenticated = false;
+  // Holds large requests and replies.
+  std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>();
 };
 
 // Serves a cache over memcached's text protocol.

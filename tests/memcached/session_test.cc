@@ -179,7 +179,7 @@ TEST_F(SessionTest, LargeValuesAreRefusedWhileOthersHoldAllTheBuffers) {
       "set k 0 0 100000\r\n" + std::string(100'000, 'v') + "\r\n";
   ASSERT_EQ(Say(set), "STORED\r\n");
   BufferPool::Claim others(port().buffers(), 0);
-  ASSERT_TRUE(others.Resize(Port::kBufferBytes));
+  ASSERT_TRUE(others.Resize(BufferPool().limit()));
   EXPECT_EQ(Say("get k\r\n" + set + "get k\r\n"),
             "SERVER_ERROR out of memory writing get response\r\n"
             "SERVER_ERROR out of memory storing object\r\nEND\r\n");

@@ -1,0 +1,186 @@
+"""More connections, calls and request bytes than the server will hold."""
+
+import contextlib
+import gzip
+import queue
+
+import grpc
+import pytest
+from overload import MIB, SLACK_MIB, TIMEOUT, TRANSPORT_MIB, method, sized
+from rude_client import MAX_STREAMS, RudeClient, framed
+
+from depcache.v1 import cache_pb2 as pb
+
+Code = grpc.StatusCode
+EXHAUSTED = Code.RESOURCE_EXHAUSTED.value[0]
+REQUESTS_MIB = TRANSPORT_MIB // 2
+# Each of two threads copies a request into one piece, and then parses it.
+WORKING_MIB = 2 * 128
+
+
+def largest_request():
+    """A Batch of exactly 64 MiB."""
+
+    def batch(last):
+        sizes = [15 * MIB] * 4 + [last]
+        sets = [{"set": {"key": "k", "value": bytes(size)}} for size in sizes]
+        return pb.BatchRequest(operations=sets).SerializeToString()
+
+    request = batch(3 * MIB + 64 * MIB - len(batch(3 * MIB)))
+    assert len(request) == 64 * MIB
+    return request
+
+
+def open_pipeline(target):
+    """Returns a function that makes one round trip on a lasting stream."""
+    requests = queue.SimpleQueue()
+    call = method(target.new_channel(), "Pipeline")
+    responses = call(iter(requests.get, None), 10 * TIMEOUT, target.metadata)
+
+    def round_trip():
+        requests.put(pb.PipelineRequest(operations=[{"get": {"key": "absent"}}]))
+        assert next(responses).results[0].get.fill_token
+
+    round_trip()
+    return round_trip
+
+
+def test_thousands_of_grpc_connections_are_all_served(start):
+    target = start(transport_mib=512)
+    round_trip = open_pipeline(target)
+    clients = [RudeClient(target) for _ in range(sized(1000, 5000))]
+    for client in clients:
+        client.ask("Get", pb.GetRequest(key="k"))
+    for client in clients:
+        client.wait(lambda c=client: c.answered)
+    for client in clients:
+        client.sync()
+        assert not client.ended
+    assert method(target.channel, "Batch")(largest_request(), TIMEOUT).results
+    round_trip()
+    target.finish(WORKING_MIB + len(clients) // 20, f"{len(clients)} gRPC connections")
+
+
+def test_memcached_connections_past_the_limit_are_refused(start):
+    count = sized(1000, 5000)
+    target = start(f"--memcached-max-connections={count}")
+    for _ in range(count):
+        wire = target.connect(target.text_port)
+        wire.sendall(b"get k\r\n")
+        assert wire.recv(100) == b"END\r\n"
+    assert target.connect(target.text_port).recv(100).startswith(b"ERROR Too many")
+    target.finish(64 + count // 40, f"{count} memcached connections")
+
+
+def test_the_largest_request_alone_disturbs_nobody(start):
+    target = start()
+    round_trip = open_pipeline(target)
+    request = largest_request()
+    for _ in range(sized(3, 20)):
+        results = method(target.channel, "Batch")(request, TIMEOUT).results
+        assert [r.set.outcome for r in results] == [pb.SET_OUTCOME_STORED] * 5
+        round_trip()
+    with pytest.raises(grpc.RpcError) as refusal:
+        method(target.channel, "Batch")(request + b"\0", TIMEOUT)
+    assert refusal.value.code() == Code.RESOURCE_EXHAUSTED
+    target.finish(REQUESTS_MIB + WORKING_MIB, "64 MiB requests in turn")
+
+
+def test_large_writers_within_the_bound_are_never_reset(start):
+    target = start("--memory=64MiB")
+    round_trip = open_pipeline(target)
+    request = pb.SetRequest(key="k", value=bytes(16 * MIB)).SerializeToString()
+    sets = [method(target.new_channel(), "Set") for _ in range(5)]
+    for _ in range(sized(2, 30)):
+        calls = [call.future(request, TIMEOUT) for call in sets]
+        assert {call.code() for call in calls} == {Code.OK}
+        round_trip()
+    target.finish(REQUESTS_MIB + 64 + SLACK_MIB, "five writers of 16 MiB")
+
+
+@pytest.mark.parametrize("tokens", [False, True])
+def test_many_of_the_largest_requests_at_once(start, tokens):
+    target = start(tokens=tokens)
+    request = largest_request()
+    batches = [method(target.new_channel(), "Batch") for _ in range(sized(8, 48))]
+    calls = [batch.future(request, TIMEOUT) for batch in batches]
+    target.assert_serves()
+    codes = [call.code() for call in calls]
+    arrived = Code.UNAUTHENTICATED if tokens else Code.OK
+    assert set(codes) <= {arrived, Code.RESOURCE_EXHAUSTED}
+    what = f"{len(calls)} x 64 MiB, {codes.count(arrived)} {arrived.name}"
+    target.finish(REQUESTS_MIB + WORKING_MIB + SLACK_MIB, what)
+
+
+@pytest.mark.parametrize(
+    ("name", "tokens"), [("Batch", False), ("Batch", True), ("Pipeline", False)]
+)
+def test_half_sent_requests_are_cancelled(start, name, tokens):
+    target = start(tokens=tokens)
+    half = framed(bytes(64 * MIB))[: 32 * MIB]
+    clients = [RudeClient(target) for _ in range(sized(12, 100))]
+    for client in clients:
+        # A connection with no call may be closed to make room.
+        client.open("Pipeline" if not tokens else "Batch")
+    for client in clients:
+        with contextlib.suppress(ConnectionError):
+            client.send(client.open(name), half)
+            client.sync()
+    for client in clients:
+        with contextlib.suppress(ConnectionError):
+            client.sync()
+    assert EXHAUSTED in {code for c in clients for code in c.ended.values()}
+    target.finish(REQUESTS_MIB + SLACK_MIB, f"{len(clients)} half-sent {name} calls")
+
+
+def test_half_sent_memcached_values_are_refused(start):
+    target = start()
+    for _ in range(sized(30, 200)):
+        wire = target.connect(target.text_port)
+        wire.sendall(b"set k 0 0 16000000\r\n" + bytes(15_000_000))
+    assert wire.recv(100).startswith(b"SERVER_ERROR out of memory")
+    target.finish(REQUESTS_MIB + SLACK_MIB, "half-sent memcached values")
+
+
+def test_a_compressed_request_is_refused_without_being_inflated(start):
+    target = start()
+    client = RudeClient(target)
+    request = framed(gzip.compress(bytes(sized(200, 1000) * MIB)), compressed=True)
+    for name in ["Set", "Pipeline", "/grpc.health.v1.Health/Check"]:
+        stream = client.open(name, grpc_encoding="gzip")
+        client.send(stream, request, end=True)
+        client.wait(lambda s=stream: s in client.ended)
+        assert client.ended[stream] == Code.UNIMPLEMENTED.value[0]
+    target.finish(SLACK_MIB, "compressed requests")
+
+
+def test_large_metadata_is_refused(start):
+    target = start()
+    get = method(target.new_channel(), "Get")
+    assert get(pb.GetRequest(key="k"), TIMEOUT, [("a", "x" * 7000)]).fill_token
+    with pytest.raises(grpc.RpcError) as refusal:
+        get(pb.GetRequest(key="k"), TIMEOUT, [("a", "x" * 9000)])
+    assert refusal.value.code() == Code.RESOURCE_EXHAUSTED
+    target.finish(SLACK_MIB, "large metadata")
+
+
+def test_calls_past_a_connections_limit_wait_in_the_client(start):
+    target = start()
+    client = RudeClient(target)
+    client.sync()
+    assert client.settings[MAX_STREAMS] == 1024
+    target.assert_serves()
+    get = method(target.channel, "Get")
+    calls = [get.future(pb.GetRequest(key="k"), TIMEOUT) for _ in range(3000)]
+    assert {call.code() for call in calls} == {Code.OK}
+    target.finish(SLACK_MIB, "3000 calls on one connection")
+
+
+def test_reflection_streams_cannot_take_a_thread_each(start):
+    target = start(tokens=True)
+    client = RudeClient(target)
+    for _ in range(500):
+        client.open("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo")
+    client.wait(lambda: len(client.ended) >= 500 - 16)
+    assert set(client.ended.values()) == {EXHAUSTED}
+    target.finish(SLACK_MIB, "500 reflection streams")
