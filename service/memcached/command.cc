@@ -94,12 +94,15 @@ Survey SurveyWords(std::string_view text) {
 
 std::string_view ParseStorage(Command& command) {
   std::string_view& words = command.words;
-  const bool valid = ParseNumber(NextWord(words), command.flags) &&
+  // memcached takes wider flags, so their data must not be run as commands.
+  uint64_t flags = 0;
+  const bool valid = ParseNumber(NextWord(words), flags) &&
                      ParseNumber(NextWord(words), command.exptime) &&
                      ParseDataBytes(NextWord(words), command) &&
                      (command.verb != Verb::kCas ||
                       ParseNumber(NextWord(words), command.number));
-  return valid ? "" : kBadFormat;
+  command.flags = static_cast<uint32_t>(flags);
+  return valid && command.flags == flags ? "" : kBadFormat;
 }
 
 std::string_view ParseDelete(Command& command) {

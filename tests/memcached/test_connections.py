@@ -61,3 +61,11 @@ def test_the_port_does_not_open_beside_tokens_by_accident(
     assert "--memcached-allow-unauthenticated" in run.stderr
     server = start_port("--memcached-allow-unauthenticated", "--token-file", tokens)
     assert connect(server.text).say(b"get k\r\n") == b"END\r\n"
+
+
+def test_the_data_of_a_set_with_too_wide_flags_is_not_run(server, connect):
+    wire = connect(server.text)
+    wire.say(b"set other 0 0 1\r\nv\r\n")
+    refusal = wire.say(b"set k 4294967296 0 9\r\nflush_all\r\n")
+    assert refusal == b"CLIENT_ERROR bad command line format\r\n"
+    assert wire.say(b"get other\r\n") == b"VALUE other 0 1\r\nv\r\nEND\r\n"
