@@ -1,0 +1,28 @@
+# Records what concurrent clients see, and checks it against the guarantees.
+
+add_library(depcache_history STATIC
+  call.cc
+  checker.cc
+  client.cc
+  grpc_transport.cc
+  lifetimes.cc
+  linearizability.cc
+  memcached_transport.cc
+  races.cc
+  workload.cc)
+depcache_target(depcache_history)
+set_target_properties(depcache_history PROPERTIES
+  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(depcache_history PRIVATE $<$<CONFIG:Release>:-O1>)
+target_link_libraries(depcache_history
+  PUBLIC absl::strings Threads::Threads
+  PRIVATE depcache_protos)
+
+add_executable(depcache-history main.cc)
+depcache_target(depcache-history)
+target_compile_options(depcache-history PRIVATE $<$<CONFIG:Release>:-O0>)
+target_link_libraries(depcache-history PRIVATE depcache_history)
+
+depcache_test(history_test
+  SOURCES history_test.cc planted_bugs_test.cc
+  LIBRARIES depcache_history depcache_test_support)

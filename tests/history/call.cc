@@ -1,0 +1,67 @@
+#include "tests/history/call.h"
+
+#include <array>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+
+namespace depcache::history {
+
+std::string Describe(const Call& call) {
+  static constexpr std::array kKinds = {"Get",
+                                        "Set",
+                                        "Delete",
+                                        "AddDependency",
+                                        "AddTag",
+                                        "InvalidateTag",
+                                        "InvalidateNamespace",
+                                        "GetVersions of tag",
+                                        "GetVersions of namespace",
+                                        "Inspect"};
+  static constexpr std::array kModes = {"", " if absent", " if live", " if #"};
+  static constexpr std::array kOutcomes = {
+      "unknown",          "ok",         "not found",          "exists",
+      "version mismatch", "stale fill", "dependency missing", "cycle"};
+
+  std::string text = absl::StrCat(
+      "[", call.start, ", ", call.end == kNever ? "?" : absl::StrCat(call.end),
+      "] ", kKinds[static_cast<size_t>(call.kind)], " ", call.name,
+      kModes[static_cast<size_t>(call.mode)]);
+  if (call.mode == Mode::kCompare) absl::StrAppend(&text, call.expected.item);
+  for (const std::string& tag : call.tags) absl::StrAppend(&text, " tag ", tag);
+  for (const Input& input : call.depends_on) {
+    absl::StrAppend(&text, " on ", input.key);
+    if (input.item != 0) absl::StrAppend(&text, " #", input.item);
+  }
+  if (call.kind == Kind::kSet && call.missed_by != kNever) {
+    absl::StrAppend(&text, " filling the miss at ", call.missed_by);
+  }
+  absl::StrAppend(&text, " -> ", kOutcomes[static_cast<size_t>(call.outcome)]);
+  if (call.item != 0) absl::StrAppend(&text, " #", call.item);
+  if (call.version != 0) absl::StrAppend(&text, " version ", call.version);
+  absl::StrAppend(&text, " (", call.route, call.error.empty() ? "" : ": ",
+                  call.error, ")");
+  return text;
+}
+
+std::string MakeValue(ItemId item, size_t padding) {
+  std::string value = absl::StrCat(item, ":", padding, ":");
+  const size_t size = value.size() + padding;
+  while (value.size() < size) value.append(value, 0, size - value.size());
+  return value;
+}
+
+ItemId ItemOfValue(const std::string& value) {
+  const std::vector<absl::string_view> parts =
+      absl::StrSplit(value, absl::MaxSplits(':', 2));
+  ItemId item = 0;
+  size_t padding = 0;
+  const bool whole = parts.size() == 3 && absl::SimpleAtoi(parts[0], &item) &&
+                     absl::SimpleAtoi(parts[1], &padding) &&
+                     padding == parts[2].size() &&
+                     value == MakeValue(item, padding);
+  return whole ? item : 0;
+}
+
+}  // namespace depcache::history

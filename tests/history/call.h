@@ -1,0 +1,96 @@
+#ifndef DEPCACHE_TESTS_HISTORY_CALL_H_
+#define DEPCACHE_TESTS_HISTORY_CALL_H_
+
+#include <cstdint>
+#include <limits>
+#include <string>
+#include <vector>
+
+namespace depcache::history {
+
+// Ticks of one counter that all clients share. No two are equal, except that
+// the calls of one message share their start and their end.
+using Time = int64_t;
+inline constexpr Time kNever = std::numeric_limits<Time>::max();
+
+// Every Set writes a value of its own, which names it. Zero is no item.
+using ItemId = int64_t;
+
+enum class Kind : uint8_t {
+  kGet,
+  kSet,
+  kDelete,
+  kAddDependency,
+  kAddTag,
+  kInvalidateTag,
+  kInvalidateNamespace,
+  kTagVersion,
+  kNamespaceVersion,
+  kWasEvicted,  // Inspect; kOk unless it shows the key live or killed.
+};
+
+enum class Mode : uint8_t { kAlways, kAdd, kReplace, kCompare };
+
+enum class Outcome : uint8_t {
+  kUnknown,  // It failed: it may take effect at any later time, or never.
+  kOk,
+  kNotFound,
+  kExists,
+  kMismatch,
+  kStaleFill,
+  kDependencyMissing,
+  kCycle,
+};
+
+// A key, and the item that a client saw there, if it names one.
+struct Input {
+  std::string key;
+  ItemId item = 0;
+  int64_t version = 0;
+};
+
+// One call and its answer.
+struct Call {
+  Kind kind = Kind::kGet;
+  std::string name{};  // The key, tag or namespace.
+  std::vector<std::string> tags{};
+  std::vector<Input> depends_on{};
+  Mode mode = Mode::kAlways;
+  Input expected{};  // For Mode::kCompare.
+  // Given to a Set or returned by a miss, and when that miss had ended.
+  std::string fill_token{};
+  Time missed_by = kNever;
+
+  Outcome outcome = Outcome::kUnknown;
+  std::string value{};  // Dropped before the call is recorded.
+  ItemId item = 0;      // Written or read. Zero for a hit on a torn value.
+  int64_t version = 0;  // Zero if the protocol does not tell.
+  // For a miss under memory pressure: whether the Inspect that followed left
+  // room for an eviction of this very key, and when that Inspect ended.
+  bool evicted = false;
+  Time inspected_by = 0;
+
+  Time start = 0;
+  Time end = kNever;
+  std::string route{};  // The protocol and the address.
+  std::string error{};
+
+  bool ok() const { return outcome == Outcome::kOk; }
+  bool unknown() const { return outcome == Outcome::kUnknown; }
+  bool on_key() const { return kind <= Kind::kAddTag; }
+};
+
+// In order of start; the calls of one message in their own order.
+using History = std::vector<Call>;
+
+// One line for a counter-example.
+std::string Describe(const Call& call);
+
+// A value in which every byte depends on `item`.
+std::string MakeValue(ItemId item, size_t padding);
+// Zero unless `value` is, byte for byte, one that MakeValue returns.
+ItemId ItemOfValue(const std::string& value);
+
+}  // namespace depcache::history
+
+#endif  // DEPCACHE_TESTS_HISTORY_CALL_H_

@@ -1,0 +1,250 @@
+#include "tests/history/lifetimes.h"
+
+#include <algorithm>
+#include <tuple>
+
+namespace depcache::history {
+namespace {
+
+template <typename Timelines, typename Visitor>
+void VisitName(const Timelines& timelines, const std::string& name, Time from,
+               const Time& to, const Visitor& visit) {
+  const auto found = timelines.find(name);
+  if (found != timelines.end()) found->second.Visit(from, to, visit);
+}
+
+std::vector<std::string> NamespacesOf(const std::string& key) {
+  std::vector<std::string> names = {key};
+  for (size_t i = 0; i < key.size(); ++i) {
+    if (key[i] == ':') names.push_back(key.substr(0, i));
+  }
+  return names;
+}
+
+void Kill(Lifetime& life, Time by, const Call* killer,
+          const Lifetime* input = nullptr) {
+  if (by >= life.dead_by) return;
+  life.dead_by = by;
+  life.killer = killer;
+  life.dead_input = input;
+}
+
+// Kills `life` by the first acknowledged call on `name` that began after
+// `since`.
+template <typename Timelines>
+void KillAfter(Lifetime& life, const Timelines& calls, const std::string& name,
+               Time since) {
+  if (since == kNever) return;
+  VisitName(calls, name, since, life.dead_by, [&](const Call& call) {
+    if (call.start > since && &call != life.set) Kill(life, call.end, &call);
+  });
+}
+
+void ExposeToOthers(Lifetime& life, Time from) {
+  life.safe_from_others_until =
+      std::min(life.safe_from_others_until, std::max(from, life.live_after));
+  life.safe_until = std::min(life.safe_until, life.safe_from_others_until);
+}
+
+// A change since the miss either refuses a fill or kills it.
+Time ExposedSince(const Lifetime& life) {
+  return std::min(life.born_by, life.set->missed_by);
+}
+
+}  // namespace
+
+Lifetimes::Lifetimes(const History& history, bool lossy) : lossy_(lossy) {
+  Collect(history);
+  for (Lifetime& life : all_) {
+    KillByWrites(life);
+    by_key_[life.set->name].Add(life.set->start, life.dead_by, &life);
+    KillByInvalidations(life);
+  }
+  Settle(&Lifetimes::KillByInputs);
+
+  for (Lifetime& life : all_) {
+    if (lossy_ || life.born_by == kNever) {
+      ExposeToOthers(life, life.set->start);
+    } else {
+      ExposeToCalls(life);
+    }
+  }
+  if (!lossy_) Settle(&Lifetimes::ExposeToInputs);
+}
+
+const Lifetime* Lifetimes::Find(ItemId item) const {
+  const auto found = by_item_.find(item);
+  return found == by_item_.end() ? nullptr : found->second;
+}
+
+std::vector<const Lifetime*> Lifetimes::Candidates(const Input& input,
+                                                   Time from, Time to) const {
+  std::vector<const Lifetime*> lives;
+  if (input.item == 0) {
+    VisitName(by_key_, input.key, from, to,
+              [&](const Lifetime& life) { lives.push_back(&life); });
+  } else if (const Lifetime* life = Find(input.item)) {
+    lives.push_back(life);
+  }
+  return lives;
+}
+
+void Lifetimes::Collect(const History& history) {
+  for (const Call& call : history) {
+    if (!call.ok() && !call.unknown() && call.kind != Kind::kDelete) continue;
+    const auto add_to = [&call](Calls& calls) {
+      calls[call.name].Add(call.start, call.end, &call);
+    };
+    switch (call.kind) {
+      case Kind::kSet:
+        by_item_[call.item] =
+            &all_.emplace_back(Lifetime{.set = &call,
+                                        .version = call.version,
+                                        .born_by = call.end,
+                                        .live_after = call.start});
+        [[fallthrough]];
+      case Kind::kDelete:
+        add_to(writes_);
+        break;
+      case Kind::kAddDependency:
+      case Kind::kAddTag:
+        add_to(additions_);
+        break;
+      case Kind::kInvalidateTag:
+        add_to(tags_);
+        break;
+      case Kind::kInvalidateNamespace:
+        add_to(namespaces_);
+        break;
+      default:
+        break;
+    }
+  }
+  for (const Call& call : history) {
+    const auto found = by_item_.find(call.item);
+    if (call.kind != Kind::kGet || found == by_item_.end()) continue;
+    Lifetime& life = *found->second;
+    life.born_by = std::min(life.born_by, call.end);
+    life.live_after = std::max(life.live_after, call.start);
+    if (life.version == 0) life.version = call.version;
+  }
+}
+
+bool Lifetimes::StoredBefore(const Lifetime& earlier,
+                             const Lifetime& later) const {
+  return earlier.born_by < later.set->start ||
+         (!lossy_ && earlier.version != 0 && earlier.version < later.version);
+}
+
+void Lifetimes::KillByWrites(Lifetime& life) const {
+  if (life.born_by == kNever) return;
+  KillAfter(life, writes_, life.set->name, ExposedSince(life));
+  VisitName(writes_, life.set->name, life.set->start, life.dead_by,
+            [&](const Call& write) {
+              const Lifetime* other = Find(write.item);
+              if (other != nullptr && StoredBefore(life, *other))
+                Kill(life, other->born_by, &write);
+            });
+}
+
+// An addition that began after the item was stored reached either this item or
+// one that had replaced it. Both ways, what kills the addition's item leaves
+// this one dead.
+void Lifetimes::KillByInvalidations(Lifetime& life) const {
+  if (life.born_by == kNever) return;
+  for (const std::string& name : NamespacesOf(life.set->name))
+    KillAfter(life, namespaces_, name, ExposedSince(life));
+  for (const std::string& tag : life.set->tags)
+    KillAfter(life, tags_, tag, ExposedSince(life));
+  VisitName(additions_, life.set->name, life.born_by, life.dead_by,
+            [&](const Call& add) {
+              if (add.start < life.born_by) return;
+              for (const std::string& tag : add.tags)
+                KillAfter(life, tags_, tag, add.end);
+            });
+}
+
+void Lifetimes::KillByInputs(Lifetime& life) const {
+  if (life.born_by == kNever) return;
+  KillByInputs(life, *life.set, life.born_by);
+  VisitName(additions_, life.set->name, life.born_by, life.dead_by,
+            [&](const Call& add) {
+              if (add.ok() && add.start > life.born_by)
+                KillByInputs(life, add, add.end);
+            });
+}
+
+// The item is dead once everything that `link` may have tied it to is dead.
+void Lifetimes::KillByInputs(Lifetime& life, const Call& link,
+                             Time linked_by) const {
+  for (const Input& input : link.depends_on) {
+    const std::vector<const Lifetime*> lives =
+        Candidates(input, link.start, linked_by);
+    if (lives.empty()) continue;
+    const Lifetime* last =
+        *std::ranges::max_element(lives, {}, &Lifetime::dead_by);
+    Kill(life, last->dead_by, &link == life.set ? nullptr : &link, last);
+    // A candidate whose Set has an unknown outcome has no bound of its own.
+    KillAfter(life, writes_, input.key, linked_by);
+    for (const std::string& name : NamespacesOf(input.key))
+      KillAfter(life, namespaces_, name, linked_by);
+  }
+}
+
+void Lifetimes::ExposeToCalls(Lifetime& life) const {
+  const auto expose = [&life](const Calls& calls, const std::string& name,
+                              Time since) {
+    VisitName(calls, name, std::max(since, life.live_after),
+              life.safe_from_others_until, [&](const Call& call) {
+                ExposeToOthers(life, std::max(since, call.start));
+              });
+  };
+  const Call& set = *life.set;
+  for (const std::string& name : NamespacesOf(set.name))
+    expose(namespaces_, name, set.start);
+  for (const std::string& tag : set.tags) expose(tags_, tag, set.start);
+  VisitName(additions_, set.name, set.start, life.dead_by,
+            [&](const Call& add) {
+              for (const std::string& tag : add.tags)
+                expose(tags_, tag, add.start);
+            });
+  VisitName(
+      writes_, set.name, life.live_after, life.safe_until,
+      [&](const Call& write) {
+        const Lifetime* other = Find(write.item);
+        if (other == &life || (other != nullptr && StoredBefore(*other, life)))
+          return;
+        life.safe_until =
+            std::min(life.safe_until, std::max(write.start, life.live_after));
+      });
+}
+
+void Lifetimes::ExposeToInputs(Lifetime& life) const {
+  if (life.born_by == kNever) return;
+  const auto expose = [&](const Call& link) {
+    for (const Input& input : link.depends_on) {
+      if (link.unknown()) return ExposeToOthers(life, link.start);
+      for (const Lifetime* other : Candidates(input, link.start, link.end)) {
+        if (other->dead_by < link.start) continue;
+        ExposeToOthers(life, std::max(link.start, other->safe_until));
+      }
+    }
+  };
+  expose(*life.set);
+  VisitName(additions_, life.set->name, life.set->start, life.dead_by, expose);
+}
+
+// Bounds only fall, so this ends. Inputs are mostly older than their
+// dependents, so it ends soon.
+void Lifetimes::Settle(void (Lifetimes::*step)(Lifetime&) const) {
+  for (bool changed = true; changed;) {
+    changed = false;
+    for (Lifetime& life : all_) {
+      const std::tuple before(life.dead_by, life.safe_until);
+      (this->*step)(life);
+      changed |= before != std::tuple(life.dead_by, life.safe_until);
+    }
+  }
+}
+
+}  // namespace depcache::history

@@ -1,0 +1,154 @@
+#include "tests/history/workload.h"
+
+#include <algorithm>
+#include <deque>
+#include <iterator>
+#include <map>
+#include <thread>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "tests/history/races.h"
+
+namespace depcache::history {
+namespace {
+
+constexpr size_t kGroups = 4;
+constexpr size_t kKeysPerGroup = 6;
+constexpr size_t kNamespaces = 3;
+constexpr size_t kTags = 5;
+
+// Makes random calls on the keys that all such clients share.
+class RandomCaller {
+ public:
+  RandomCaller(Client& client, std::string prefix)
+      : client_(client), prefix_(std::move(prefix)) {}
+
+  void Step() {
+    group_ = client_.Below(kGroups);
+    if (client_.OneIn(20)) {
+      client_.Run(
+          client_.OneIn(2)
+              ? Call{.kind = Kind::kTagVersion, .name = Tag()}
+              : Call{.kind = Kind::kNamespaceVersion, .name = Namespace()});
+    } else if (client_.OneIn(6)) {
+      std::vector<Call> calls(2 + client_.Below(3));
+      for (Call& call : calls) call = Next();
+      for (const Call& call : client_.RunTogether(std::move(calls)))
+        Learn(call);
+    } else {
+      Learn(client_.Run(Next()));
+    }
+  }
+
+ private:
+  std::string Key(size_t index) const {
+    return absl::StrCat(prefix_, "ns", index % kNamespaces, ":{g", group_,
+                        "}:k", index);
+  }
+  std::string Tag() { return absl::StrCat(prefix_, "t", client_.Below(kTags)); }
+  std::string Namespace() {
+    std::string name = absl::StrCat(prefix_, "ns", client_.Below(kNamespaces));
+    if (!client_.OneIn(3)) absl::StrAppend(&name, ":{g", group_, "}");
+    return name;
+  }
+
+  // Mostly a lower key, which makes the graph deep; else any other, which may
+  // close a cycle.
+  Input InputFor(size_t index) {
+    const std::string key = Key(
+        index > 0 && !client_.OneIn(4)
+            ? client_.Below(index)
+            : (index + 1 + client_.Below(kKeysPerGroup - 1)) % kKeysPerGroup);
+    const auto seen = seen_.find(key);
+    return seen != seen_.end() && client_.OneIn(3) ? seen->second
+                                                   : Input{.key = key};
+  }
+
+  Call Next() {
+    const size_t index = client_.Below(kKeysPerGroup);
+    const std::string key = Key(index);
+    const size_t roll = client_.Below(100);
+    if (roll < 58) return {.kind = Kind::kGet, .name = key};
+    if (roll < 86) return NextSet(index);
+    if (roll < 88) return {.kind = Kind::kDelete, .name = key};
+    if (roll < 94)
+      return {.kind = Kind::kAddDependency,
+              .name = key,
+              .depends_on = {InputFor(index)}};
+    if (roll < 97) return {.kind = Kind::kAddTag, .name = key, .tags = {Tag()}};
+    if (roll < 99) return {.kind = Kind::kInvalidateTag, .name = Tag()};
+    return {.kind = Kind::kInvalidateNamespace, .name = Namespace()};
+  }
+
+  Call NextSet(size_t index) {
+    Call set{.kind = Kind::kSet, .name = Key(index)};
+    if (client_.OneIn(3)) set.tags.push_back(Tag());
+    if (index > 0 && client_.OneIn(2)) {
+      set.depends_on.push_back(InputFor(index));
+      if (client_.OneIn(4)) set.depends_on.push_back(InputFor(index));
+    }
+    if (const auto miss = misses_.extract(set.name)) {
+      set.fill_token = miss.mapped().fill_token;
+      set.missed_by = miss.mapped().end;
+      return set;
+    }
+    if (client_.OneIn(2)) set.mode = static_cast<Mode>(client_.Below(4));
+    if (set.mode == Mode::kCompare) {
+      const auto seen = seen_.find(set.name);
+      if (seen == seen_.end()) {
+        set.mode = Mode::kAdd;
+      } else {
+        set.expected = seen->second;
+      }
+    }
+    return set;
+  }
+
+  void Learn(const Call& call) {
+    if (call.ok() && call.item != 0 && call.version != 0) {
+      seen_[call.name] = {call.name, call.item, call.version};
+    } else if (call.kind == Kind::kGet && !call.fill_token.empty()) {
+      misses_[call.name] = call;
+    }
+  }
+
+  Client& client_;
+  std::string prefix_;
+  size_t group_ = 0;
+  std::map<std::string, Input> seen_;
+  std::map<std::string, Call> misses_;
+};
+
+}  // namespace
+
+History Record(const Workload& workload) {
+  const std::string prefix =
+      absl::StrCat(absl::Hex(std::random_device()()), "-");
+  std::atomic<Time> clock = 0;
+  std::atomic<int64_t> steps = 0;
+  std::mt19937_64 seeds(workload.seed);
+  std::deque<Client> clients;
+  for (int i = 0; i < workload.clients + 2; ++i)
+    clients.emplace_back(workload.client, clock, seeds());
+
+  std::vector<std::thread> threads;
+  for (size_t i = 2; i < clients.size(); ++i) {
+    threads.emplace_back([&, i] {
+      RandomCaller caller(clients[i], prefix);
+      while (!workload.done(steps++)) caller.Step();
+    });
+  }
+  for (int round = 0; !workload.done(steps); ++round) {
+    RunRace(clients[0], clients[1], prefix, round);
+  }
+  for (std::thread& thread : threads) thread.join();
+
+  History history;
+  for (Client& client : clients)
+    std::ranges::move(client.TakeHistory(), std::back_inserter(history));
+  std::ranges::stable_sort(history, {}, &Call::start);
+  return history;
+}
+
+}  // namespace depcache::history

@@ -1,0 +1,25 @@
+#ifndef DEPCACHE_TESTS_HISTORY_WORKLOAD_H_
+#define DEPCACHE_TESTS_HISTORY_WORKLOAD_H_
+
+#include "tests/history/client.h"
+
+namespace depcache::history {
+
+struct Workload {
+  ClientOptions client{};
+  // Fixes each client's choices, though not how the clients interleave.
+  uint64_t seed = 1;
+  // These make random calls. Two more run the directed races.
+  int clients = 6;
+  // Asked by every thread, with the number of random steps so far.
+  std::function<bool(int64_t steps)> done{};
+};
+
+// Runs the clients until `done`. Every name is new, so the server need not be
+// empty. Keys that depend on each other share a "{...}" part; tags and
+// namespaces span those groups.
+History Record(const Workload& workload);
+
+}  // namespace depcache::history
+
+#endif  // DEPCACHE_TESTS_HISTORY_WORKLOAD_H_
