@@ -24,5 +24,8 @@ target_compile_options(depcache-history PRIVATE $<$<CONFIG:Release>:-O0>)
 target_link_libraries(depcache-history PRIVATE depcache_history)
 
 depcache_test(history_test
-  SOURCES history_test.cc planted_bugs_test.cc
+  SOURCES history_test.cc planted_bugs_test.cc program_test.cc
   LIBRARIES depcache_history depcache_test_support)
+target_compile_definitions(history_test PRIVATE
+  HISTORY_PATH="$<TARGET_FILE:depcache-history>")
+add_dependencies(history_test depcache-history)

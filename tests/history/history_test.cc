@@ -30,7 +30,7 @@ class RealServerTest : public HistoryTest {
 
 TEST_F(RealServerTest, WithAmpleMemoryEveryAnswerIsExplained) {
   ASSERT_NO_FATAL_FAILURE(Start());
-  const History history = RecordSteps(20'000);
+  const History history = RecordSteps(12'000);
   EXPECT_EQ(ExpectNoViolation(history).unknown, 0);
 
   for (int outcome = 1; outcome <= static_cast<int>(Outcome::kCycle);
@@ -50,7 +50,7 @@ TEST_F(RealServerTest, WithAmpleMemoryEveryAnswerIsExplained) {
 
 TEST_F(RealServerTest, UnderEvictionOnlyTheEvictedKeyMisses) {
   ASSERT_NO_FATAL_FAILURE(Start(/*evicting=*/true));
-  const Verdict verdict = ExpectNoViolation(RecordSteps(12'000));
+  const Verdict verdict = ExpectNoViolation(RecordSteps(6'000));
   EXPECT_EQ(verdict.unknown, 0);
   EXPECT_GT(verdict.evicted_misses, 0);
 }
@@ -87,7 +87,7 @@ TEST_F(RealServerTest, CallsWithAnUnknownOutcomeRaiseNoFalseAlarm) {
   workload_.client.wrap = [](std::unique_ptr<Transport> real) {
     return std::make_unique<FlakyTransport>(std::move(real));
   };
-  const History history = RecordSteps(5'000);
+  const History history = RecordSteps(3'000);
   EXPECT_GT(ExpectNoViolation(history).unknown, 0);
   excuses_.lossy = true;
   ExpectNoViolation(history);

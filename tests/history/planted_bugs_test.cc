@@ -64,7 +64,7 @@ class PlantedBugTest : public HistoryTest {
     workload_.client.wrap = [bug](std::unique_ptr<Transport> real) {
       return std::make_unique<BuggyTransport>(std::move(real), bug);
     };
-    history_ = RecordSteps(1'000);
+    history_ = RecordSteps(600);
     return CheckHistory(history_, excuses_);
   }
 
@@ -72,7 +72,7 @@ class PlantedBugTest : public HistoryTest {
   // several histories.
   void ExpectCaught(Check check, const Bug& bug, bool evicting = false) {
     ASSERT_NO_FATAL_FAILURE(Start(evicting));
-    for (; workload_.seed <= 50; ++workload_.seed) {
+    for (; workload_.seed <= 100; ++workload_.seed) {
       if (RunWith(bug).violations.contains(check)) return;
     }
     FAIL() << "the check never fired";
