@@ -1,0 +1,89 @@
+// The input is what a client sends. One cache gets it whole, and its twin in
+// small pieces.
+
+#include <algorithm>
+#include <cstdint>
+#include <future>
+#include <memory>
+#include <random>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "service/memcached/session.h"
+#include "tests/fuzz/support.h"
+#include "tests/fuzz/targets.h"
+
+namespace depcache::fuzz {
+namespace {
+
+using service::memcached::Session;
+
+std::string Converse(storage::Cache& cache, std::string_view request,
+                     absl::FunctionRef<size_t()> piece_size) {
+  service::memcached::Port port(cache, /*max_connections=*/1);
+  std::vector<std::pair<uint64_t, std::future<std::string>>> late;
+  Session session(port, [&](uint64_t gap) {
+    auto promise = std::make_shared<std::promise<std::string>>();
+    late.emplace_back(gap, promise->get_future());
+    return [promise](std::string text) { promise->set_value(std::move(text)); };
+  });
+  std::vector<char> buffer;
+  std::string said;
+  while (true) {
+    std::string_view input = View(buffer);
+    const Session::State state = session.Run(input);
+    for (; !late.empty(); late.pop_back()) {
+      session.replies().FillGap(late.back().first, late.back().second.get());
+    }
+    said += session.replies().sendable();
+    session.replies().MarkSent(session.replies().sendable().size());
+    if (state == Session::State::kFinished) return said + "<closed>";
+
+    std::string next(input);
+    if (state == Session::State::kNeedsInput) {
+      if (request.empty()) return said;
+      Require(session.wanted() > input.size(), "there is room to read");
+      const std::string_view piece = request.substr(
+          0, std::min(piece_size(), session.wanted() - input.size()));
+      next += piece;
+      request.remove_prefix(piece.size());
+    }
+    // A new allocation, so that a view that the session kept would dangle.
+    buffer = std::vector<char>(next.begin(), next.end());
+  }
+}
+
+// Some statistics describe the process, and not the conversation.
+std::string WithoutStatistics(std::string_view said) {
+  std::string rest;
+  while (!said.empty()) {
+    const size_t end = std::min(said.find('\n'), said.size() - 1) + 1;
+    if (!said.starts_with("STAT ")) rest += said.substr(0, end);
+    said.remove_prefix(end);
+  }
+  return rest;
+}
+
+}  // namespace
+
+void FuzzMemcached(std::string_view input) {
+  // With the same history, they give out the same versions.
+  static ReusedCache first;
+  static ReusedCache twin;
+  std::minstd_rand sizes(input.size());
+  const size_t largest = 1 + input.size() % 32;
+  const std::string whole =
+      Converse(first.cache(), input, [] { return SIZE_MAX; });
+  const std::string split =
+      Converse(twin.cache(), input, [&] { return 1 + sizes() % largest; });
+  // The refusal of the binary protocol echoes as much as has arrived.
+  Require(input.starts_with('\x80') ||
+              WithoutStatistics(whole) == WithoutStatistics(split),
+          "the replies do not depend on how the input is split");
+  first.FinishInput();
+  twin.FinishInput();
+}
+
+}  // namespace depcache::fuzz
