@@ -26,7 +26,7 @@ class FieldReader {
   // False at the end, and at a malformed field.
   bool Next() {
     if (at_ == end_) return false;
-    return ok_ = ReadVarint(tag_) && tag_ >= NumberTag(1) && ReadValue();
+    return ok_ = ReadTag() && ReadValue();
   }
   // Whether all that Next has seen was well-formed.
   bool ok() const { return ok_; }
@@ -38,9 +38,16 @@ class FieldReader {
   std::string_view bytes() const { return {at_ - number_, number_}; }
 
  private:
-  bool ReadVarint(uint64_t& value) {
+  // As in protobuf's parser, a tag or a length takes at most five bytes, and a
+  // tag's bits beyond 32 are ignored.
+  bool ReadTag() {
+    if (!ReadVarint(tag_, 32)) return false;
+    tag_ &= UINT32_MAX;
+    return tag_ >= NumberTag(1);
+  }
+  bool ReadVarint(uint64_t& value, int bits) {
     value = 0;
-    for (int shift = 0; shift < 64 && at_ != end_; shift += 7) {
+    for (int shift = 0; shift < bits && at_ != end_; shift += 7) {
       const auto byte = static_cast<uint8_t>(*at_++);
       value |= uint64_t{byte & 0x7FU} << shift;
       if (byte < 0x80) return true;
@@ -55,11 +62,11 @@ class FieldReader {
   bool ReadValue() {
     switch (tag_ & 7) {
       case 0:
-        return ReadVarint(number_);
+        return ReadVarint(number_, 64);
       case 1:
         return Skip(8);
       case 2:
-        return ReadVarint(number_) && Skip(number_);
+        return ReadVarint(number_, 32) && Skip(number_);
       case 5:
         return Skip(4);
       default:
