@@ -8,6 +8,7 @@
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
 #include "service/base/process.h"
+#include "tests/service/utf16.h"
 #include "tests/support/temp_dir.h"
 
 namespace depcache::service {
@@ -35,15 +36,6 @@ class ConfigTest : public ::testing::Test {
   test::TempDir dir_;
   std::map<std::string, std::string> environment_;
 };
-
-std::string Utf16(std::u16string_view text, bool big_endian) {
-  std::string bytes;
-  for (const char16_t unit : text) {
-    bytes += static_cast<char>(big_endian ? unit >> 8 : unit);
-    bytes += static_cast<char>(big_endian ? unit : unit >> 8);
-  }
-  return bytes;
-}
 
 TEST_F(ConfigTest, SecurityAndMetricsComeFromAnySource) {
   EXPECT_FALSE(Load({}).value().metrics_listen.has_value());
@@ -115,6 +107,32 @@ TEST_F(ConfigTest, AFileReadsTheSameHoweverItWasSaved) {
     ASSERT_TRUE(config.ok()) << config.status();
     EXPECT_EQ(config->server.threads, 7);
     EXPECT_EQ(config->cache.data_dir, "caché😀");
+  }
+}
+
+TEST_F(ConfigTest, TrailingSpacesAndTheCaseOfAValueDoNotMatter) {
+  const auto config = Load(
+      {File("threads = 7 \t\r\n  \r\nmemory = '2GIB' \r\ncycles = 'ALLOW'\t\r\n"
+            "warm-restart = 'Off ' \r\nmetrics-listen = 'OFF' \r\n"
+            "listen = '127.0.0.1:9 '  ")});
+  ASSERT_TRUE(config.ok()) << config.status();
+  EXPECT_EQ(config->server.threads, 7);
+  EXPECT_EQ(config->cache.memory_bytes, size_t{2} << 30);
+  EXPECT_EQ(config->cache.cycles, storage::CyclePolicy::kAllow);
+  EXPECT_FALSE(config->cache.warm_restart);
+  EXPECT_FALSE(config->metrics_listen.has_value());
+  EXPECT_EQ(config->server.listen.ToString(), "127.0.0.1:9");
+}
+
+TEST_F(ConfigTest, ABareFalseInAnotherCaseWorksOrNamesItsLine) {
+  for (const std::string word : {"false", "False", "FALSE"}) {
+    const auto config = Load({File("\nwarm-restart = " + word)});
+    if (config.ok()) {
+      EXPECT_FALSE(config->cache.warm_restart) << word;
+    } else {
+      EXPECT_THAT(std::string(config.status().message()),
+                  AllOf(HasSubstr("line 2"), HasSubstr("with the quotes")));
+    }
   }
 }
 

@@ -1,10 +1,13 @@
 #include "service/security/security.h"
 
+#include <fstream>
 #include <string>
 
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
 #include "service/security/token_file.h"
+#include "tests/service/utf16.h"
+#include "tests/support/temp_dir.h"
 
 namespace depcache::service {
 namespace {
@@ -22,6 +25,37 @@ TEST(TokenFile, SkipsCommentsBlankLinesAndSpaces) {
           .value(),
       ElementsAre(FieldsAre("a+/b==", Rights::kReadWrite),
                   FieldsAre("Cd", Rights::kReadOnly)));
+}
+
+absl::StatusOr<Security> LoadSavedTokens(const std::string& bytes) {
+  const test::TempDir dir;
+  std::ofstream(dir / "tokens", std::ios::binary) << bytes;
+  return LoadSecurity({.token_file = dir / "tokens"});
+}
+
+TEST(TokenFile, ReadsTheSameHoweverItWasSaved) {
+  const std::u16string wide = u"read-write Ab\r\n# café\r\nread-only Cd\r\n";
+  for (const std::string& bytes : std::vector<std::string>{
+           "\xEF\xBB\xBFread-write Ab\nread-only Cd\n",
+           "read-write Ab\r\nread-only Cd\r\n", "read-write Ab\rread-only Cd",
+           "read-write Ab \t\r\n \r\nread-only Cd  ",
+           "Read-Write Ab\nREAD-ONLY Cd\n", Utf16(wide, false),
+           Utf16(wide, true), Utf16(u"\uFEFF" + wide, false),
+           Utf16(u"\uFEFF" + wide, true)}) {
+    const auto security = LoadSavedTokens(bytes);
+    ASSERT_TRUE(security.ok()) << security.status();
+    const Authenticator& tokens = security->authenticator.value();
+    EXPECT_EQ(tokens.Check("Bearer Ab").value(), Rights::kReadWrite);
+    EXPECT_EQ(tokens.Check("Bearer Cd").value(), Rights::kReadOnly);
+    EXPECT_FALSE(tokens.Check("Bearer ab").ok());
+  }
+}
+
+TEST(TokenFile, ALegacyCodePageIsRefusedWithItsLine) {
+  EXPECT_THAT(
+      std::string(
+          LoadSavedTokens("read-only a\n# caf\xE9\n").status().message()),
+      AllOf(HasSubstr("--token-file"), HasSubstr("line 2 is not UTF-8")));
 }
 
 TEST(TokenFile, AnErrorNamesTheLineAndShowsNoToken) {
