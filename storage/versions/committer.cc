@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "storage/base/status_macros.h"
+#include "storage/base/text.h"
 
 namespace depcache::storage::versions {
 namespace {
@@ -85,9 +86,14 @@ DiskStats Committer::stats() const {
 void Committer::Run() {
   for (Group group; TakeGroup(group); group.clear()) {
     if (!healthy_ && std::chrono::steady_clock::now() >= next_retry_) Recover();
-    if (!group.empty() ||
-        (healthy_ && counter_.limit() - counter_.last() <= kReservation / 2)) {
-      Commit(group);
+    // With no group, a commit tops up the reservation, or brings out a failure
+    // in the background so that recovery does not wait for a caller to hit it.
+    const bool due = database_.stopped() ||
+                     counter_.limit() - counter_.last() <= kReservation / 2;
+    if (!group.empty() || (healthy_ && due)) Commit(group);
+    if (const absl::Status error = database_.TakeCompactionError();
+        healthy_ && !error.ok()) {
+      log_(Severity::kWarning, FromAbsl(error.message()));
     }
   }
 }

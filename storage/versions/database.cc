@@ -10,6 +10,7 @@
 #include "rocksdb/write_batch.h"
 #include "storage/base/status_macros.h"
 #include "storage/base/text.h"
+#include "storage/versions/background_errors.h"
 #include "storage/versions/rocksdb_options.h"
 
 namespace depcache::storage::versions {
@@ -32,7 +33,10 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(Directory& directory,
 Database::Database(Directory& directory)
     : directory_(directory),
       env_(rocksdb::NewCompositeEnv(directory.files())),
-      options_(std::make_unique<rocksdb::Options>(MakeRocksDbOptions(*env_))) {}
+      options_(std::make_unique<rocksdb::Options>(MakeRocksDbOptions(*env_))),
+      background_(std::make_shared<BackgroundErrors>()) {
+  options_->listeners.push_back(background_);
+}
 
 Database::~Database() = default;
 
@@ -87,6 +91,7 @@ absl::Status Database::OpenWritable() {
   options.create_if_missing = !directory_.has_format();
   // Compaction would delete files that the read-only handle still serves from.
   options.disable_auto_compactions = true;
+  background_->Reset();
   rocksdb::DB* db = nullptr;
   DEPCACHE_RETURN_IF_ERROR(directory_.Check(
       rocksdb::DB::Open(options, directory_.database_path(), &db),
@@ -183,7 +188,22 @@ absl::StatusOr<History> Database::Find(const rocksdb::ReadOptions& options,
   return *std::move(history);
 }
 
-absl::Status Database::Write(const Records& records, State state) {
+bool Database::stopped() const { return background_->stopped(); }
+
+absl::Status Database::TakeCompactionError() {
+  return directory_.Check(background_->TakeCause(), "cannot be compacted");
+}
+
+absl::Status Database::Write(const Records& records, const State& state) {
+  absl::Status status = WriteOnce(records, state);
+  if (status.ok() || !background_->degraded()) return status;
+  // The error may be that of a compaction long ago, on a disk that has room
+  // now.
+  DEPCACHE_RETURN_IF_ERROR(Reopen());
+  return WriteOnce(records, state);
+}
+
+absl::Status Database::WriteOnce(const Records& records, State state) {
   state.commit = ++commits_;
   rocksdb::WriteBatch batch;
   rocksdb::Status status = batch.Put(kStateKey, EncodeState(state));

@@ -25,6 +25,8 @@ struct ReadOptions;
 
 namespace depcache::storage::versions {
 
+class BackgroundErrors;
+
 // Records by their key.
 using Records = std::map<std::string, History, std::less<>>;
 
@@ -54,12 +56,18 @@ class Database {
 
   // Writes atomically and syncs; `state.commit` is filled in here. After an
   // error, call Reopen until it succeeds.
-  absl::Status Write(const Records& records, State state);
+  absl::Status Write(const Records& records, const State& state);
 
   // Makes the database writable again. It stays readable if that fails.
   absl::Status Reopen();
 
+  // Whether a failure in the background will make the next Write fail.
+  bool stopped() const;
+  // The failure of a compaction, once. Writes go on after it.
+  absl::Status TakeCompactionError();
+
  private:
+  absl::Status WriteOnce(const Records& records, State state);
   absl::Status Create(Version seed);
   absl::Status Verify();
   absl::Status OpenReadOnly();
@@ -73,6 +81,7 @@ class Database {
   Directory& directory_;
   const std::unique_ptr<rocksdb::Env> env_;
   const std::unique_ptr<rocksdb::Options> options_;
+  const std::shared_ptr<BackgroundErrors> background_;
   State initial_state_;
   int64_t commits_ = 0;
 

@@ -8,7 +8,6 @@
 #include "rocksdb/convenience.h"
 #include "rocksdb/env.h"
 #include "rocksdb/filter_policy.h"
-#include "rocksdb/listener.h"
 #include "rocksdb/merge_operator.h"
 #include "rocksdb/table.h"
 
@@ -22,21 +21,12 @@ constexpr size_t kWriteBufferBytes = size_t{4} << 20;
 constexpr int kWriteBuffers = 2;
 
 // RocksDB's own log would be one more file to bound, and to fail on a full
-// disk. Its errors reach the server's log through the calls that they fail.
+// disk. Its errors reach the server's log through the calls that they fail,
+// or through BackgroundErrors.
 class SilentLogger final : public rocksdb::Logger {
  public:
   using rocksdb::Logger::Logv;
   void Logv(const char* /*format*/, va_list /*arguments*/) override {}
-};
-
-// RocksDB resumes after some errors only, so Database::Reopen handles them all.
-class NoAutoRecovery final : public rocksdb::EventListener {
- public:
-  void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/,
-                            rocksdb::Status /*error*/,
-                            bool* auto_recovery) override {
-    *auto_recovery = false;
-  }
 };
 
 }  // namespace
@@ -60,6 +50,9 @@ rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
   // Small files have filters that are small beside the block cache.
   options.target_file_size_base = kWriteBufferBytes;
   options.max_bytes_for_level_base = 4 * kWriteBufferBytes;
+  // While compactions fail, the slowdown would throttle writes ever harder, to
+  // 16 KiB/s, and report nothing. A stop ends with the compaction or its error.
+  options.level0_slowdown_writes_trigger = options.level0_stop_writes_trigger;
   options.max_open_files = 128;
   options.table_cache_numshardbits = 1;
   options.max_file_opening_threads = 1;
@@ -72,8 +65,9 @@ rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
   options.wal_recovery_mode =
       rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   options.max_bgerror_resume_count = 0;
-  options.listeners.push_back(std::make_shared<NoAutoRecovery>());
 
+  // By default, every table file holds the name of the machine.
+  options.db_host_id.clear();
   options.info_log = std::make_shared<SilentLogger>();
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;

@@ -1,6 +1,9 @@
 #ifndef DEPCACHE_TESTS_SUPPORT_FAULTY_FILE_SYSTEM_H_
 #define DEPCACHE_TESTS_SUPPORT_FAULTY_FILE_SYSTEM_H_
 
+#include <pthread.h>
+
+#include <array>
 #include <condition_variable>
 #include <cstdint>
 #include <filesystem>
@@ -8,6 +11,7 @@
 #include <memory>
 #include <mutex>
 #include <string>
+#include <string_view>
 #include <system_error>
 #include <utility>
 
@@ -36,6 +40,9 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
     kSyncError,
     // Only the creation of RocksDB's manifest fails, and so its writable open.
     kManifestError,
+    // The log has room, and what RocksDB writes in the background has none.
+    kNoSpaceToFlush,
+    kNoSpaceToCompact,
   };
 
   FaultyFileSystem() : FileSystemWrapper(rocksdb::FileSystem::Default()) {}
@@ -112,17 +119,28 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
     uint64_t synced = 0;
   };
 
+  // RocksDB flushes on "rocksdb:high" and compacts on "rocksdb:low".
+  static bool OnThread(std::string_view prefix) {
+    std::array<char, 16> name{};
+    pthread_getname_np(pthread_self(), name.data(), name.size());
+    return std::string_view(name.data()).starts_with(prefix);
+  }
+
   Result Admit(Step step) {
     const std::lock_guard lock(mutex_);
     if (fault_ == Fault::kNone || grace_-- > 0) return Result::OK();
+    const bool no_space =
+        step >= Step::kAppend &&
+        (fault_ == Fault::kNoSpace ||
+         (fault_ == Fault::kNoSpaceToFlush && OnThread("rocksdb:high")) ||
+         (fault_ == Fault::kNoSpaceToCompact && OnThread("rocksdb:low")));
     const bool fails =
-        fault_ == Fault::kIoError ||
-        (fault_ == Fault::kNoSpace && step >= Step::kAppend) ||
+        no_space || fault_ == Fault::kIoError ||
         (fault_ == Fault::kSyncError && step == Step::kSync) ||
         (fault_ == Fault::kManifestError && step == Step::kManifest);
     if (!fails) return Result::OK();
     ++failures_;
-    if (fault_ != Fault::kNoSpace) return Result::IOError("injected fault");
+    if (!no_space) return Result::IOError("injected fault");
     Result full = Result::NoSpace("injected fault");
     full.SetRetryable(true);
     return full;

@@ -1,3 +1,8 @@
 depcache_test(versions_test
-  SOURCES directory_test.cc disk_failure_test.cc queues_test.cc versions_test.cc
+  SOURCES
+    background_error_test.cc
+    directory_test.cc
+    disk_failure_test.cc
+    queues_test.cc
+    versions_test.cc
   LIBRARIES depcache_versions RocksDB::rocksdb-shared)
