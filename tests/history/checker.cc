@@ -217,7 +217,7 @@ class Checker {
         with_silent[call.name].push_back(&call);
     }
     for (auto& [name, calls] : with_silent) {
-      std::ranges::stable_sort(calls, {}, &Call::start);
+      std::ranges::sort(calls, {}, &Call::start);
       // The least version that is due from each call's end on.
       std::multimap<Time, std::pair<int64_t, const Call*>> pending;
       std::pair<int64_t, const Call*> due = {0, nullptr};

@@ -1,8 +1,6 @@
 #include "tests/history/workload.h"
 
-#include <algorithm>
 #include <deque>
-#include <iterator>
 #include <map>
 #include <thread>
 #include <utility>
@@ -144,10 +142,17 @@ History Record(const Workload& workload) {
   }
   for (std::thread& thread : threads) thread.join();
 
+  // Calls with one start share a message, and equal keys keep their order.
+  std::multimap<Time, Call> by_start;
+  for (Client& client : clients) {
+    for (Call& call : client.TakeHistory()) {
+      const Time start = call.start;
+      by_start.emplace(start, std::move(call));
+    }
+  }
   History history;
-  for (Client& client : clients)
-    std::ranges::move(client.TakeHistory(), std::back_inserter(history));
-  std::ranges::stable_sort(history, {}, &Call::start);
+  history.reserve(by_start.size());
+  for (auto& [start, call] : by_start) history.push_back(std::move(call));
   return history;
 }
 
