@@ -11,3 +11,4 @@ endfunction()
 
 depcache_crash_test(Crash.KillsInEveryPhaseTakeNothingBack test_kills.py)
 depcache_crash_test(Crash.AFailingDiskIsReportedAndSurvived test_failing_disk.py)
+depcache_crash_test(Crash.TheLedgerCatchesPlantedFaults test_ledger.py)

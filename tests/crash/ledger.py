@@ -47,7 +47,7 @@ class Ledger:
         self.live = {}
 
     def step(self, server):
-        kinds = [self._set, self._delete, self._invalidate_tags, self._invalidate_space]
+        kinds = [self._set, self.delete, self.invalidate_tags, self._invalidate_space]
         self.random.choices(kinds, weights=[16, 1, 2, 2])[0](server)
 
     def _bury(self, is_dead):
@@ -71,12 +71,12 @@ class Ledger:
         self.live[key] = Item(value, stored.version, tag, parent)
         self.counts["sets"] += 1
 
-    def _delete(self, server):
-        key = self.random.choice(self.keys)
+    def delete(self, server, key=None):
+        key = key or self.random.choice(self.keys)
         self._bury(lambda other, _: other == key)
         server.call("Delete", key=key)
 
-    def _invalidate_tags(self, server):
+    def invalidate_tags(self, server):
         tags = self.in_doubt = self.random.sample(self.tags, 2)
         self._bury(lambda _, item: item.tag in tags)
         self._acknowledge(server.call("InvalidateTag", tags=tags).versions[0])
@@ -111,7 +111,7 @@ class Ledger:
             self.counts["invalidations"] -= 1
             self.counts["unanswered invalidations that took effect"] += 1
         self.in_doubt = []
-        assert shown == self.versions, f"expected {self.versions}, got {shown}"
+        assert shown == self.versions, f"expected versions {self.versions}, got {shown}"
 
     def check_items(self, server, warm):
         """A start brings back exactly the live items or, unless `warm`, none."""
@@ -124,5 +124,5 @@ class Ledger:
         if not found and not warm:
             self.live = {}
         live = {key: (item.value, item.version) for key, item in self.live.items()}
-        assert found == live, f"expected {live}, got {found}"
+        assert found == live, f"expected items {live}, got {found}"
         self.counts["items restored"] += len(found)
