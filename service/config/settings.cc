@@ -88,12 +88,13 @@ absl::Status ApplyMaxValueSize(const std::string& text, Config& config) {
 }
 
 absl::Status ApplyTransportMemory(const std::string& text, Config& config) {
-  // Each half must hold the largest message beside the small ones.
+  // Two thirds are for requests, where gRPC can count a lone message of the
+  // largest size at over twice that size.
   size_t bytes = 0;
-  absl::Status status = ReadSize(text, 4 * storage::kMaxMessageBytes,
+  absl::Status status = ReadSize(text, 6 * storage::kMaxMessageBytes,
                                  storage::kMaxMemoryBytes, bytes);
   config.server.buffers = config.memcached.buffers =
-      std::make_shared<BufferPool>(bytes / 2);
+      std::make_shared<BufferPool>(bytes / 3);
   return status;
 }
 

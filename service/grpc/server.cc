@@ -113,7 +113,7 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
 
   grpc::ServerBuilder builder;
   ConfigureTransport(builder);
-  BoundResources(options.buffers->limit(), builder);
+  BoundResources(2 * options.buffers->limit(), builder);
   builder.AddListeningPort(options.listen.ToString(),
                            CredentialsFor(options.security.tls),
                            &parts->address.port);

@@ -20,7 +20,7 @@ struct ServerOptions {
   // If set, requests are timed. It is made for `threads` and outlives the
   // server.
   Recorder* recorder = nullptr;
-  // Holds unsent responses. Requests on their way in get as much again.
+  // Holds unsent responses. Requests on their way in get twice as much.
   std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>();
 };
 

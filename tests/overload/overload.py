@@ -15,7 +15,7 @@ FULL = "DEPCACHE_OVERLOAD_FULL" in os.environ
 SEED = int(os.environ.get("DEPCACHE_SEED", "1"))
 SERVICE = "/depcache.v1.CacheService/"
 TIMEOUT = 60
-TRANSPORT_MIB = 256
+TRANSPORT_MIB = 384
 # The idle process, and freed memory that the allocator has yet to return.
 SLACK_MIB = 128
 

@@ -8,12 +8,13 @@ import grpc
 import pytest
 from overload import MIB, SLACK_MIB, TIMEOUT, TRANSPORT_MIB, method, sized
 from rude_client import MAX_STREAMS, RudeClient, framed
+from server_fixtures import eventually
 
 from depcache.v1 import cache_pb2 as pb
 
 Code = grpc.StatusCode
 EXHAUSTED = Code.RESOURCE_EXHAUSTED.value[0]
-REQUESTS_MIB = TRANSPORT_MIB // 2
+REQUESTS_MIB = TRANSPORT_MIB * 2 // 3
 # Each of two threads copies a request into one piece, and then parses it.
 WORKING_MIB = 2 * 128
 
@@ -104,10 +105,21 @@ def test_many_of_the_largest_requests_at_once(start, tokens):
     request = largest_request()
     batches = [method(target.new_channel(), "Batch") for _ in range(sized(8, 48))]
     calls = [batch.future(request, TIMEOUT) for batch in batches]
-    target.assert_serves()
+    # gRPC sheds connections as well as calls, and a bystander's among them.
+    shed = {Code.RESOURCE_EXHAUSTED, Code.UNAVAILABLE}
+
+    def serves_a_small_call():
+        try:
+            return target.call("Get", key="absent").fill_token
+        except grpc.RpcError as error:
+            assert error.code() in shed
+            return False
+
+    eventually(serves_a_small_call)
     codes = [call.code() for call in calls]
+    eventually(serves_a_small_call)
     arrived = Code.UNAUTHENTICATED if tokens else Code.OK
-    assert set(codes) <= {arrived, Code.RESOURCE_EXHAUSTED}
+    assert set(codes) <= {arrived, *shed}
     what = f"{len(calls)} x 64 MiB, {codes.count(arrived)} {arrived.name}"
     target.finish(REQUESTS_MIB + WORKING_MIB + SLACK_MIB, what)
 
@@ -139,7 +151,7 @@ def test_half_sent_memcached_values_are_refused(start):
         wire = target.connect(target.text_port)
         wire.sendall(b"set k 0 0 16000000\r\n" + bytes(15_000_000))
     assert wire.recv(100).startswith(b"SERVER_ERROR out of memory")
-    target.finish(REQUESTS_MIB + SLACK_MIB, "half-sent memcached values")
+    target.finish(TRANSPORT_MIB // 3 + SLACK_MIB, "half-sent memcached values")
 
 
 def test_a_compressed_request_is_refused_without_being_inflated(start):

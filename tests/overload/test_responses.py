@@ -22,7 +22,7 @@ from server_fixtures import eventually
 from depcache.v1 import cache_pb2 as pb
 
 EXHAUSTED = grpc.StatusCode.RESOURCE_EXHAUSTED.value[0]
-CAP_MIB = TRANSPORT_MIB // 2 + SLACK_MIB
+CAP_MIB = TRANSPORT_MIB // 3 + SLACK_MIB
 GET_LARGE = pb.GetRequest(key="large")
 
 
