@@ -142,7 +142,8 @@ def test_half_sent_requests_are_cancelled(start, name, tokens):
         with contextlib.suppress(ConnectionError):
             client.sync()
     assert EXHAUSTED in {code for c in clients for code in c.ended.values()}
-    target.finish(REQUESTS_MIB + SLACK_MIB, f"{len(clients)} half-sent {name} calls")
+    # gRPC cancels after the fact, so the peak passes the requests' own share.
+    target.finish(TRANSPORT_MIB + SLACK_MIB, f"{len(clients)} half-sent {name} calls")
 
 
 def test_half_sent_memcached_values_are_refused(start):
