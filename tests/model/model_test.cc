@@ -99,6 +99,7 @@ class ModelTest : public ::testing::TestWithParam<std::tuple<bool, int>> {
     EXPECT_GT(coverage_.leases_denied, 0);
     EXPECT_GT(coverage_.reasons, 0);
     EXPECT_GT(coverage_.restarts, 0);
+    EXPECT_TRUE(!setup_.memory_pressure || coverage_.evictions > 0);
   }
 
   model::Setup setup_;
@@ -111,7 +112,6 @@ TEST_P(ModelTest, MemoryPressureCausesMissesButNoWrongAnswer) {
   setup_.memory_pressure = true;
   setup_.options.memory_bytes = size_t{128} << 10;
   RunRounds(/*padding=*/size_t{24} << 10);
-  EXPECT_GT(coverage_.evictions, 0);
 }
 
 std::string ConfigurationName(
