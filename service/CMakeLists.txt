@@ -74,10 +74,11 @@ target_link_libraries(depcache_service
   PRIVATE depcache_health_protos gRPC::grpc++_reflection absl::flat_hash_map
     absl::synchronization)
 
+add_subdirectory(cluster)
 add_subdirectory(memcached)
 
 add_executable(depcached main.cc)
-target_link_libraries(depcached PRIVATE depcache_memcached
+target_link_libraries(depcached PRIVATE depcache_cluster depcache_memcached
   depcache_service depcache_service_config)
 
 foreach(target depcache_service_base depcache_service_security

@@ -11,6 +11,7 @@
 #include "common/units.h"
 #include "service/base/log.h"
 #include "service/base/process.h"
+#include "service/cluster/cluster.h"
 #include "service/config/config.h"
 #include "service/grpc/library_logs.h"
 #include "service/grpc/server.h"
@@ -68,7 +69,13 @@ absl::Status StartMemcached(storage::Cache& cache, const Config& config,
 }
 
 absl::Status ServeUntil(const sigset_t& signals, storage::Cache& cache,
-                        const Config& config) {
+                        Config config,
+                        const cluster::Credentials& credentials) {
+  std::optional<cluster::Cluster> member;
+  if (config.cluster.enabled()) {
+    member.emplace(cache, config.cluster, credentials, config.server.security)
+        .Attach(config.server, config.memcached);
+  }
   std::unique_ptr<memcached::Server> memcached_port;
   DEPCACHE_RETURN_IF_ERROR(StartMemcached(cache, config, memcached_port));
   const auto server = Server::Start(cache, config.server);
@@ -79,10 +86,13 @@ absl::Status ServeUntil(const sigset_t& signals, storage::Cache& cache,
                    config.server.threads, ", data in ",
                    storage::Quote(config.cache.data_dir), ") listening on ",
                    (*server)->address().ToString()));
+  if (member) member->Join(**server);
   int signal = 0;
   sigwait(&signals, &signal);
   Log(Severity::kInfo,
       signal == SIGINT ? "stopping on SIGINT" : "stopping on SIGTERM");
+  memcached_port.reset();
+  if (member) member->Leave();
   return absl::OkStatus();
 }
 
@@ -90,12 +100,21 @@ absl::Status Run(Config config) {
   const sigset_t signals = BlockStopSignals();
   // A log reader that goes away is no reason to die.
   std::signal(SIGPIPE, SIG_IGN);
+  // Nor is a limit on file size: the write fails, like one to a full disk.
+  std::signal(SIGXFSZ, SIG_IGN);
   RaiseOpenFileLimit();
   MuteLibraryLogs();
   // A server that cannot serve leaves the data directory untouched.
   absl::StatusOr<Security> security = LoadSecurity(config.security);
   if (!security.ok()) return security.status();
   config.server.security = *std::move(security);
+  absl::StatusOr<cluster::Credentials> credentials = cluster::Credentials();
+  if (config.cluster.enabled()) {
+    credentials =
+        cluster::LoadCredentials(config.cluster, config.server.security);
+    if (!credentials.ok()) return credentials.status();
+    cluster::PrepareCache(config.cache);
+  }
   DEPCACHE_RETURN_IF_ERROR(CheckCanListen(config.server.listen));
   if (config.memcached.listen) {
     DEPCACHE_RETURN_IF_ERROR(CheckCanListen(*config.memcached.listen));
@@ -114,7 +133,7 @@ absl::Status Run(Config config) {
   if (!cache.ok()) return cache.status();
   std::unique_ptr<MetricsEndpoint> metrics;
   absl::Status status = StartMetrics(**cache, config, metrics);
-  if (status.ok()) status = ServeUntil(signals, **cache, config);
+  if (status.ok()) status = ServeUntil(signals, **cache, config, *credentials);
   if (metrics != nullptr) metrics->Stop();
   status.Update((*cache)->Close());
   return status;

@@ -18,6 +18,7 @@ add_library(depcache_storage STATIC
   cache.cc
   invalidator.cc
   limits.cc
+  page_token.cc
   memory/admission.cc
   memory/cascade.cc
   memory/compactor.cc

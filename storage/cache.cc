@@ -11,6 +11,7 @@
 #include "storage/memory/entry.h"
 #include "storage/memory/eviction.h"
 #include "storage/memory/inspect.h"
+#include "storage/memory/invalidation.h"
 #include "storage/memory/invariants.h"
 #include "storage/memory/leases.h"
 #include "storage/memory/reads.h"
@@ -173,6 +174,17 @@ Stats Cache::GetStats() const {
 }
 
 const Options& Cache::options() const { return parts_->options; }
+
+absl::Status Cache::Follow(const Followed& change,
+                           const Callback<Version>& done) {
+  return parts_->invalidator->Follow(change, done);
+}
+
+Position Cache::position() const { return parts_->versions->position(); }
+
+void Cache::DropPartitions(absl::Span<const size_t> partitions) {
+  ForgetPartitions(parts_->store, partitions);
+}
 
 void Cache::Reclaim() { parts_->reclaimer.Drain(); }
 

@@ -9,6 +9,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "storage/following.h"
 #include "storage/inspection.h"
 #include "storage/options.h"
 #include "storage/types.h"
@@ -80,6 +81,18 @@ class Cache {
   absl::StatusOr<Inspection> Inspect(const InspectQuery& query);
   Stats GetStats() const;
   const Options& options() const;
+
+  // These three are for Options::follower, which uses no other invalidation.
+
+  // Takes effect before it returns, and calls `done`, in order, once
+  // GetVersions shows it. Fails, with no effect and no call, while the disk is
+  // too far behind.
+  absl::Status Follow(const Followed& change, const Callback<Version>& done);
+  // As of the last Follow that has called back. Requires: one has.
+  Position position() const;
+  // Ends the items, fill tokens and leases of those keys, without visiting
+  // items.
+  void DropPartitions(absl::Span<const size_t> partitions);
 
   // The rest is for tests.
 

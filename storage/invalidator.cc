@@ -12,19 +12,6 @@
 namespace depcache::storage {
 namespace {
 
-// Validates `names` and appends their canonical forms to `out`.
-absl::Status Canonicalize(Scope scope, Names names,
-                          std::vector<std::string>& out) {
-  std::vector<std::string_view> canonical(names.begin(), names.end());
-  if (scope == Scope::kNamespace) {
-    for (std::string_view& name : canonical) name = CanonicalNamespace(name);
-  }
-  DEPCACHE_RETURN_IF_ERROR(CheckNames(
-      scope == Scope::kTag ? "tags" : "namespaces", canonical, kMaxPerRequest));
-  out.insert(out.end(), canonical.begin(), canonical.end());
-  return absl::OkStatus();
-}
-
 absl::Status CheckTolerances(const char* field,
                              const std::vector<Duration>& tolerances,
                              Names names) {
@@ -52,13 +39,26 @@ void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
     return;
   }
   // Memory first: whoever sees the new version must not find the old items.
-  InvalidateInMemory(store_, sweeper_, scope, canonical, grace);
+  Apply(scope, canonical, grace);
+  versions_.Record(scope, std::move(canonical), grace, std::move(done));
+}
+
+absl::Status Invalidator::Follow(const Followed& change,
+                                 const Callback<Version>& done) {
+  DEPCACHE_RETURN_IF_ERROR(versions_.CheckRoom());
+  if (change.kills) Apply(change.scope, change.names, change.grace);
+  versions_.Follow(change, done);
+  return absl::OkStatus();
+}
+
+void Invalidator::Apply(Scope scope, const std::vector<std::string>& names,
+                        Duration grace) {
+  InvalidateInMemory(store_, sweeper_, scope, names, grace);
   if (scope == Scope::kEverything) {
     ++flushes_;
   } else {
-    (scope == Scope::kTag ? tags_ : namespaces_) += std::ssize(canonical);
+    (scope == Scope::kTag ? tags_ : namespaces_) += std::ssize(names);
   }
-  versions_.Record(scope, std::move(canonical), grace, std::move(done));
 }
 
 void Invalidator::GetVersions(Names tags, Names namespaces,

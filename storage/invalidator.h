@@ -23,10 +23,14 @@ class Invalidator {
                   Callback<Version> done);
   void GetVersions(Names tags, Names namespaces, Tolerances max_staleness,
                    Callback<Versions> done);
+  absl::Status Follow(const Followed& change, const Callback<Version>& done);
 
   void AddTo(Stats& stats) const;
 
  private:
+  void Apply(Scope scope, const std::vector<std::string>& names,
+             Duration grace);
+
   Store& store_;
   Sweeper& sweeper_;
   VersionStore& versions_;

@@ -1,6 +1,7 @@
 #include "storage/limits.h"
 
 #include "absl/strings/str_cat.h"
+#include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 
 namespace depcache::storage {
@@ -27,6 +28,18 @@ absl::Status CheckNames(std::string_view field,
     }
   }
   return CheckCount(field, names.size(), limit);
+}
+
+absl::Status Canonicalize(Scope scope, absl::Span<const std::string_view> names,
+                          std::vector<std::string>& out) {
+  std::vector<std::string_view> canonical(names.begin(), names.end());
+  if (scope == Scope::kNamespace) {
+    for (std::string_view& name : canonical) name = CanonicalNamespace(name);
+  }
+  DEPCACHE_RETURN_IF_ERROR(CheckNames(
+      scope == Scope::kTag ? "tags" : "namespaces", canonical, kMaxPerRequest));
+  out.insert(out.end(), canonical.begin(), canonical.end());
+  return absl::OkStatus();
 }
 
 absl::Status CheckDuration(std::string_view field, Duration duration) {

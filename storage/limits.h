@@ -2,7 +2,9 @@
 #define DEPCACHE_STORAGE_LIMITS_H_
 
 #include <cstddef>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/types/span.h"
@@ -40,6 +42,11 @@ absl::Status CheckNames(std::string_view field,
 absl::Status CheckDuration(std::string_view field, Duration duration);
 absl::Status CheckVersion(std::string_view field, Version version);
 absl::Status CheckRange(std::string_view field, int64_t number, size_t limit);
+
+// Checks the tags or namespaces of a request, and appends their canonical
+// forms.
+absl::Status Canonicalize(Scope scope, absl::Span<const std::string_view> names,
+                          std::vector<std::string>& out);
 
 }  // namespace depcache::storage
 

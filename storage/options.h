@@ -27,6 +27,12 @@ struct Options {
   // Whether Close saves the items and Open loads them.
   bool warm_restart = true;
   Logger log = DiscardLog;
+  // For a member of a cluster, whose versions come through Cache::Follow, and
+  // whose keys fall into partitions that it can lose.
+  bool follower = false;
+  size_t partitions = 0;
+  size_t (*partition_of)(std::string_view key) = nullptr;
+
   // For metrics. They run on any thread, under locks, and must be quick.
   // How many dependents a cascade killed; cascades that overlap count as one.
   std::function<void(size_t)> on_cascade_end = [](size_t) {};

@@ -28,6 +28,8 @@ server_packages=(
 # To build and run the tests and the benchmark, besides the above.
 test_packages=(
   git
+  etcd-client
+  etcd-server
   libgmock-dev
   libgtest-dev
   liblzma-dev

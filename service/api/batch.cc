@@ -78,7 +78,7 @@ class BatchRun {
 
   absl::Status RunStep(const Step& step) {
     if (step.form == Form::kBatchGet) {
-      DEPCACHE_RETURN_IF_ERROR(CountKeys(step.name_count));
+      DEPCACHE_RETURN_IF_ERROR(CountBatchKeys(step.name_count, keys_));
       return writer_.AddWritten(Result::kBatchGet, [&](Output& out) {
         return AppendBatchGet(context(),
                               reader_.names(step.first_name, step.name_count),
@@ -109,7 +109,8 @@ class BatchRun {
       case Op::kGet:
         return Read(Result::kGet, op.get());
       case Op::kBatchGet:
-        DEPCACHE_RETURN_IF_ERROR(CountKeys(op.batch_get().keys_size()));
+        DEPCACHE_RETURN_IF_ERROR(
+            CountBatchKeys(op.batch_get().keys_size(), keys_));
         return Read(Result::kBatchGet, op.batch_get());
       case Op::kSet:
         return Change<v1::SetResponse>(Result::kSet, op.set());
@@ -141,14 +142,6 @@ class BatchRun {
     }
     return absl::InvalidArgumentError(
         "the operation is empty, or of a kind that this server does not know");
-  }
-
-  absl::Status CountKeys(size_t keys) {
-    DEPCACHE_RETURN_IF_ERROR(
-        storage::CheckCount("keys, over all batch_get operations,",
-                            keys_ + keys, storage::kMaxPerRequest));
-    keys_ += keys;
-    return absl::OkStatus();
   }
 
   template <typename Request>

@@ -6,6 +6,7 @@
 // knows no connection.
 
 #include <cstddef>
+#include <string_view>
 
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
@@ -36,6 +37,12 @@ class Responder {
 
 // One RPC of CacheService.
 struct Method {
+  // As in the proto, such as "Get".
+  std::string_view name() const {
+    const std::string_view whole = path;
+    return whole.substr(whole.rfind('/') + 1);
+  }
+
   const char* path;
   // Executor::Execute, on this process's cache.
   size_t (*run)(storage::Cache&, Rights, grpc::ByteBuffer& request, Responder&);
@@ -46,6 +53,8 @@ struct Method {
 };
 
 absl::Span<const Method> Methods();
+// Requires: there is one.
+const Method& MethodNamed(std::string_view name);
 
 // The answer to a request or an operation that the caller's rights forbid.
 inline absl::Status ChangeDenied() {
@@ -70,6 +79,10 @@ class Executor {
   // The transport establishes `rights`, and the executor enforces them.
   virtual size_t Execute(const Method& method, Rights rights,
                          grpc::ByteBuffer& request, Responder& responder) = 0;
+
+  // If false, a request has taken effect only once it is answered, and the next
+  // of its stream has to wait for that.
+  virtual bool takes_effect_at_once() const { return true; }
 };
 
 class LocalExecutor final : public Executor {

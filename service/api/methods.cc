@@ -1,5 +1,7 @@
 // The table of RPCs.
 
+#include <algorithm>
+
 #include "service/api/batch.h"
 #include "service/api/executor.h"
 #include "service/api/handlers.h"
@@ -92,5 +94,11 @@ constexpr Method kMethods[] = {
 }  // namespace
 
 absl::Span<const Method> Methods() { return kMethods; }
+
+const Method& MethodNamed(std::string_view name) {
+  return *std::find_if(
+      std::begin(kMethods), std::end(kMethods),
+      [&](const Method& method) { return method.name() == name; });
+}
 
 }  // namespace depcache::service

@@ -65,6 +65,14 @@ absl::Status ResponseTooLarge(size_t bytes, size_t room, size_t limit) {
       ", so ask for less in one request"));
 }
 
+absl::Status CountBatchKeys(size_t keys, size_t& total) {
+  DEPCACHE_RETURN_IF_ERROR(
+      storage::CheckCount("keys, over all batch_get operations,", total + keys,
+                          storage::kMaxPerRequest));
+  total += keys;
+  return absl::OkStatus();
+}
+
 grpc::Slice TakeWhole(grpc::ByteBuffer& bytes) {
   grpc::Slice slice;
   // gRPC has decompressed it already, and a missing message reads as empty.

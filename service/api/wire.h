@@ -27,6 +27,9 @@ std::string ErrorText(const absl::Status& status,
 // of its `limit`.
 absl::Status ResponseTooLarge(size_t bytes, size_t room, size_t limit);
 
+// Adds the keys of one batch_get to `total`, those of its message, if they fit.
+absl::Status CountBatchKeys(size_t keys, size_t& total);
+
 // All of a request in one piece. Empties `bytes`, so that it is not held twice.
 grpc::Slice TakeWhole(grpc::ByteBuffer& bytes);
 inline std::string_view ViewOf(const grpc::Slice& slice) {

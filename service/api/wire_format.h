@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <string>
 #include <string_view>
 
 #include "google/protobuf/io/coded_stream.h"
@@ -108,6 +109,13 @@ inline uint8_t* WriteBytesField(int field, std::string_view bytes,
   out = WriteTagged(BytesTag(field), bytes.size(), out);
   std::memcpy(out, bytes.data(), bytes.size());
   return out + bytes.size();
+}
+
+inline void AppendBytesField(int field, std::string_view bytes,
+                             std::string& out) {
+  uint8_t header[11];
+  out.append(header, WriteTagged(BytesTag(field), bytes.size(), header))
+      .append(bytes);
 }
 
 // For a length that is filled in afterwards: a varint may have needless zeros,

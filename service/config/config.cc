@@ -66,6 +66,13 @@ absl::StatusOr<Config> LoadConfig(absl::Span<const std::string> arguments,
       return status;
   }
   DEPCACHE_RETURN_IF_ERROR(CheckComplete(config.security));
+  if (const std::string host =
+          config.cluster.advertise.value_or(config.server.listen).host;
+      config.cluster.enabled() && (host == "0.0.0.0" || host == "::")) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the other members cannot reach this one at ", host,
+                     "; give its address with --advertise"));
+  }
   if (config.memcached.listen && config.security.authenticates() &&
       !config.memcached.unauthenticated) {
     return absl::InvalidArgumentError(

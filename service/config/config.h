@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
+#include "service/cluster/options.h"
 #include "service/grpc/server.h"
 #include "service/memcached/server.h"
 #include "storage/options.h"
@@ -19,6 +20,7 @@ struct Config {
   SecurityFiles security;
   std::optional<Address> metrics_listen;
   memcached::ServerOptions memcached;
+  cluster::Options cluster;
   storage::Options cache;
   // If not empty, print this and exit: the answer to --help or --version.
   std::string message;

@@ -11,6 +11,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "common/units.h"
 #include "service/base/process.h"
 #include "storage/limits.h"
@@ -139,12 +140,64 @@ absl::Status ApplyThreads(const std::string& text, Config& config) {
 
 // An empty path is an error, so that an unset shell variable in a command line
 // cannot turn a protection off.
-template <std::string SecurityFiles::* kPath>
-absl::Status ApplySecurityFile(const std::string& text, Config& config) {
+template <auto kPart, auto kPath>
+absl::Status ApplyFile(const std::string& text, Config& config) {
   if (text.empty() || absl::StrContains(text, '\0'))
     return Expected("the path of a file");
-  config.security.*kPath = text;
+  (config.*kPart).*kPath = text;
   return absl::OkStatus();
+}
+
+absl::Status ApplyEtcd(const std::string& text, Config& config) {
+  if (absl::EqualsIgnoreCase(text, "off")) return absl::OkStatus();
+  for (const absl::string_view part : absl::StrSplit(text, ',')) {
+    const std::optional<Address> address =
+        Address::Parse(std::string(absl::StripAsciiWhitespace(part)));
+    if (!address)
+      return Expected(
+          "off or HOST:PORT[,HOST:PORT...], such as 127.0.0.1:2379, with no "
+          "http://");
+    config.cluster.etcd.push_back(*address);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ApplyAdvertise(const std::string& text, Config& config) {
+  config.cluster.advertise = Address::Parse(text);
+  if (config.cluster.advertise && config.cluster.advertise->port != 0)
+    return absl::OkStatus();
+  return Expected("HOST:PORT, such as cache-1:50051");
+}
+
+absl::Status ApplyClusterName(const std::string& text, Config& config) {
+  const auto allowed = [](char c) {
+    return absl::ascii_isalnum(c) || c == '-' || c == '_' || c == '.';
+  };
+  if (text.empty() || text.size() > 64 || !std::ranges::all_of(text, allowed)) {
+    return Expected("1 to 64 letters, digits, periods, hyphens or underscores");
+  }
+  config.cluster.name = text;
+  return absl::OkStatus();
+}
+
+absl::Status ApplyClusterLease(const std::string& text, Config& config) {
+  using std::chrono::seconds;
+  const auto length = common::ParseDuration(text);
+  if (!length || *length < seconds(2) || *length > seconds(600) ||
+      *length % seconds(1) != seconds(0)) {
+    return Expected("whole seconds, from 2s to 10m");
+  }
+  config.cluster.lease = std::chrono::duration_cast<seconds>(*length);
+  return absl::OkStatus();
+}
+
+absl::Status ApplyEtcdCompact(const std::string& text, Config& config) {
+  return ReadSwitch(text, config.cluster.compact);
+}
+
+absl::Status ApplyEtcdUser(const std::string& text, Config& config) {
+  config.cluster.etcd_user = text;
+  return text.empty() ? Expected("a name") : absl::OkStatus();
 }
 
 constexpr Setting kSettings[] = {
@@ -168,15 +221,15 @@ constexpr Setting kSettings[] = {
     {"threads", "N", "auto", "Threads that serve calls; auto is one per core",
      ApplyThreads},
     {"tls-cert", "FILE", "", "Serve TLS with this PEM certificate chain",
-     ApplySecurityFile<&SecurityFiles::tls_cert>},
+     ApplyFile<&Config::security, &SecurityFiles::tls_cert>},
     {"tls-key", "FILE", "", "The certificate's private key, in unencrypted PEM",
-     ApplySecurityFile<&SecurityFiles::tls_key>},
+     ApplyFile<&Config::security, &SecurityFiles::tls_key>},
     {"tls-client-ca", "FILE", "",
      "Require client certificates signed by these authorities",
-     ApplySecurityFile<&SecurityFiles::tls_client_ca>},
+     ApplyFile<&Config::security, &SecurityFiles::tls_client_ca>},
     {"token-file", "FILE", "",
      "Require a token; lines are read-write TOKEN or read-only TOKEN",
-     ApplySecurityFile<&SecurityFiles::token_file>},
+     ApplyFile<&Config::security, &SecurityFiles::token_file>},
     {"metrics-listen", "HOST:PORT", "off",
      "Where to serve Prometheus metrics over HTTP", ApplyMetricsListen},
     {"memcached-listen", "HOST:PORT", "off",
@@ -187,6 +240,29 @@ constexpr Setting kSettings[] = {
     {"memcached-allow-unauthenticated", kSwitch, "off",
      "Open the memcached port although tokens or mutual TLS guard gRPC",
      ApplyMemcachedUnauthenticated},
+    {"etcd", "HOST:PORT,...", "off",
+     "Join a cluster that these etcd members coordinate", ApplyEtcd},
+    {"cluster-name", "NAME", "default", "Which cluster to join",
+     ApplyClusterName},
+    {"advertise", "HOST:PORT", "",
+     "Where other members reach this one, if not at --listen", ApplyAdvertise},
+    {"cluster-lease", "DURATION", "4s",
+     "How long a silent member keeps its slots", ApplyClusterLease},
+    {"peer-tls-ca", "FILE", "",
+     "Signed the other members' certificates, if not --tls-client-ca",
+     ApplyFile<&Config::cluster, &cluster::Options::peer_tls_ca>},
+    {"etcd-compact", kSwitch, "on",
+     "Whether to compact etcd's history, for all its users", ApplyEtcdCompact},
+    {"etcd-tls-ca", "FILE", "",
+     "Use TLS toward etcd, and trust these authorities",
+     ApplyFile<&Config::cluster, &cluster::Options::etcd_tls_ca>},
+    {"etcd-tls-cert", "FILE", "", "The certificate to show etcd",
+     ApplyFile<&Config::cluster, &cluster::Options::etcd_tls_cert>},
+    {"etcd-tls-key", "FILE", "", "That certificate's private key",
+     ApplyFile<&Config::cluster, &cluster::Options::etcd_tls_key>},
+    {"etcd-user", "NAME", "", "Log in to etcd as this user", ApplyEtcdUser},
+    {"etcd-password-file", "FILE", "", "Holds that user's password",
+     ApplyFile<&Config::cluster, &cluster::Options::etcd_password_file>},
     {kConfigSetting, "FILE", "", "A TOML file of settings", nullptr},
 };
 

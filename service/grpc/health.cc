@@ -149,7 +149,7 @@ class HealthService::Change final : public Event {
   grpc::Alarm alarm_;
 };
 
-HealthService::HealthService() {
+HealthService::HealthService(bool serving) : serving_(serving) {
   using grpc::internal::RpcMethod;
   using grpc::internal::RpcServiceMethod;
   AddMethod(new RpcServiceMethod("/grpc.health.v1.Health/Check",

@@ -15,12 +15,12 @@ namespace depcache::service {
 // the worker is alive.
 class HealthService final : public grpc::Service {
  public:
-  HealthService();
+  explicit HealthService(bool serving);
 
   // Requires: the server has started, and `worker` has not.
   void Attach(Worker& worker);
 
-  // Thread-safe. Tells the watchers. It begins as serving.
+  // Thread-safe. Tells the watchers.
   void SetServing(bool serving);
 
  private:
@@ -30,7 +30,7 @@ class HealthService final : public grpc::Service {
 
   Worker* worker_ = nullptr;
   // These belong to the worker's thread.
-  bool serving_ = true;
+  bool serving_;
   std::unordered_set<WatchCall*> watchers_;
 };
 

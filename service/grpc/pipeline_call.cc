@@ -137,6 +137,9 @@ class PipelineCall {
   // While buffers are short, a stream gets one response at a time.
   bool MayRunMore() const {
     if (slots_.empty() && !writing_) return true;
+    if (!slots_.empty() && !slots_.back().ready &&
+        !worker_->executor().takes_effect_at_once())
+      return false;
     return slots_.size() < kMaxUnsentResponses &&
            unsent_bytes_ < kMaxUnsentBytes &&
            ResponseRoom(worker_->buffers()) > kModestResponseBytes;

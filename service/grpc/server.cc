@@ -80,7 +80,10 @@ std::shared_ptr<grpc::ServerCredentials> CredentialsFor(
 }  // namespace
 
 struct Server::Parts {
-  explicit Parts(storage::Cache& cache) : executor(cache) {}
+  Parts(storage::Cache& cache, const ServerOptions& options)
+      : local(cache),
+        executor(options.executor != nullptr ? *options.executor : local),
+        health(options.serving) {}
 
   Executor& ExecutorFor(int thread, Recorder* recorder) {
     if (recorder == nullptr) return executor;
@@ -88,7 +91,8 @@ struct Server::Parts {
                               absl::MakeSpan(recorder->requests[thread]));
   }
 
-  LocalExecutor executor;
+  LocalExecutor local;
+  Executor& executor;
   std::deque<TimedExecutor> timed;
   std::optional<Authenticator> authenticator;
   std::shared_ptr<BufferPool> buffers;
@@ -106,7 +110,7 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
   // Debian's abseil is built to look for deadlocks at each of gRPC's locks.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
-  auto parts = std::make_unique<Parts>(cache);
+  auto parts = std::make_unique<Parts>(cache, options);
   parts->address = options.listen;
   parts->buffers = options.buffers;
   parts->authenticator = options.security.authenticator;
@@ -119,6 +123,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
                            &parts->address.port);
   builder.RegisterService(&parts->service);
   builder.RegisterService(&parts->health);
+  if (options.extra_service != nullptr)
+    builder.RegisterService(options.extra_service);
   for (int i = 0; i < options.threads; ++i) {
     parts->workers.push_back(std::make_unique<Worker>(
         builder.AddCompletionQueue(), parts->service,
@@ -143,6 +149,8 @@ Server::~Server() {
   parts_->health.SetServing(false);
   parts_->server->Shutdown(std::chrono::system_clock::now() + kDrainTime);
 }
+
+void Server::SetServing(bool serving) { parts_->health.SetServing(serving); }
 
 const Address& Server::address() const { return parts_->address; }
 

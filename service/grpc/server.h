@@ -9,8 +9,13 @@
 #include "service/security/security.h"
 #include "storage/cache.h"
 
+namespace grpc {
+class Service;
+}
+
 namespace depcache::service {
 
+class Executor;
 struct Recorder;
 
 struct ServerOptions {
@@ -22,6 +27,13 @@ struct ServerOptions {
   Recorder* recorder = nullptr;
   // Holds unsent responses. Requests on their way in get twice as much.
   std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>();
+
+  // For a cluster. If set, they outlive the server, and the executor answers in
+  // place of the cache.
+  Executor* executor = nullptr;
+  grpc::Service* extra_service = nullptr;
+  // What the health service says at first.
+  bool serving = true;
 };
 
 // Serves a cache over gRPC, with reflection and the standard health service.
@@ -35,6 +47,9 @@ class Server {
   // Reports NOT_SERVING, gives running calls a moment and cancels the rest.
   // Afterwards no call uses the cache.
   ~Server();
+
+  // Changes what the health service says. Thread-safe.
+  void SetServing(bool serving);
 
   // With the real port, where port 0 was asked for.
   const Address& address() const;

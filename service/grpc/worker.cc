@@ -56,14 +56,14 @@ void Worker::Post(grpc::Alarm& alarm, Event& event) {
   alarm.Set(queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC), event.tag());
 }
 
-absl::StatusOr<Rights> Worker::CheckToken(
-    const grpc::ServerContext& call) const {
+absl::StatusOr<Rights> CheckToken(const Authenticator& authenticator,
+                                  const grpc::ServerContextBase& call) {
   const auto& metadata = call.client_metadata();
   const auto [first, last] = metadata.equal_range("authorization");
-  if (first == last) return authenticator_->Check("");
+  if (first == last) return authenticator.Check("");
   if (std::next(first) != last)
     return absl::UnauthenticatedError("send only one \"authorization\" value");
-  return authenticator_->Check({first->second.data(), first->second.size()});
+  return authenticator.Check({first->second.data(), first->second.size()});
 }
 
 void Worker::Run() {

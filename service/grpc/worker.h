@@ -37,6 +37,10 @@ class MemberEvent final : public Event {
   Owner& owner_;
 };
 
+// The rights that the token of `call` gives.
+absl::StatusOr<Rights> CheckToken(const Authenticator& authenticator,
+                                  const grpc::ServerContextBase& call);
+
 // One thread and its completion queue. A call stays with the worker that
 // accepted it and all its events run on that thread, so it needs no lock.
 class Worker {
@@ -75,7 +79,7 @@ class Worker {
   // The rights of a call that has arrived, or the status to end it with.
   absl::StatusOr<Rights> Authenticate(const grpc::ServerContext& call) const {
     if (authenticator_ == nullptr) return Rights::kReadWrite;
-    return CheckToken(call);
+    return CheckToken(*authenticator_, call);
   }
 
   // These two may be called from any thread.
@@ -84,7 +88,6 @@ class Worker {
   void Post(grpc::Alarm& alarm, Event& event);
 
  private:
-  absl::StatusOr<Rights> CheckToken(const grpc::ServerContext& call) const;
   void Run();
   void Release(bool ok);
 

@@ -11,14 +11,6 @@
 namespace depcache::service::memcached {
 namespace {
 
-std::vector<std::string_view> SplitWords(std::string_view text) {
-  std::vector<std::string_view> words;
-  for (std::string_view word; !(word = NextWord(text)).empty();) {
-    words.push_back(word);
-  }
-  return words;
-}
-
 std::string Either(const absl::StatusOr<bool>& found, std::string yes,
                    const char* no) {
   if (!found.ok()) return ErrorLine(found.status());
@@ -45,7 +37,9 @@ std::string StoreValue(Port& port, const Command& command,
   }
   const absl::StatusOr<storage::SetResult> result = port.cache().Set(request);
   if (!result.ok()) {
-    DropOldValue(port, command);
+    // A failed set must not leave the old value to be read.
+    if (command.verb == Verb::kSet)
+      port.cache().Delete(command.key).IgnoreError();
     return absl::IsResourceExhausted(result.status())
                ? std::string(kNoMemory)
                : ErrorLine(result.status());
@@ -121,11 +115,6 @@ std::string RunChange(Port& port, const Command& command,
   }
 }
 
-void DropOldValue(Port& port, const Command& command) {
-  if (command.verb == Verb::kSet)
-    port.cache().Delete(command.key).IgnoreError();
-}
-
 void RunInvalidation(Port& port, const Command& command,
                      std::function<void(std::string)> done) {
   auto answer = [noreply = command.noreply, done = std::move(done)](
@@ -141,12 +130,7 @@ void RunInvalidation(Port& port, const Command& command,
   } else if (command.verb == Verb::kInvalidateNamespace) {
     port.cache().InvalidateNamespaces(SplitWords(command.words), {},
                                       std::move(answer));
-  } else if (const storage::Duration delay = port.TtlOf(command.exptime);
-             delay > storage::Duration::zero()) {
-    port.FlushAfter(delay);
-    answer(storage::Version{0});
   } else {
-    port.FlushAfter({});
     port.cache().Flush(std::move(answer));
   }
 }

@@ -22,11 +22,14 @@ inline constexpr std::string_view kNoMemory =
 std::string RunChange(Port& port, const Command& command,
                       std::string_view data);
 
-// For a storage command whose value cannot be taken: a failed `set` must not
-// leave the old value to be read.
-void DropOldValue(Port& port, const Command& command);
+// Of flush_all, invalidate_tag or invalidate_namespace.
+inline storage::Scope ScopeOf(Verb verb) {
+  if (verb == Verb::kFlushAll) return storage::Scope::kEverything;
+  return verb == Verb::kInvalidateTag ? storage::Scope::kTag
+                                      : storage::Scope::kNamespace;
+}
 
-// Runs flush_all, invalidate_tag or invalidate_namespace. `done` gets the
+// Runs one of those three, at once. `done` gets the
 // reply, with its line ending, once: before this returns or later on any
 // thread.
 void RunInvalidation(Port& port, const Command& command,

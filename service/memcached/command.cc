@@ -182,6 +182,14 @@ std::string_view NextWord(std::string_view& text) {
   return word;
 }
 
+std::vector<std::string_view> SplitWords(std::string_view text) {
+  std::vector<std::string_view> words;
+  for (std::string_view word; !(word = NextWord(text)).empty();) {
+    words.push_back(word);
+  }
+  return words;
+}
+
 Command ParseCommand(std::string_view line) {
   const std::string_view name = NextWord(line);
   const Syntax* const syntax = FindSyntax(name);

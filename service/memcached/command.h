@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <string_view>
+#include <vector>
 
 namespace depcache::service::memcached {
 
@@ -42,6 +43,10 @@ enum class Verb {
 // Its views point into the line.
 struct Command {
   bool retrieves() const { return verb >= Verb::kGet && verb <= Verb::kGats; }
+  bool wants_unique() const {
+    return verb == Verb::kGets || verb == Verb::kGats;
+  }
+  bool touches() const { return verb == Verb::kGat || verb == Verb::kGats; }
 
   Verb verb = Verb::kInvalid;
   // The reply to an invalid line.
@@ -69,6 +74,7 @@ size_t MaxLineBytes(std::string_view start);
 
 // Takes the next word off `text`. Empty when none is left.
 std::string_view NextWord(std::string_view& text);
+std::vector<std::string_view> SplitWords(std::string_view text);
 
 // Reads a value as incr does: a decimal number, with any white space around it.
 std::optional<uint64_t> ParseCounter(std::string_view value);

@@ -24,11 +24,13 @@ storage::Duration Port::TtlOf(int64_t exptime) const {
   return left > storage::Duration::zero() ? left : storage::kAlreadyExpired;
 }
 
-void Port::FlushAfter(storage::Duration delay) {
+bool Port::ScheduleFlush(int64_t exptime) {
+  const storage::Duration delay = TtlOf(exptime);
+  const bool delayed = delay > storage::Duration::zero();
   const storage::Lock lock(flush_mutex_);
-  flush_at_ = delay == storage::Duration::zero()
-                  ? storage::kNever
-                  : storage::After(cache_.options().clock->Now(), delay);
+  flush_at_ = delayed ? storage::After(cache_.options().clock->Now(), delay)
+                      : storage::kNever;
+  return delayed;
 }
 
 void Port::FlushIfDue(bool early) {
@@ -43,9 +45,15 @@ void Port::FlushIfDue(bool early) {
   if (!due()) return;
   // A refusal comes before Flush returns, and leaves the flush due.
   auto refused = std::make_shared<std::atomic<bool>>(false);
-  cache_.Flush([refused](const absl::StatusOr<storage::Version>& version) {
-    *refused = absl::IsResourceExhausted(version.status());
-  });
+  if (router_ != nullptr) {
+    router_->Run(
+        {.verb = Verb::kFlushAll}, {}, {},
+        [refused](const std::string& reply) { *refused = reply != "OK\r\n"; });
+  } else {
+    cache_.Flush([refused](const absl::StatusOr<storage::Version>& version) {
+      *refused = absl::IsResourceExhausted(version.status());
+    });
+  }
   if (!*refused) flush_at_ = storage::kNever;
 }
 

@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "service/base/buffer_pool.h"
+#include "service/memcached/router.h"
 #include "storage/base/mutex.h"
 #include "storage/cache.h"
 
@@ -18,22 +19,26 @@ namespace depcache::service::memcached {
 // What all connections to the memcached port share. Thread-safe.
 class Port {
  public:
-  // `cache` must outlive the port. `buffers` holds long lines, large values and
-  // their replies.
+  // `cache` and any `router` must outlive the port. `buffers` holds long lines,
+  // large values and their replies.
   Port(storage::Cache& cache, int max_connections,
-       std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>())
+       std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>(),
+       Router* router = nullptr)
       : cache_(cache),
+        router_(router),
         max_connections_(max_connections),
         buffers_(std::move(buffers)) {}
 
   storage::Cache& cache() { return cache_; }
+  Router* router() { return router_; }
   BufferPool& buffers() { return *buffers_; }
 
   // An exptime as a TTL: seconds up to 30 days, a Unix time beyond that.
   storage::Duration TtlOf(int64_t exptime) const;
 
-  // Each flush_all replaces one that is still to come. Zero cancels it.
-  void FlushAfter(storage::Duration delay);
+  // For each flush_all, which replaces one that is still to come. Returns
+  // whether it has a delay; if not, the caller flushes.
+  bool ScheduleFlush(int64_t exptime);
   // Cheap unless a flush is to come. With `early`, runs it whether due or not.
   void FlushIfDue(bool early = false);
 
@@ -48,6 +53,7 @@ class Port {
 
  private:
   storage::Cache& cache_;
+  Router* const router_;
   const int max_connections_;
   const std::shared_ptr<BufferPool> buffers_;
   std::atomic<storage::Instant> flush_at_ = storage::kNever;

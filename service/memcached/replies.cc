@@ -15,6 +15,8 @@ uint64_t Replies::AddGap() {
 
 void Replies::FillGap(uint64_t number, std::string text) {
   Gap& gap = gaps_[number - first_gap_];
+  if (text.size() > kHighWater && !Reserve(text.size()))
+    text = absl::StrCat("SERVER_ERROR ", kNoMemoryForReply, "\r\n");
   middle_bytes_ += text.size();
   gap.text = std::move(text);
   gap.filled = true;

@@ -12,11 +12,15 @@
 
 namespace depcache::service::memcached {
 
+inline constexpr const char* kNoMemoryForReply =
+    "out of memory writing get response";
+
 // One connection's unsent replies, in order. A reply that is not known yet
 // leaves a gap, which holds back those after it. Not thread-safe.
 class Replies {
  public:
-  explicit Replies(BufferPool& pool) : claim_(pool, 2 * kHighWater) {}
+  Replies(BufferPool& pool, size_t max_gaps)
+      : claim_(pool, 2 * kHighWater), max_gaps_(max_gaps) {}
 
   // Where to append.
   std::string& tail() { return gaps_.empty() ? ready_ : gaps_.back().after; }
@@ -31,7 +35,9 @@ class Replies {
   void FillGap(uint64_t number, std::string text);
 
   // Whether to stop running commands until some of this is sent.
-  bool full() const { return size() >= kHighWater || gaps_.size() >= kMaxGaps; }
+  bool full() const {
+    return size() >= kHighWater || gaps_.size() >= max_gaps_;
+  }
   bool waiting() const { return !gaps_.empty(); }
 
   std::string_view sendable() const {
@@ -41,7 +47,6 @@ class Replies {
 
  private:
   static constexpr size_t kHighWater = size_t{32} << 10;
-  static constexpr size_t kMaxGaps = 256;
 
   struct Gap {
     bool filled = false;
@@ -55,6 +60,7 @@ class Replies {
   }
 
   BufferPool::Claim claim_;
+  const size_t max_gaps_;
   std::string ready_;
   size_t sent_ = 0;
   std::deque<Gap> gaps_;

@@ -5,12 +5,20 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "storage/base/text.h"
 #include "storage/limits.h"
 
 namespace depcache::service::memcached {
 namespace {
 
-// The query that `key` stands for when no item has that name.
+constexpr size_t kMaxHeadBytes = kMaxKeyBytes + 80;
+
+absl::Status NoMemoryForReply() {
+  return absl::ResourceExhaustedError(kNoMemoryForReply);
+}
+
+}  // namespace
+
 std::optional<storage::DimensionQuery> AsWildcard(std::string_view key) {
   if (!key.starts_with('*') && !key.ends_with('*')) return std::nullopt;
   const size_t period = key.find('.');
@@ -22,19 +30,31 @@ std::optional<storage::DimensionQuery> AsWildcard(std::string_view key) {
   return {{.axis = storage::Axis::kSecond, .part = second}};
 }
 
-absl::Status NoMemoryForReply() {
-  return absl::ResourceExhaustedError("out of memory writing get response");
+void AppendMatch(std::string_view match, std::string& listing) {
+  absl::StrAppend(&listing, match.size(), " ", storage::ToAbsl(match), "\r\n");
 }
 
-}  // namespace
+std::string RetrieveOne(Port& port, const Command& command) {
+  std::string_view words = command.words;
+  const std::string_view key = NextWord(words);
+  std::string value;
+  const auto visit = [&](const storage::Lookup& lookup) {
+    if (lookup.found) AppendValue(key, lookup, command.wants_unique(), value);
+  };
+  // The parser has checked all that could fail.
+  (command.touches()
+       ? port.cache().GetAndTouch(key, port.TtlOf(command.exptime), visit)
+       : port.cache().Get(key, {}, visit))
+      .IgnoreError();
+  return value;
+}
 
 Retrieval::Retrieval(Port& port, const Command& command, Replies& replies)
     : port_(port),
       replies_(replies),
-      with_unique_(command.verb == Verb::kGets || command.verb == Verb::kGats),
-      ttl_(command.verb == Verb::kGat || command.verb == Verb::kGats
-               ? std::optional(port.TtlOf(command.exptime))
-               : std::nullopt) {}
+      with_unique_(command.wants_unique()),
+      ttl_(command.touches() ? std::optional(port.TtlOf(command.exptime))
+                             : std::nullopt) {}
 
 bool Retrieval::Continue(std::string_view words) {
   std::string_view rest = words.substr(done_bytes_);
@@ -96,9 +116,7 @@ void Retrieval::ListPage(std::string_view& words) {
     return;
   }
   std::string& data = listing_->data;
-  for (const std::string& match : page->matches) {
-    absl::StrAppend(&data, match.size(), " ", match, "\r\n");
-  }
+  for (const std::string& match : page->matches) AppendMatch(match, data);
   listing_->page_token = std::move(page->next_page_token);
   if (data.size() > storage::kMaxMessageBytes) {
     failure_ = absl::ResourceExhaustedError(
@@ -114,11 +132,16 @@ void Retrieval::ListPage(std::string_view& words) {
 }
 
 void Retrieval::AddValue(std::string_view key, const storage::Lookup& lookup) {
-  std::array<char, kMaxKeyBytes + 80> head;
-  if (!replies_.Reserve(head.size() + lookup.value.size())) {
+  if (replies_.Reserve(kMaxHeadBytes + lookup.value.size())) {
+    AppendValue(key, lookup, with_unique_, replies_.tail());
+  } else {
     failure_ = NoMemoryForReply();
-    return;
   }
+}
+
+void AppendValue(std::string_view key, const storage::Lookup& lookup,
+                 bool with_unique, std::string& out) {
+  std::array<char, kMaxHeadBytes> head;
   char* end = std::copy_n("VALUE ", 6, head.data());
   end = std::copy(key.begin(), key.end(), end);
   const auto add_number = [&](uint64_t number) {
@@ -127,10 +150,9 @@ void Retrieval::AddValue(std::string_view key, const storage::Lookup& lookup) {
   };
   add_number(lookup.flags);
   add_number(lookup.value.size());
-  if (with_unique_) add_number(lookup.version);
+  if (with_unique) add_number(lookup.version);
   end = std::copy_n("\r\n", 2, end);
 
-  std::string& out = replies_.tail();
   // In one step, since growing by doubling would hold a large value twice.
   out.reserve(out.size() + (end - head.data()) + lookup.value.size() +
               sizeof("\r\nEND\r\n"));

@@ -13,6 +13,17 @@
 
 namespace depcache::service::memcached {
 
+// The query that `key`, such as "a.*", stands for when no item has that name.
+std::optional<storage::DimensionQuery> AsWildcard(std::string_view key);
+void AppendMatch(std::string_view match, std::string& listing);
+
+// Appends a VALUE line and its data.
+void AppendValue(std::string_view key, const storage::Lookup& lookup,
+                 bool with_unique, std::string& out);
+
+// The VALUE of the first key of a retrieval, or nothing for a miss.
+std::string RetrieveOne(Port& port, const Command& command);
+
 // One get, gets, gat or gats, run a piece at a time: its reply can be far
 // larger than a connection may buffer.
 class Retrieval {

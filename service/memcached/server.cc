@@ -33,7 +33,7 @@ std::vector<std::shared_ptr<Loop>> MakeLoops(int count) {
 class Server::Parts {
  public:
   Parts(storage::Cache& cache, const ServerOptions& options, int threads)
-      : port_(cache, options.max_connections, options.buffers),
+      : port_(cache, options.max_connections, options.buffers, options.router),
         address_(*options.listen),
         loops_(MakeLoops(threads)),
         acceptor_(loops_.front()->events),

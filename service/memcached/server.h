@@ -11,6 +11,8 @@
 
 namespace depcache::service::memcached {
 
+class Router;
+
 struct ServerOptions {
   // The port is off without it.
   std::optional<Address> listen;
@@ -19,6 +21,8 @@ struct ServerOptions {
   bool unauthenticated = false;
   // Holds large requests and replies.
   std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>();
+  // If set, it answers in place of the cache, and outlives the server.
+  Router* router = nullptr;
 };
 
 // Serves a cache over memcached's text protocol.

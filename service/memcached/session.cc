@@ -10,6 +10,7 @@ namespace {
 
 // Then other connections get their turn.
 constexpr int kStepsPerTurn = 256;
+constexpr size_t kMaxLateReplies = 256;
 
 constexpr char kBinaryRequest = '\x80';
 
@@ -18,7 +19,8 @@ constexpr char kBinaryRequest = '\x80';
 Session::Session(Port& port, LateReply late_reply)
     : port_(port),
       late_reply_(std::move(late_reply)),
-      replies_(port.buffers()),
+      // A routed command has taken effect only once it is answered.
+      replies_(port.buffers(), port.router() == nullptr ? kMaxLateReplies : 1),
       input_claim_(port.buffers(), kSmallInput) {}
 
 Session::State Session::Run(std::string_view& input) {
@@ -50,14 +52,14 @@ Session::State Session::Step(std::string_view& input) {
   std::string_view line = input.substr(0, end);
   if (line.ends_with('\r')) line.remove_suffix(1);
   const Command command = ParseCommand(line);
-  if (command.data_bytes) return RunWithData(command, end + 1, input);
-  if (command.retrieves()) {
+  if (command.data_bytes) return RunWithData(command, line, end + 1, input);
+  if (command.retrieves() && port_.router() == nullptr) {
     retrieval_.emplace(port_, command, replies_);
     words_offset_ = command.words.begin() - input.begin();
     words_bytes_ = command.words.size();
     return ContinueRetrieval(input);
   }
-  const State state = RunSimple(command);
+  const State state = RunSimple(command, line);
   Consume(end + 1, input);
   return state;
 }
@@ -74,7 +76,8 @@ Session::State Session::AwaitLine(std::string_view input) {
   return State::kNeedsInput;
 }
 
-Session::State Session::RunWithData(const Command& command, size_t line_bytes,
+Session::State Session::RunWithData(const Command& command,
+                                    std::string_view line, size_t line_bytes,
                                     std::string_view& input) {
   const size_t data_bytes = *command.data_bytes;
   const size_t total = line_bytes + data_bytes + 2;
@@ -88,15 +91,19 @@ Session::State Session::RunWithData(const Command& command, size_t line_bytes,
   }
   if (!refusal.empty()) {
     // The data is never run as commands, whatever was wrong with its line.
-    DropOldValue(port_, command);
+    if (command.verb == Verb::kSet) {
+      // A failed set must not leave the old value to be read.
+      const std::string drop =
+          "delete " + std::string(command.key) + " noreply";
+      Dispatch(ParseCommand(drop), drop, {});
+    }
     Reply(command, refusal);
     to_skip_ = data_bytes + 2;
     Consume(line_bytes, input);
     return State::kHasWork;
   }
   if (input.substr(total - 2, 2) == "\r\n") {
-    Reply(command,
-          RunChange(port_, command, input.substr(line_bytes, data_bytes)));
+    Dispatch(command, line, input.substr(line_bytes, data_bytes));
   } else {
     Reply(command, "CLIENT_ERROR bad data chunk");
   }
@@ -112,7 +119,8 @@ Session::State Session::ContinueRetrieval(std::string_view& input) {
   return State::kHasWork;
 }
 
-Session::State Session::RunSimple(const Command& command) {
+Session::State Session::RunSimple(const Command& command,
+                                  std::string_view line) {
   std::string_view words = command.words;
   switch (command.verb) {
     using enum Verb;
@@ -130,15 +138,25 @@ Session::State Session::RunSimple(const Command& command) {
     case kStats:
       replies_.tail() += port_.Stats(NextWord(words));
       break;
-    case kFlushAll:
-    case kInvalidateTag:
-    case kInvalidateNamespace:
-      RunInvalidation(port_, command, late_reply_(replies_.AddGap()));
-      break;
     default:
-      Reply(command, RunChange(port_, command, {}));
+      if (command.verb == kFlushAll && port_.ScheduleFlush(command.exptime)) {
+        Reply(command, "OK");
+      } else {
+        Dispatch(command, line, {});
+      }
   }
   return State::kHasWork;
+}
+
+void Session::Dispatch(const Command& command, std::string_view line,
+                       std::string_view data) {
+  if (Router* router = port_.router()) {
+    router->Run(command, line, data, late_reply_(replies_.AddGap()));
+  } else if (command.key.empty()) {
+    RunInvalidation(port_, command, late_reply_(replies_.AddGap()));
+  } else {
+    Reply(command, RunChange(port_, command, data));
+  }
 }
 
 // Answers in the binary protocol, so that the client can show the reason.

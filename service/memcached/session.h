@@ -51,10 +51,13 @@ class Session {
  private:
   State Step(std::string_view& input);
   State AwaitLine(std::string_view input);
-  State RunWithData(const Command& command, size_t line_bytes,
-                    std::string_view& input);
+  State RunWithData(const Command& command, std::string_view line,
+                    size_t line_bytes, std::string_view& input);
   State ContinueRetrieval(std::string_view& input);
-  State RunSimple(const Command& command);
+  State RunSimple(const Command& command, std::string_view line);
+  // Runs a command that concerns the cache, here or through the port's router.
+  void Dispatch(const Command& command, std::string_view line,
+                std::string_view data);
   State RefuseBinary(std::string_view input);
   void Reply(const Command& command, std::string_view line);
   bool Want(size_t bytes);

@@ -19,6 +19,9 @@ class TimedExecutor final : public Executor {
 
   size_t Execute(const Method& method, Rights rights, grpc::ByteBuffer& request,
                  Responder& responder) override;
+  bool takes_effect_at_once() const override {
+    return inner_.takes_effect_at_once();
+  }
 
  private:
   Executor& inner_;

@@ -13,17 +13,6 @@
 namespace depcache::service {
 namespace {
 
-// Gives `use` the text of the file, if there is one, and names it in any error.
-absl::Status UseFile(const char* flag, const std::string& path,
-                     absl::FunctionRef<absl::Status(const std::string&)> use) {
-  if (path.empty()) return absl::OkStatus();
-  const absl::StatusOr<std::string> text = common::ReadTextFile(path);
-  const absl::Status status = text.ok() ? use(*text) : text.status();
-  if (status.ok()) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat(
-      "cannot use ", flag, " ", storage::Quote(path), ": ", status.message()));
-}
-
 absl::Status LoadTls(const SecurityFiles& files, Tls& tls) {
   DEPCACHE_RETURN_IF_ERROR(
       UseFile("--tls-cert", files.tls_cert, [&](const std::string& text) {
@@ -48,10 +37,25 @@ absl::Status LoadTokens(const std::string& text, Security& security) {
   auto authenticator = Authenticator::Create(*tokens);
   if (!authenticator.ok()) return authenticator.status();
   security.authenticator = *std::move(authenticator);
+  for (const Token& token : *tokens) {
+    if (token.rights != Rights::kReadWrite) continue;
+    security.read_write_token = token.secret;
+    break;
+  }
   return absl::OkStatus();
 }
 
 }  // namespace
+
+absl::Status UseFile(const char* flag, const std::string& path,
+                     absl::FunctionRef<absl::Status(const std::string&)> use) {
+  if (path.empty()) return absl::OkStatus();
+  const absl::StatusOr<std::string> text = common::ReadTextFile(path);
+  const absl::Status status = text.ok() ? use(*text) : text.status();
+  if (status.ok()) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "cannot use ", flag, " ", storage::Quote(path), ": ", status.message()));
+}
 
 absl::Status CheckComplete(const SecurityFiles& files) {
   if (files.tls_cert.empty() != files.tls_key.empty()) {

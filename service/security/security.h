@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "service/base/address.h"
 #include "service/security/authenticator.h"
@@ -34,7 +35,14 @@ struct Security {
   std::optional<Tls> tls{};
   // Without one, every caller may read and write.
   std::optional<Authenticator> authenticator{};
+  // The first in the file, which the members of a cluster present to each
+  // other.
+  std::string read_write_token{};
 };
+
+// Gives `use` the text of the file, if there is one, and names it in any error.
+absl::Status UseFile(const char* flag, const std::string& path,
+                     absl::FunctionRef<absl::Status(const std::string&)> use);
 
 // Fails if a file is set without another that it needs. Reads nothing.
 absl::Status CheckComplete(const SecurityFiles& files);

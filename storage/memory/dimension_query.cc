@@ -5,12 +5,12 @@
 #include <utility>
 #include <vector>
 
-#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 #include "storage/limits.h"
 #include "storage/memory/reads.h"
+#include "storage/page_token.h"
 
 namespace depcache::storage {
 namespace {
@@ -21,31 +21,6 @@ constexpr size_t kKeysPerListing = 256;
 // A page ends early after this many keys that are dead but not yet reclaimed,
 // so that one call cannot occupy a thread for long.
 constexpr size_t kMaxDeadPerPage = 20'000;
-
-// Ties a token to its query and guards it against damage.
-std::string TokenCheck(const DimensionQuery& query, std::string_view after) {
-  const Digest digest = DigestOf(
-      absl::StrCat(query.part.size(), ":", ToAbsl(query.part), ToAbsl(after)),
-      static_cast<uint32_t>(query.axis));
-  return {digest.data(), 4};
-}
-
-std::string MakePageToken(const DimensionQuery& query,
-                          const std::string& after) {
-  return absl::WebSafeBase64Escape(TokenCheck(query, after) + after);
-}
-
-absl::StatusOr<std::string> ParsePageToken(const DimensionQuery& query) {
-  if (query.page_token.empty()) return "";
-  std::string bytes;
-  if (absl::WebSafeBase64Unescape(ToAbsl(query.page_token), &bytes) &&
-      bytes.size() > 4) {
-    std::string after = bytes.substr(4);
-    if (bytes.starts_with(TokenCheck(query, after))) return after;
-  }
-  return absl::InvalidArgumentError(
-      "page_token is malformed or belongs to another query");
-}
 
 absl::Status CheckQuery(const DimensionQuery& query) {
   DEPCACHE_RETURN_IF_ERROR(

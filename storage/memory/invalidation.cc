@@ -1,5 +1,7 @@
 #include "storage/memory/invalidation.h"
 
+#include <vector>
+
 #include "storage/memory/eviction.h"
 
 namespace depcache::storage {
@@ -23,6 +25,24 @@ void InvalidateInMemory(Store& store, Sweeper& sweeper, Scope scope,
       }
     }
     MakeRoom(store);
+  }
+}
+
+void ForgetPartitions(Store& store, absl::Span<const size_t> partitions) {
+  // An item's dependents are in its partition, so there is nothing to push
+  // down.
+  {
+    const GraphLock graph(store);
+    store.stamps.StampPartitions(partitions);
+  }
+  std::vector<bool> dropped(store.options.partitions);
+  for (const size_t partition : partitions) dropped[partition] = true;
+  for (size_t i = 0; i < kShardCount; ++i) {
+    Shard& shard = store.shards[i];
+    const Lock lock(shard.mutex);
+    shard.leases.EndIf([&](std::string_view key) {
+      return dropped[store.options.partition_of(key)];
+    });
   }
 }
 

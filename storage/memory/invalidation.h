@@ -15,6 +15,9 @@ namespace depcache::storage {
 void InvalidateInMemory(Store& store, Sweeper& sweeper, Scope scope,
                         absl::Span<const std::string> names, Duration grace);
 
+// Cache::DropPartitions.
+void ForgetPartitions(Store& store, absl::Span<const size_t> partitions);
+
 }  // namespace depcache::storage
 
 #endif  // DEPCACHE_STORAGE_MEMORY_INVALIDATION_H_

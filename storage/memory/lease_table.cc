@@ -1,5 +1,7 @@
 #include "storage/memory/lease_table.h"
 
+#include <vector>
+
 namespace depcache::storage {
 
 LeaseTable::LeaseTable(Budget& budget)
@@ -31,6 +33,14 @@ void LeaseTable::End(const Hashed& key) {
   by_expiry_.erase({lease->until, lease});
   account_.Refund(lease->footprint());
   delete lease;
+}
+
+void LeaseTable::EndIf(absl::FunctionRef<bool(std::string_view key)> chosen) {
+  std::vector<const Lease*> leases;
+  by_key_.ForEach([&](const Lease* lease) {
+    if (chosen(lease->name)) leases.push_back(lease);
+  });
+  for (const Lease* lease : leases) End(Hashed(lease->name));
 }
 
 size_t LeaseTable::DropExpired(Instant now, size_t count) {

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/container/btree_set.h"
+#include "absl/functional/function_ref.h"
 #include "storage/base/clock.h"
 #include "storage/base/names.h"
 #include "storage/memory/budget.h"
@@ -29,6 +30,7 @@ class LeaseTable {
   // Replaces any lease on `key`.
   void Grant(const Hashed& key, Version id, Instant until);
   void End(const Hashed& key);
+  void EndIf(absl::FunctionRef<bool(std::string_view key)> chosen);
 
   // Drops up to `count` leases that have run out, and returns how many.
   size_t DropExpired(Instant now, size_t count);

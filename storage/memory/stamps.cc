@@ -12,12 +12,15 @@ size_t Stamps::Namespace::footprint() const {
          HeapFootprint(history);
 }
 
-Stamps::Stamps(Counter& counter, TagTable& tags, Budget& budget)
-    : counter_(counter),
+Stamps::Stamps(Counter& counter, TagTable& tags, Budget& budget,
+               const Options& options)
+    : options_(options),
+      counter_(counter),
       tags_(tags),
       tag_account_(budget[MemoryKind::kTags]),
       namespace_account_(budget[MemoryKind::kNamespaces]),
       namespace_share_(budget.limit() / 32),
+      partitions_(options.partitions),
       namespaces_(namespace_share_ * 2, namespace_account_) {}
 
 Stamps::~Stamps() {
@@ -28,6 +31,8 @@ template <typename Visit>
 void Stamps::ForEachHit(const Item& item, Visit visit) const {
   const Version checked = item.checked();
   if (flushed_ > checked) visit(Death{Cause::kFlush}, Fate::Dead());
+  if (LostPartitionAfter(item, checked))
+    visit(Death{Cause::kEvicted}, Fate::Dead());
   for (const Tag* tag : item.tags()) {
     if (tag->history.latest() <= checked) continue;
     visit(Death{Cause::kTag, tag->key()}, tag->history.FateAfter(checked));
@@ -79,7 +84,7 @@ Death Stamps::Explain(const Item& item, Instant now) const {
 std::optional<std::string_view> Stamps::InvalidatedAfter(
     const Item& item, Version version) const {
   const SharedLock lock(mutex_);
-  if (flushed_ > version) return "";
+  if (flushed_ > version || LostPartitionAfter(item, version)) return "";
   for (const Tag* tag : item.tags()) {
     if (recent_tags_.MayHaveChangedAfter(Hashed(tag->key()).hash, version))
       return tag->key();
@@ -128,6 +133,14 @@ void Stamps::StampNamespace(std::string_view name, Instant now,
 void Stamps::StampEverything() {
   const Lock lock(mutex_);
   latest_ = flushed_ = counter_.Next();
+}
+
+void Stamps::StampPartitions(absl::Span<const size_t> partitions) {
+  const Lock lock(mutex_);
+  latest_partition_ = counter_.Next();
+  for (const size_t partition : partitions)
+    partitions_[partition] = latest_partition_;
+  latest_ = latest_partition_;
 }
 
 uint64_t Stamps::Retire(const Sweep& sweep, uint64_t cursor, size_t count,

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/base/thread_annotations.h"
 #include "storage/base/counter.h"
@@ -17,6 +18,7 @@
 #include "storage/memory/node.h"
 #include "storage/memory/recent_changes.h"
 #include "storage/memory/tag_table.h"
+#include "storage/options.h"
 #include "storage/types.h"
 
 namespace depcache::storage {
@@ -43,7 +45,8 @@ class Stamps {
     Instant began;
   };
 
-  Stamps(Counter& counter, TagTable& tags, Budget& budget);
+  Stamps(Counter& counter, TagTable& tags, Budget& budget,
+         const Options& options);
   ~Stamps();
 
   // The item's fate by its TTL, its stamps and what has been pushed down to it.
@@ -61,6 +64,7 @@ class Stamps {
   Ref<Tag> StampTag(std::string_view name, Instant now, Duration grace);
   void StampNamespace(std::string_view name, Instant now, Duration grace);
   void StampEverything();
+  void StampPartitions(absl::Span<const size_t> partitions);
 
   // If the item's tags or namespaces, or everything, may have been invalidated
   // since the counter stood at `version`: the name, which is empty for a flush.
@@ -96,6 +100,13 @@ class Stamps {
   void ForEachHit(const Item& item, Visit visit) const
       ABSL_SHARED_LOCKS_REQUIRED(mutex_);
 
+  bool LostPartitionAfter(const Item& item, Version version) const
+      ABSL_SHARED_LOCKS_REQUIRED(mutex_) {
+    return latest_partition_ > version &&
+           partitions_[options_.partition_of(item.key())] > version;
+  }
+
+  const Options& options_;
   Counter& counter_;
   TagTable& tags_;
   Account& tag_account_;
@@ -108,6 +119,8 @@ class Stamps {
   mutable SharedMutex mutex_;
   Version flushed_ ABSL_GUARDED_BY(mutex_) = 0;
   Version latest_namespace_ ABSL_GUARDED_BY(mutex_) = 0;
+  Version latest_partition_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::vector<Version> partitions_ ABSL_GUARDED_BY(mutex_);
   HashIndex<Namespace> namespaces_ ABSL_GUARDED_BY(mutex_);
   // For fills, whose tags and namespaces may have no record above.
   RecentChanges recent_tags_ ABSL_GUARDED_BY(mutex_){kRecentBuckets};

@@ -8,7 +8,7 @@ Store::Store(const Options& given, Counter& shared_counter)
       counter(shared_counter),
       budget(given.memory_bytes),
       tags(budget, heap),
-      stamps(counter, tags, budget),
+      stamps(counter, tags, budget, given),
       dimensions(budget),
       shards(budget, dimensions),
       graph(shards, stamps, budget, given) {}

@@ -27,6 +27,7 @@ void ForEachKey(Scope scope, const std::vector<std::string>& names,
 Committer::Committer(const Options& options, Database& database,
                      Overlay& overlay, Counter& counter)
     : clock_(*options.clock),
+      follower_(options.follower),
       log_(options.log),
       on_sync_(options.on_sync),
       database_(database),
@@ -35,7 +36,12 @@ Committer::Committer(const Options& options, Database& database,
       state_(database.initial_state()) {}
 
 absl::Status Committer::Start(Version floor) {
-  state_.last_version = std::max(state_.last_version + kRestartGap, floor);
+  if (!follower_) {
+    state_.last_version = std::max(state_.last_version + kRestartGap, floor);
+    state_.source = state_.revision = 0;
+  } else if (state_.source == 0 && state_.last_version > 1) {
+    state_.last_version += kRestartGap;
+  }
   counter_.StartAfter(std::max(state_.reserved, floor));
   DEPCACHE_RETURN_IF_ERROR(Write({}, NextReservation()));
   thread_ = std::thread([this] { Run(); });
@@ -65,18 +71,22 @@ absl::Status Committer::CheckRoom() const {
       kMaxQueueBytes));
 }
 
-void Committer::Record(Scope scope, std::vector<std::string> names,
-                       Duration grace, Callback<Version> done) {
+void Committer::Record(Followed change, Callback<Version> done) {
   size_t bytes = sizeof(Invalidation);
-  for (const std::string& name : names) bytes += sizeof(name) + name.size();
+  for (const std::string& name : change.names)
+    bytes += sizeof(name) + name.size();
   queued_bytes_ += bytes;
   {
     // Reading the clock under the lock keeps times in the order of versions.
     const Lock lock(mutex_);
-    queue_.push_back(
-        {scope, std::move(names), grace, std::move(done), bytes, clock_.Now()});
+    queue_.push_back({std::move(change), std::move(done), bytes, clock_.Now()});
   }
   wake_.notify_one();
+}
+
+Position Committer::position() const {
+  const Lock lock(mutex_);
+  return position_;
 }
 
 DiskStats Committer::stats() const {
@@ -110,7 +120,17 @@ bool Committer::TakeGroup(Group& group) {
 }
 
 void Committer::Commit(Group& group) {
-  for (Invalidation& each : group) each.version = ++state_.last_version;
+  for (Invalidation& each : group) {
+    if (!follower_) each.version = state_.last_version + 1;
+    state_.last_version = std::max(state_.last_version, each.version);
+    if (!each.position) continue;
+    state_.source = each.position->source;
+    state_.revision = each.position->revision;
+  }
+  {
+    const Lock lock(mutex_);
+    position_ = {state_.source, state_.revision, state_.last_version};
+  }
   if (healthy_ && !Write(RecordsOf(group), NextReservation()).ok()) {
     log_(Severity::kError,
          absl::StrCat(failure_.message(),

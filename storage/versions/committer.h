@@ -16,6 +16,7 @@
 #include "absl/status/status.h"
 #include "storage/base/counter.h"
 #include "storage/base/mutex.h"
+#include "storage/following.h"
 #include "storage/options.h"
 #include "storage/types.h"
 #include "storage/versions/database.h"
@@ -48,19 +49,15 @@ class Committer {
 
   // As in VersionStore.
   absl::Status CheckRoom() const;
-  void Record(Scope scope, std::vector<std::string> names, Duration grace,
-              Callback<Version> done);
+  void Record(Followed change, Callback<Version> done);
+  Position position() const;
   DiskStats stats() const;
 
  private:
-  struct Invalidation {
-    Scope scope;
-    std::vector<std::string> names;
-    Duration grace;
+  struct Invalidation : Followed {
     Callback<Version> done;
     size_t bytes = 0;
     Instant time{};
-    Version version = 0;
   };
   using Group = std::vector<Invalidation>;
 
@@ -75,16 +72,18 @@ class Committer {
   Version NextReservation() const;
 
   const Clock& clock_;
+  const bool follower_;
   const Logger log_;
   const std::function<void(Duration)> on_sync_;
   Database& database_;
   Overlay& overlay_;
   Counter& counter_;
 
-  Mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable_any wake_;
   std::deque<Invalidation> queue_ ABSL_GUARDED_BY(mutex_);
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
+  Position position_ ABSL_GUARDED_BY(mutex_);
   // Includes the group that is being written.
   std::atomic<size_t> queued_bytes_ = 0;
 

@@ -43,16 +43,16 @@ std::string RecordKey(Scope scope, std::string_view name) {
 
 std::string EncodeState(const State& state) {
   std::string out;
-  PutNumbers(out,
-             {state.commit, state.run, state.last_version, state.reserved});
+  PutNumbers(out, {state.commit, state.run, state.last_version, state.reserved,
+                   state.source, state.revision});
   return out;
 }
 
 std::optional<State> DecodeState(std::string_view bytes) {
-  if (bytes.size() != 4 * kNumberBytes) return std::nullopt;
+  if (bytes.size() != 6 * kNumberBytes) return std::nullopt;
   State state;
-  for (int64_t* field :
-       {&state.commit, &state.run, &state.last_version, &state.reserved}) {
+  for (int64_t* field : {&state.commit, &state.run, &state.last_version,
+                         &state.reserved, &state.source, &state.revision}) {
     *field = TakeNumber(bytes);
     if (!FitsVersion(*field)) return std::nullopt;
   }

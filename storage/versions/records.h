@@ -33,6 +33,9 @@ struct State {
   Version last_version = 0;
   // No item has had a version above this one.
   Version reserved = 0;
+  // As in Position.
+  int64_t source = 0;
+  int64_t revision = 0;
 };
 
 inline constexpr std::string_view kStateKey = "s";

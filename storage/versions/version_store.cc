@@ -39,8 +39,14 @@ class RocksDbVersionStore final : public VersionStore {
 
   void Record(Scope scope, std::vector<std::string> names, Duration grace,
               Callback<Version> done) override {
-    committer_.Record(scope, std::move(names), grace, std::move(done));
+    committer_.Record({scope, std::move(names), grace}, std::move(done));
   }
+
+  void Follow(Followed change, Callback<Version> done) override {
+    committer_.Record(std::move(change), std::move(done));
+  }
+
+  Position position() const override { return committer_.position(); }
 
   void Read(std::vector<std::string> tags, std::vector<std::string> namespaces,
             Tolerances max_staleness, Callback<Versions> done) override {
@@ -83,7 +89,9 @@ absl::StatusOr<std::unique_ptr<VersionStore>> VersionStore::Open(
   auto directory =
       versions::Directory::Open(options.data_dir, options.file_system);
   DEPCACHE_RETURN_IF_ERROR(directory.status());
-  auto database = versions::Database::Open(**directory, wall);
+  // A follower gives out no version of its own.
+  auto database =
+      versions::Database::Open(**directory, options.follower ? 1 : wall);
   DEPCACHE_RETURN_IF_ERROR(database.status());
   auto store = std::make_unique<versions::RocksDbVersionStore>(
       options, counter, *std::move(directory), *std::move(database));

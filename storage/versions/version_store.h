@@ -10,6 +10,7 @@
 #include "storage/base/clock.h"
 #include "storage/base/counter.h"
 #include "storage/base/names.h"
+#include "storage/following.h"
 #include "storage/options.h"
 #include "storage/types.h"
 
@@ -49,6 +50,10 @@ class VersionStore {
   // trying to write it.
   virtual void Record(Scope scope, std::vector<std::string> names,
                       Duration grace, Callback<Version> done) = 0;
+
+  // As Record, with the version given. For Options::follower.
+  virtual void Follow(Followed change, Callback<Version> done) = 0;
+  virtual Position position() const = 0;
 
   // Looks up tags and canonical namespaces. A version shows once its Record has
   // ended, not before its sync, so a crash takes back none that was seen.

@@ -29,13 +29,12 @@ class Daemon:
         self.log = ""
         self._channel = None
         self._listening_or_ended = threading.Event()
-        # The log is a pipe, and SIGXFSZ stays ignored as Python has it, so that
-        # a limit on the size of files is an I/O error in the data directory alone.
+        # The log is a pipe, so that a limit on the size of files is an I/O error in
+        # the data directory alone.
         self.process = subprocess.Popen(
             [*command, "--data-dir", data_dir, *flags],
             stderr=subprocess.PIPE,
             text=True,
-            restore_signals=False,
             env={k: v for k, v in os.environ.items() if not k.startswith("DEPCACHE_")},
         )
         self._reader = threading.Thread(target=self._read_log, daemon=True)

@@ -7,43 +7,6 @@ import pytest
 from server_fixtures import eventually
 
 
-class Wire:
-    """A raw connection to a text-protocol port."""
-
-    def __init__(self, address):
-        unix = isinstance(address, str)
-        self.socket = socket.socket(socket.AF_UNIX if unix else socket.AF_INET)
-        self.socket.settimeout(30)
-        self.socket.connect(address)
-        self.reader = self.socket.makefile("rb")
-
-    def say(self, request):
-        """All the replies to `request`, however many there are."""
-        self.socket.sendall(request + b"version\r\n")
-        replies = b""
-        while not (line := self.reader.readline()).startswith(b"VERSION "):
-            assert line, f"closed after {replies!r}"
-            replies += line
-        return replies
-
-    def close(self):
-        self.reader.close()
-        self.socket.close()
-
-
-@pytest.fixture
-def connect():
-    wires = []
-
-    def connect(address):
-        wires.append(Wire(address))
-        return wires[-1]
-
-    yield connect
-    for wire in wires:
-        wire.close()
-
-
 @pytest.fixture
 def start_port(start_server):
     def start(*flags):

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Makes certificates for tests in DIR. ca.pem signs server.pem and client.pem,
-# which name localhost and 127.0.0.1. other-ca.pem signs only other-client.pem.
+# which name localhost and 127.0.0.1, and member.pem, which serves as both.
+# other-ca.pem signs only other-client.pem.
 # Each NAME.pem has its key in NAME.key.
 set -euo pipefail
 
@@ -40,3 +41,4 @@ authority other-ca
 leaf server ca serverAuth
 leaf client ca clientAuth
 leaf other-client other-ca clientAuth
+leaf member ca serverAuth,clientAuth

@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -14,8 +15,8 @@ import depcache
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 20
+def eventually(condition, seconds=20):
+    deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
@@ -84,3 +85,40 @@ def aio(server):
     client = depcache.AsyncClient(server.address, timeout=20)
     yield client
     client.close()
+
+
+class Wire:
+    """A raw connection to a text-protocol port."""
+
+    def __init__(self, address):
+        unix = isinstance(address, str)
+        self.socket = socket.socket(socket.AF_UNIX if unix else socket.AF_INET)
+        self.socket.settimeout(30)
+        self.socket.connect(address)
+        self.reader = self.socket.makefile("rb")
+
+    def say(self, request):
+        """All the replies to `request`, however many there are."""
+        self.socket.sendall(request + b"version\r\n")
+        replies = b""
+        while not (line := self.reader.readline()).startswith(b"VERSION "):
+            assert line, f"closed after {replies!r}"
+            replies += line
+        return replies
+
+    def close(self):
+        self.reader.close()
+        self.socket.close()
+
+
+@pytest.fixture
+def connect():
+    wires = []
+
+    def connect(address):
+        wires.append(Wire(address))
+        return wires[-1]
+
+    yield connect
+    for wire in wires:
+        wire.close()

@@ -1,0 +1,49 @@
+# A member of a cluster: etcd, the other members, and routing for both ports.
+
+set(generated)
+foreach(name etcd peer)
+  set(outputs ${name}.pb.cc ${name}.pb.h ${name}.grpc.pb.cc ${name}.grpc.pb.h)
+  add_custom_command(
+    OUTPUT ${outputs}
+    COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out . --grpc_out .
+      --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin> ${name}.proto
+    DEPENDS ${name}.proto
+    COMMENT "Generating C++ from ${name}.proto"
+    VERBATIM)
+  list(APPEND generated ${outputs})
+endforeach()
+add_custom_target(depcache_cluster_sources DEPENDS ${generated})
+add_dependencies(depcache_protos_sources depcache_cluster_sources)
+add_library(depcache_cluster_protos STATIC ${generated})
+add_dependencies(depcache_cluster_protos depcache_cluster_sources)
+set_target_properties(depcache_cluster_protos PROPERTIES UNITY_BUILD OFF)
+target_include_directories(depcache_cluster_protos SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(depcache_cluster_protos PUBLIC gRPC::grpc++ protobuf::libprotobuf)
+
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+
+add_library(depcache_cluster STATIC
+  cluster.cc
+  courier.cc
+  credentials.cc
+  etcd_client.cc
+  follower.cc
+  grpc_router.cc
+  membership.cc
+  memcached_router.cc
+  node.cc
+  owner.cc
+  peer_service.cc
+  peers.cc
+  progress.cc
+  publisher.cc
+  routed_batch.cc
+  slots.cc
+  standing.cc)
+target_link_libraries(depcache_cluster
+  PUBLIC depcache_service depcache_memcached_protocol depcache_cluster_protos
+  PRIVATE PkgConfig::xxhash)
+depcache_target(depcache_cluster)
+set_target_properties(depcache_cluster PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# GCC warns of every coroutine frame in a unity build.
+target_compile_options(depcache_cluster PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)

@@ -1,0 +1,27 @@
+#ifndef DEPCACHE_SERVICE_MEMCACHED_ROUTER_H_
+#define DEPCACHE_SERVICE_MEMCACHED_ROUTER_H_
+
+#include <functional>
+#include <string>
+#include <string_view>
+
+#include "service/memcached/command.h"
+
+namespace depcache::service::memcached {
+
+// Runs commands somewhere other than on the local cache. Thread-safe.
+class Router {
+ public:
+  virtual ~Router() = default;
+
+  // `command` is a valid retrieval, change or immediate invalidation, parsed
+  // from `line`. The views last only for the call. `done` gets the reply, with
+  // its line endings, once: before this returns or later on any thread.
+  virtual void Run(const Command& command, std::string_view line,
+                   std::string_view data,
+                   std::function<void(std::string)> done) = 0;
+};
+
+}  // namespace depcache::service::memcached
+
+#endif  // DEPCACHE_SERVICE_MEMCACHED_ROUTER_H_
