@@ -1,7 +1,8 @@
 # The C++ client library, against the real server.
 
 depcache_test(client_test
-  SOURCES batching_test.cc calls_test.cc get_or_compute_test.cc key_ring_test.cc
+  SOURCES batching_test.cc calls_test.cc failover_test.cc get_or_compute_test.cc
+    key_ring_test.cc
   LIBRARIES depcache::client depcache_common depcache_test_support)
 target_compile_definitions(client_test PRIVATE DEPCACHE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 

@@ -21,6 +21,7 @@ struct Batcher::Event {
 struct Batcher::Stream {
   bool Idle() const { return started && !writing && sent.empty(); }
 
+  Connection::Turn turn = 0;
   grpc::ClientContext context;
   std::unique_ptr<
       grpc::ClientAsyncReaderWriter<v1::PipelineRequest, v1::PipelineResponse>>
@@ -95,14 +96,28 @@ void Batcher::Run() {
   }
 }
 
+void Batcher::Abandon() {
+  connection_.Leave(current_->turn);
+  current_ = nullptr;
+}
+
 void Batcher::Pump() {
   if (queue_.empty() || closing_) return;
+  if (current_ != nullptr && current_->turn != connection_.turn()) {
+    if (current_->sent.empty()) current_->context.TryCancel();
+    current_ = nullptr;
+  }
   if (current_ == nullptr) {
     current_ = &streams_.emplace_back();
+    current_->turn = connection_.turn();
     connection_.Authorize(current_->context);
-    current_->rpc =
-        connection_.stub().PrepareAsyncPipeline(&current_->context, &events_);
+    current_->rpc = connection_.stub(current_->turn)
+                        .PrepareAsyncPipeline(&current_->context, &events_);
     current_->rpc->StartCall(&current_->on_started);
+    if (connection_.addresses() > 1) {
+      current_->answer_by = DeadlineAfter(patience_);
+      WakeBy(current_->answer_by);
+    }
   }
   Stream& stream = *current_;
   if (!stream.Idle()) return;
@@ -137,7 +152,7 @@ void Batcher::Handle(const Event& event, bool ok) {
         if (event.kind == Event::kRead) OnResponse(stream);
         stream.rpc->Read(&stream.response, &stream.on_read);
       } else {
-        if (stream.started && current_ == &stream) current_ = nullptr;
+        if (stream.started && current_ == &stream) Abandon();
         stream.rpc->Finish(&stream.status, &stream.on_finished);
       }
       break;
@@ -187,7 +202,8 @@ void Batcher::OnFinished(Stream& stream) {
                          : FromGrpc(stream.status);
   for (Call* call : stream.sent) {
     if (call == nullptr) continue;
-    if (absl::IsUnavailable(status) && std::exchange(call->may_repeat, false)) {
+    if (absl::IsUnavailable(status) && call->repeats > 0) {
+      --call->repeats;
       queue_.push_front(call);
     } else {
       End(*call, status);
@@ -195,10 +211,13 @@ void Batcher::OnFinished(Stream& stream) {
   }
   stream.sent.clear();
   if (current_ != &stream) return;
-  // It never started, so there is no server to send the queue to.
-  current_ = nullptr;
-  for (Call* call : queue_) End(*call, status);
-  queue_.clear();
+  // It never started, so nothing in the queue has been sent to this address.
+  Abandon();
+  std::erase_if(queue_, [&](Call* call) {
+    if (call->detours-- > 0) return false;
+    End(*call, status);
+    return true;
+  });
 }
 
 void Batcher::OnAlarm() {
@@ -217,17 +236,24 @@ void Batcher::OnAlarm() {
     End(*call, status);
     return true;
   };
-  std::erase_if(queue_, expire);
+  if (std::erase_if(queue_, expire) > 0 && current_ != nullptr) {
+    connection_.Leave(current_->turn);
+  }
   for (Stream& stream : streams_) {
     bool awaited = false;
     for (Call*& call : stream.sent) {
-      if (call != nullptr && expire(call)) call = nullptr;
+      if (call != nullptr && expire(call)) {
+        call = nullptr;
+        connection_.Leave(stream.turn);
+      }
       awaited |= call != nullptr;
     }
     if (current_ == &stream) {
-      const bool busy = !stream.sent.empty();
+      // A slow connection is given up only if there is another to try.
+      const bool busy = !stream.sent.empty() ||
+                        (!stream.started && connection_.addresses() > 1);
       if (closing_ || (busy && stream.answer_by <= now)) {
-        current_ = nullptr;
+        Abandon();
       } else if (busy) {
         next = std::min(next, stream.answer_by);
       }

@@ -27,8 +27,10 @@ struct Call {
   // The size of `operation`.
   size_t bytes = 0;
   Deadline deadline;
-  // Whether it may be sent again after a stream broke under it.
-  bool may_repeat = false;
+  // How often it may be sent again after a stream broke under it.
+  int repeats = 0;
+  // How many more addresses it may wait for after one that cannot be reached.
+  int detours = 0;
   // Whether it must have a message to itself.
   bool alone = false;
 
@@ -52,7 +54,8 @@ class Batcher {
   static constexpr size_t kMaxOperations = 1024;
   static constexpr size_t kMaxBytes = size_t{1} << 20;
 
-  // After `patience` without an answer, later calls get a new stream.
+  // After `patience` without an answer, later calls get a new stream, at the
+  // next address.
   Batcher(const Connection& connection, Duration patience);
   ~Batcher();
 
@@ -74,6 +77,8 @@ class Batcher {
   void OnResponse(Stream& stream) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void OnFinished(Stream& stream) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void OnAlarm() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Gives up the current stream, and its address.
+  void Abandon() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Opens a stream or writes a message, if either is due.
   void Pump() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void WakeBy(Deadline time) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

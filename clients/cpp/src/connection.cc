@@ -1,10 +1,12 @@
 #include "clients/cpp/src/connection.h"
 
 #include <algorithm>
+#include <random>
 #include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "clients/cpp/src/status_macros.h"
 #include "clients/cpp/src/text.h"
 #include "common/text_file.h"
@@ -63,6 +65,43 @@ grpc::ChannelArguments Arguments(const ClientOptions& options) {
   return arguments;
 }
 
+absl::StatusOr<std::vector<std::string>> SplitAddresses(
+    const std::string& list) {
+  // In these two kinds of gRPC target, commas are part of the syntax.
+  if (list.starts_with("ipv4:") || list.starts_with("ipv6:")) {
+    return std::vector{list};
+  }
+  std::vector<std::string> addresses = absl::StrSplit(list, ',');
+  for (std::string& address : addresses) {
+    absl::StripAsciiWhitespace(&address);
+    if (address.empty()) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("an address in ", Quote(list), " is empty"));
+    }
+  }
+  return addresses;
+}
+
+// If the last attempt to connect failed, gives the next a moment. gRPC makes
+// progress on it only while some thread waits.
+void AwaitReconnect(grpc::Channel& channel, Deadline deadline) {
+  if (channel.GetState(false) != GRPC_CHANNEL_TRANSIENT_FAILURE) return;
+  channel.WaitForConnected(
+      ToTimespec(std::min(deadline, DeadlineAfter(kReconnectWait))));
+}
+
+bool Connects(grpc::Channel& channel, Deadline deadline) {
+  AwaitReconnect(channel, deadline);
+  while (true) {
+    const grpc_connectivity_state state = channel.GetState(true);
+    if (state == GRPC_CHANNEL_READY) return true;
+    if (state == GRPC_CHANNEL_TRANSIENT_FAILURE ||
+        !channel.WaitForStateChange(state, ToTimespec(deadline))) {
+      return false;
+    }
+  }
+}
+
 }  // namespace
 
 Deadline DeadlineAfter(Duration timeout) {
@@ -90,6 +129,8 @@ absl::StatusOr<Connection> Connection::Create(const ClientOptions& options) {
   if (options.address.empty()) {
     return absl::InvalidArgumentError("the server's address is empty");
   }
+  const auto addresses = SplitAddresses(options.address);
+  if (!addresses.ok()) return addresses.status();
   // gRPC aborts on metadata that is not printable.
   if (!std::ranges::all_of(options.token, absl::ascii_isgraph)) {
     return absl::InvalidArgumentError(
@@ -98,9 +139,14 @@ absl::StatusOr<Connection> Connection::Create(const ClientOptions& options) {
   const auto credentials = Credentials(options.tls);
   if (!credentials.ok()) return credentials.status();
   Connection connection;
-  connection.channel_ = grpc::CreateCustomChannel(options.address, *credentials,
-                                                  Arguments(options));
-  connection.stub_ = v1::CacheService::NewStub(connection.channel_);
+  for (const std::string& address : *addresses) {
+    Node& node = connection.nodes_.emplace_back();
+    node.channel =
+        grpc::CreateCustomChannel(address, *credentials, Arguments(options));
+    node.stub = v1::CacheService::NewStub(node.channel);
+  }
+  connection.turn_ = std::make_unique<std::atomic<Turn>>(
+      std::random_device{}() % addresses->size());
   if (!options.token.empty()) {
     connection.authorization_ = "Bearer " + options.token;
   }
@@ -113,10 +159,24 @@ void Connection::Authorize(grpc::ClientContext& context) const {
   }
 }
 
-void Connection::AwaitReconnect(Deadline deadline) const {
-  if (channel_->GetState(false) != GRPC_CHANNEL_TRANSIENT_FAILURE) return;
-  channel_->WaitForConnected(
-      ToTimespec(std::min(deadline, DeadlineAfter(kReconnectWait))));
+void Connection::Leave(Turn turn) const {
+  if (addresses() > 1) turn_->compare_exchange_strong(turn, turn + 1);
+}
+
+Connection::Turn Connection::Choose(Deadline deadline,
+                                    Duration patience) const {
+  for (int others = addresses() - 1; others > 0; --others) {
+    const Turn tried = turn();
+    // Half of the time that is left is kept for the others.
+    const Duration half = (deadline - Deadline::clock::now()) / 2;
+    if (Connects(*channel(tried), DeadlineAfter(std::min(patience, half)))) {
+      return tried;
+    }
+    Leave(tried);
+  }
+  const Turn last = turn();
+  AwaitReconnect(*channel(last), deadline);
+  return last;
 }
 
 }  // namespace depcache::internal

@@ -1,9 +1,12 @@
 #ifndef DEPCACHE_CLIENTS_CPP_SRC_CONNECTION_H_
 #define DEPCACHE_CLIENTS_CPP_SRC_CONNECTION_H_
 
+#include <atomic>
 #include <chrono>
+#include <cstddef>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "depcache/options.h"
@@ -22,24 +25,43 @@ gpr_timespec ToTimespec(Deadline deadline);
 absl::Status FromGrpc(const grpc::Status& status);
 
 // Where calls go, and with what credentials. Thread-safe.
+//
+// The addresses take turns. Turns only count up, so the many calls that fail
+// in one turn move the client once, and a late failure not at all.
 class Connection {
  public:
+  using Turn = size_t;
+
   static absl::StatusOr<Connection> Create(const ClientOptions& options);
 
-  v1::CacheService::Stub& stub() const { return *stub_; }
-  const std::shared_ptr<grpc::Channel>& channel() const { return channel_; }
+  int addresses() const { return static_cast<int>(nodes_.size()); }
+  Turn turn() const { return turn_->load(); }
+  // Moves to the next address, if there are several and it is still `turn`.
+  void Leave(Turn turn) const;
+
+  v1::CacheService::Stub& stub(Turn turn) const { return *node(turn).stub; }
+  const std::shared_ptr<grpc::Channel>& channel(Turn turn) const {
+    return node(turn).channel;
+  }
 
   void Authorize(grpc::ClientContext& context) const;
 
-  // If the last attempt to connect failed, gives the next a moment. gRPC makes
-  // progress on it only while some thread waits.
-  void AwaitReconnect(Deadline deadline) const;
+  // The turn for a unary call. Passes over addresses that refuse a connection
+  // or do not complete one within `patience`, but never over all.
+  Turn Choose(Deadline deadline, Duration patience) const;
 
  private:
+  struct Node {
+    std::shared_ptr<grpc::Channel> channel;
+    std::unique_ptr<v1::CacheService::Stub> stub;
+  };
+
   Connection() = default;
 
-  std::shared_ptr<grpc::Channel> channel_;
-  std::unique_ptr<v1::CacheService::Stub> stub_;
+  const Node& node(Turn turn) const { return nodes_[turn % nodes_.size()]; }
+
+  std::vector<Node> nodes_;
+  std::unique_ptr<std::atomic<Turn>> turn_;
   std::string authorization_;
 };
 

@@ -84,16 +84,18 @@ void Transport::RunAsync(v1::Operation operation, Timeout timeout,
 
 void Transport::Submit(Call& call, Timeout timeout) {
   call.deadline = DeadlineAfter(timeout.value_or(timeout_));
-  call.may_repeat = RepeatOf(call.operation) == Repeat::kSafe;
+  call.repeats =
+      RepeatOf(call.operation) == Repeat::kSafe ? connection_.addresses() : 0;
+  call.detours = connection_.addresses() - 1;
   batcher_.Submit(call);
 }
 
 Transport::Result Transport::RunUnary(const v1::Operation& op,
                                       Timeout timeout) {
-  v1::CacheService::Stub& stub = connection_.stub();
   v1::OperationResult result;
-  absl::Status status =
-      Attempt(RepeatOf(op), timeout, [&](grpc::ClientContext& context) {
+  absl::Status status = Attempt(
+      RepeatOf(op), timeout, [&](Turn turn, grpc::ClientContext& context) {
+        v1::CacheService::Stub& stub = connection_.stub(turn);
         switch (op.kind_case()) {
           case v1::Operation::kGet:
             return stub.Get(&context, op.get(), result.mutable_get());
@@ -128,18 +130,20 @@ Transport::Result Transport::RunUnary(const v1::Operation& op,
 // gRPC itself repeats a call that it knows never to have left this process.
 absl::Status Transport::Attempt(
     Repeat repeat, Timeout timeout,
-    absl::FunctionRef<grpc::Status(grpc::ClientContext&)> send) {
+    absl::FunctionRef<grpc::Status(Turn, grpc::ClientContext&)> send) {
   const Deadline deadline = DeadlineAfter(timeout.value_or(timeout_));
-  const auto attempt = [&] {
-    connection_.AwaitReconnect(deadline);
+  int repeats = repeat == Repeat::kSafe ? connection_.addresses() : 0;
+  while (true) {
+    const Turn turn = connection_.Choose(deadline, kMaxPatience);
     grpc::ClientContext context;
     connection_.Authorize(context);
     context.set_deadline(ToTimespec(deadline));
-    return FromGrpc(send(context));
-  };
-  absl::Status status = attempt();
-  if (repeat == Repeat::kSafe && absl::IsUnavailable(status)) return attempt();
-  return status;
+    absl::Status status = FromGrpc(send(turn, context));
+    const bool unavailable = absl::IsUnavailable(status);
+    if (unavailable || absl::IsDeadlineExceeded(status))
+      connection_.Leave(turn);
+    if (!unavailable || repeats-- == 0) return status;
+  }
 }
 
 // Two well-known types have the wire format of the health messages. Generating
@@ -148,11 +152,13 @@ absl::StatusOr<bool> Transport::CheckHealth(Timeout timeout) {
   using google::protobuf::Empty;
   using google::protobuf::Int32Value;
   constexpr int kServing = 1;
-  grpc::TemplatedGenericStub<Empty, Int32Value> stub(connection_.channel());
   const std::string method = "/grpc.health.v1.Health/Check";
   Int32Value response;
-  absl::Status status =
-      Attempt(Repeat::kSafe, timeout, [&](grpc::ClientContext& context) {
+  bool answered = false;
+  absl::Status status = Attempt(
+      Repeat::kSafe, timeout, [&](Turn turn, grpc::ClientContext& context) {
+        grpc::TemplatedGenericStub<Empty, Int32Value> stub(
+            connection_.channel(turn));
         grpc::CompletionQueue events;
         const auto rpc = stub.PrepareUnaryCall(&context, method, {}, &events);
         grpc::Status outcome;
@@ -161,10 +167,15 @@ absl::StatusOr<bool> Transport::CheckHealth(Timeout timeout) {
         void* tag = nullptr;
         bool ok = false;
         while (events.Next(&tag, &ok)) events.Shutdown();
+        answered |= outcome.ok();
+        if (outcome.ok() && response.value() != kServing &&
+            connection_.addresses() > 1) {
+          return grpc::Status(grpc::StatusCode::UNAVAILABLE, "not serving");
+        }
         return outcome;
       });
-  if (!status.ok()) return status;
-  return response.value() == kServing;
+  if (!answered) return status;
+  return status.ok() && response.value() == kServing;
 }
 
 }  // namespace depcache::internal

@@ -31,8 +31,8 @@ class Transport {
                                  Timeout timeout) {
     Response response;
     absl::Status status =
-        Attempt(repeat, timeout, [&](grpc::ClientContext& context) {
-          return (connection_.stub().*method)(&context, request, &response);
+        Attempt(repeat, timeout, [&](Turn turn, grpc::ClientContext& context) {
+          return (connection_.stub(turn).*method)(&context, request, &response);
         });
     if (!status.ok()) return status;
     return response;
@@ -50,9 +50,11 @@ class Transport {
   void Close() { batcher_.Close(); }
 
  private:
+  using Turn = Connection::Turn;
+
   absl::Status Attempt(
       Repeat repeat, Timeout timeout,
-      absl::FunctionRef<grpc::Status(grpc::ClientContext&)> send);
+      absl::FunctionRef<grpc::Status(Turn, grpc::ClientContext&)> send);
   Result RunUnary(const v1::Operation& operation, Timeout timeout);
   void Submit(Call& call, Timeout timeout);
 

@@ -189,3 +189,19 @@ def test_mutual_tls_and_tokens(start_server, tmp_path):
     assert code_of(client("x").get_or_compute, "k", int) == StatusCode.UNAUTHENTICATED
     assert code_of(client("w", ca="other-ca.pem").get, "k") == StatusCode.UNAVAILABLE
     assert code_of(client("w", name="other").get, "k") == StatusCode.UNAVAILABLE
+
+
+def test_tls_verifies_each_address_by_its_own_name(start_server, tmp_path):
+    subprocess.run([ROOT / "tests/support/make_certs.sh", tmp_path], check=True)
+    flags = "--tls-cert", tmp_path / "server.pem", "--tls-key", tmp_path / "server.key"
+    named, unnamed = start_server(*flags), start_server(*flags)
+    # The same loopback address, by a name that the certificate lacks.
+    both = [named.address, unnamed.address.replace("127.0.0.1", "[::ffff:127.0.0.1]")]
+    ca = tmp_path / "ca.pem"
+    with Client(both, tls=Tls(ca_file=ca), timeout=20) as client:
+        assert code_of(client.get, "k") == StatusCode.OK
+        named.kill()
+        assert code_of(client.get, "k") == StatusCode.UNAVAILABLE
+    tls = Tls(ca_file=ca, server_name="localhost")
+    with Client(both, tls=tls, timeout=20) as client:
+        assert code_of(client.get, "k") == StatusCode.OK

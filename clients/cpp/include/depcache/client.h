@@ -103,7 +103,7 @@ class Client {
   absl::StatusOr<v1::InspectResponse> Inspect(
       std::string_view key, const InspectOptions& options = {});
   absl::StatusOr<v1::GetStatsResponse> GetStats(Timeout timeout = {});
-  // Whether gRPC's standard health service says SERVING.
+  // Whether gRPC's standard health service says SERVING, at any address.
   absl::StatusOr<bool> CheckHealth(Timeout timeout = {});
 
  private:

@@ -37,7 +37,8 @@ struct TlsOptions {
 };
 
 struct ClientOptions {
-  // "host:port", or any gRPC target.
+  // "host:port", or any gRPC target. For a cluster, several with commas
+  // between them: the client uses one at a time, and fails over.
   std::string address = "127.0.0.1:50051";
   Duration timeout = std::chrono::seconds(2);
   // Absent: plain text.

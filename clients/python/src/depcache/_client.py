@@ -3,7 +3,7 @@
 import functools
 import inspect
 import weakref
-from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar
 
 from . import _operations as ops
@@ -24,7 +24,7 @@ class BaseClient:
 
     def __init__(
         self,
-        address: str = "127.0.0.1:50051",
+        address: str | Sequence[str] = "127.0.0.1:50051",
         *,
         timeout: Seconds = 2.0,
         tls: Tls | None = None,
@@ -33,6 +33,9 @@ class BaseClient:
         max_wait: Seconds = 10.0,
     ) -> None:
         """Connects on first use. `timeout` is the default deadline of a call.
+
+        For a cluster, `address` is several, in a sequence or with commas between
+        them. The client uses one at a time, and fails over.
 
         get_or_compute asks for a lease of `lease`, and waits at most `max_wait`
         for another caller's loader before it runs its own.

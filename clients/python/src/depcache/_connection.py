@@ -1,10 +1,11 @@
-"""The only place that knows the server's address and holds a channel."""
+"""The only place that knows the servers' addresses and holds channels."""
 
 import os
 import re
 import threading
 import time
 import weakref
+from collections.abc import Sequence
 from concurrent import futures
 from concurrent.futures import Future
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 import grpc
 from google.protobuf.message import Message
 
+from ._addresses import Addresses
 from ._errors import stream_or_call_error
 from ._options import Tls
 from ._pipeline import MAX_MESSAGE_BYTES, Entry, Pipeline
@@ -29,6 +31,8 @@ _CHANNEL_OPTIONS: list[tuple[str, int | str]] = [
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.use_local_subchannel_pool", 1),
 ]
+
+_NODE_FAILURES = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED)
 
 # How long a fork waits for calls in progress.
 _DRAIN_SECONDS = 1.0
@@ -50,13 +54,13 @@ _BATCHED = {
 class Connection:
     """Thread-safe, and connects on first use. No method waits for the server."""
 
-    def __init__(self, address: str, tls: Tls | None, token: str | None) -> None:
-        if not address:
-            raise ValueError("address must not be empty")
+    def __init__(
+        self, address: str | Sequence[str], tls: Tls | None, token: str | None
+    ) -> None:
+        self.addresses = Addresses(address)
         if token is not None and not re.fullmatch(r"[!-~]+", token):
             raise ValueError("token must be printable ASCII without white space")
         self.has_token = token is not None
-        self._address = address
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         self._options = list(_CHANNEL_OPTIONS)
         if tls and tls.server_name:
@@ -66,7 +70,7 @@ class Connection:
             for file in (tls.ca_file, tls.key_file, tls.cert_file)
         ]
         self._lock = threading.Lock()
-        self._channel: grpc.Channel | None = None
+        self._channels: dict[str, grpc.Channel] = {}
         self._pipeline: Pipeline | None = None
         self._closed = False
         self._unary_calls: set[Future[Any]] = set()
@@ -88,8 +92,8 @@ class Connection:
 
     def close(self) -> None:
         with self._lock:
-            channel, self._channel, self._closed = self._channel, None, True
-        if channel is not None:
+            channels, self._channels, self._closed = self._channels, {}, True
+        for channel in channels.values():
             channel.close()
 
     def suspend(self) -> None:
@@ -98,9 +102,9 @@ class Connection:
         if self._pipeline is not None:
             self._pipeline.drain(_DRAIN_SECONDS)
         futures.wait(self._unary_calls.copy(), _DRAIN_SECONDS)
-        if self._channel is not None:
-            self._channel.close()
-        self._channel = self._pipeline = None
+        for channel in self._channels.values():
+            channel.close()
+        self._channels, self._pipeline = {}, None
 
     def resume(self) -> None:
         self._lock.release()
@@ -108,16 +112,21 @@ class Connection:
     def _share(self, entry: Entry) -> bool:
         """False if even a new stream has failed: a call alone will learn why."""
         with self._lock:
-            channel = self._connect()
+            self._check_open()
             if self._pipeline is not None and self._pipeline.offer(entry):
                 return True
-            self._pipeline = Pipeline(channel, self._metadata)
+            turn = self.addresses.turn
+            self._pipeline = Pipeline(
+                self._connect(turn), self._metadata, self.addresses, turn
+            )
             return self._pipeline.offer(entry)
 
     def _unary(self, method: str, request: Message, deadline: float) -> Future[Any]:
         with self._lock:
+            self._check_open()
+            turn = self.addresses.turn
             call = (
-                self._connect()
+                self._connect(turn)
                 .unary_unary(
                     f"/depcache.v1.CacheService/{method}",
                     type(request).SerializeToString,
@@ -134,25 +143,30 @@ class Connection:
             if call.code() == grpc.StatusCode.OK:
                 future.set_result(call.result())
             else:
-                future.set_exception(stream_or_call_error(call.code(), call.details()))
+                error = stream_or_call_error(call.code(), call.details())
+                if error.code in _NODE_FAILURES:
+                    self.addresses.leave(turn)
+                future.set_exception(error)
 
         call.add_done_callback(finish)
         return future
 
-    def _connect(self) -> grpc.Channel:
+    def _check_open(self) -> None:
         if self._closed:
             raise RuntimeError("the client is closed")
-        if self._channel is None:
+
+    def _connect(self, turn: int) -> grpc.Channel:
+        address = self.addresses.at(turn)
+        if address not in self._channels:
             if not _anchor:
-                _anchor.append(grpc.insecure_channel(self._address))
+                _anchor.append(grpc.insecure_channel(address))
             if self._pem:
                 credentials = grpc.ssl_channel_credentials(*self._pem)
-                self._channel = grpc.secure_channel(
-                    self._address, credentials, self._options
-                )
+                channel = grpc.secure_channel(address, credentials, self._options)
             else:
-                self._channel = grpc.insecure_channel(self._address, self._options)
-        return self._channel
+                channel = grpc.insecure_channel(address, self._options)
+            self._channels[address] = channel
+        return self._channels[address]
 
 
 # A channel that is never used or closed. Closing the last one would shut gRPC

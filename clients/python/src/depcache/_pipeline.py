@@ -14,6 +14,7 @@ from typing import Any
 
 import grpc
 
+from ._addresses import Addresses
 from ._errors import CacheError, CrowdedOutError, NotSentError, stream_or_call_error
 from .v1 import cache_pb2 as pb
 
@@ -40,13 +41,24 @@ class Pipeline:
     """Thread-safe. Once it has refused an entry it takes no more."""
 
     def __init__(
-        self, channel: grpc.Channel, metadata: tuple[tuple[str, str], ...]
+        self,
+        channel: grpc.Channel,
+        metadata: tuple[tuple[str, str], ...],
+        addresses: Addresses,
+        turn: int,
     ) -> None:
+        self._addresses, self._turn = addresses, turn
         self._changed = threading.Condition()
         self._queued: deque[Entry] = deque()
         # Each message with the time at which it was sent.
         self._sent: deque[tuple[float, list[Entry]]] = deque()
         self._open = True
+        # With a choice of addresses, calls wait for the answer to an empty message.
+        # If none comes they were never sent, and even changes can go elsewhere.
+        self._probes = len(addresses) > 1
+        self._window = 0 if self._probes else _WINDOW
+        if self._probes:
+            self._sent.append((time.monotonic(), []))
         self._call = channel.stream_stream(
             "/depcache.v1.CacheService/Pipeline",
             pb.PipelineRequest.SerializeToString,
@@ -56,16 +68,20 @@ class Pipeline:
         self._reader.start()
 
     def offer(self, entry: Entry) -> bool:
-        """Queues the entry, unless the stream has ended or stopped answering."""
+        """Queues the entry, unless the stream has ended, stalled or had its turn."""
         with self._changed:
             if not self._open:
                 return False
             now = time.monotonic()
-            if not self._sent or now - self._sent[0][0] < _STALL_SECONDS:
+            stalled = self._sent and now - self._sent[0][0] >= _STALL_SECONDS
+            if not stalled and self._turn == self._addresses.turn:
                 self._queued.append(entry)
                 self._changed.notify()
                 return True
-            last_deadline = max(e.deadline for _, sent in self._sent for e in sent)
+            last_deadline = max(
+                (e.deadline for _, sent in self._sent for e in sent), default=now
+            )
+        self._addresses.leave(self._turn)
         self._stop_sending(grpc.StatusCode.UNAVAILABLE, "the server stopped answering")
         # What was sent keeps its chance of an answer for as long as it waits.
         timer = threading.Timer(last_deadline - now, self._call.cancel)
@@ -79,11 +95,14 @@ class Pipeline:
         self._reader.join(timeout)
 
     def _requests(self) -> Iterator[pb.PipelineRequest]:
+        if self._probes:
+            yield pb.PipelineRequest(operations=[])
         while True:
             with self._changed:
                 self._changed.wait_for(
                     lambda: (
-                        not self._open or (self._queued and len(self._sent) < _WINDOW)
+                        not self._open
+                        or (self._queued and len(self._sent) < self._window)
                     )
                 )
                 if not self._open:
@@ -114,6 +133,7 @@ class Pipeline:
                     if not self._sent or len(self._sent[0][1]) != len(response.results):
                         return
                     _, entries = self._sent.popleft()
+                    self._window = _WINDOW
                     self._changed.notify()
                 for entry, result in zip(entries, response.results, strict=True):
                     _answer(entry, result, shared=len(entries) > 1)
@@ -122,6 +142,8 @@ class Pipeline:
             code, details = error.code(), error.details() or ""
         finally:
             self._call.cancel()
+            if self._open:
+                self._addresses.leave(self._turn)
             self._stop_sending(code, details)
             with self._changed:
                 unanswered, self._sent = self._sent, deque()

@@ -49,6 +49,7 @@ class Session:
             timeout = self.timeout
         deadline = time.monotonic() + positive_seconds("timeout", timeout)
         attempt, alone = 1, False
+        attempts = _ATTEMPTS + len(self.connection.addresses) - 1
         while True:
             try:
                 result = await self._attempt(method, request, deadline, alone)
@@ -57,7 +58,7 @@ class Session:
             except CacheError as error:
                 pause = _RETRY_SECONDS * attempt * random.uniform(0.5, 1.5)
                 if (
-                    attempt == _ATTEMPTS
+                    attempt == attempts
                     or time.monotonic() + pause >= deadline
                     or not _may_retry(method, request, error)
                 ):
@@ -79,10 +80,12 @@ class Session:
     async def _attempt(
         self, method: str, request: Message, deadline: float, alone: bool
     ) -> object:
+        turn = self.connection.addresses.turn
         future = self.connection.submit(method, request, deadline, alone=alone)
         try:
             await self.runtime.wait(future, deadline - time.monotonic())
             if not future.done():
+                self.connection.addresses.leave(turn)
                 raise CacheError(
                     StatusCode.DEADLINE_EXCEEDED, f"{method} got no answer in time"
                 )
