@@ -7,6 +7,7 @@ add_executable(depcache
   graph.cc
   items.cc
   main.cc
+  members.cc
   messages.cc
   output.cc
   server.cc

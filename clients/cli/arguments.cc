@@ -89,7 +89,7 @@ CLI::App& AddKeyCommand(CLI::App& app, Arguments& args, const char* name,
 }
 
 void AddGlobalOptions(CLI::App& app, Arguments& args) {
-  Bind(app, "-s,--server", args.server, "HOST:PORT",
+  Bind(app, "-s,--server", args.server, "HOST:PORT,...",
        "Default: $DEPCACHE_SERVER, or 127.0.0.1:50051");
   Bind(app, "--timeout", args.timeout, "DURATION",
        "For each call. Default: 5s");
@@ -159,6 +159,7 @@ void AddServerCommands(CLI::App& app, Arguments& args) {
   Bind(query, "PATTERN", args.key, "", "'first.*' or '*.second'")->required();
   AddCommand(app, args, "flush", Flush, "Kill everything");
   AddCommand(app, args, "stats", Stats, "Print the server's counters");
+  AddCommand(app, args, "members", Members, "List the cluster's nodes");
   AddCommand(app, args, "health", Health, "Exit with 0 if the server serves");
   AddKeyCommand(app, args, "why", Why,
                 "Explain a key's state, down to the root cause");

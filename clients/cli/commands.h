@@ -9,6 +9,8 @@ namespace depcache::cli {
 Command Get, Set, Delete, Touch, Increment, Depend, Tag;
 // server.cc
 Command Invalidate, ShowVersions, Query, Flush, Stats, Health;
+// members.cc
+Command Members;
 // why.cc
 Command Why;
 // graph.cc

@@ -129,6 +129,11 @@ class CliTest(unittest.TestCase):
         self.assertEqual(self.json("stats")["stale_hits"], 1)
         self.assertRegex(self.out("stats"), r"\ndeaths\.deleted +0\n")
 
+    def test_members_says_that_a_lone_server_is_in_no_cluster(self):
+        self.assertIn("not in a cluster", self.err("members", code=1))
+        printed = self.out("members", "--json", code=1)
+        self.assertEqual(json.loads(printed), {"in_cluster": False})
+
     def test_query_lists_rows_and_columns(self):
         for key in "a.x", "a.y.z", "b.x":
             self.run_cli("set", key, "")
