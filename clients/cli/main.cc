@@ -43,7 +43,7 @@ Outcome Run(const Arguments& args) {
   if (!client.ok()) return client.status();
   // A change is never sent twice, so find a node that serves before sending it.
   if (args.server.find(',') != std::string::npos) {
-    const absl::Status found = (*client)->CheckHealth().status();
+    absl::Status found = (*client)->CheckHealth().status();
     if (absl::IsUnavailable(found)) return found;
   }
   return args.command(**client, args);

@@ -32,7 +32,8 @@ class BufferPool {
       const size_t counted = Counted(bytes);
       if (counted == counted_) return true;
       const size_t change = counted - counted_;
-      if ((pool_.used_ += change) > pool_.limit_ && counted > counted_) {
+      const size_t used = pool_.used_ += change;
+      if (used > pool_.limit_ && counted > counted_) {
         pool_.used_ -= change;
         return false;
       }

@@ -25,9 +25,9 @@ void WriteWord(uint64_t word, char* digits) {
   }
 }
 
-bool ReadWord(const char* digits, uint64_t& word) {
-  const char* const end = digits + kWordDigits;
-  return std::from_chars(digits, end, word, 16).ptr == end;
+bool ReadWord(std::string_view digits, uint64_t& word) {
+  return std::from_chars(digits.begin(), digits.end(), word, 16).ptr ==
+         digits.end();
 }
 
 }  // namespace
@@ -46,8 +46,9 @@ absl::StatusOr<FillToken> FillTokens::Read(std::string_view text,
                                            const Hashed& key) const {
   uint64_t when = 0;
   uint64_t where = 0;
-  if (text.size() != sizeof(Text) || !ReadWord(text.data(), when) ||
-      !ReadWord(text.data() + kWordDigits, where) ||
+  if (text.size() != sizeof(Text) ||
+      !ReadWord(text.substr(0, kWordDigits), when) ||
+      !ReadWord(text.substr(kWordDigits), where) ||
       (where & kLow16) != CheckOf(when, where) || when >> 1 > kMaxVersion) {
     return absl::InvalidArgumentError(
         "fill_token is malformed; pass it on exactly as the miss returned it");

@@ -20,10 +20,10 @@ constexpr size_t kMaxSlotBytes = kSlotAreaBytes / 8 / kGrain * kGrain;
 // At the start of each page. Guarded by its pool's lock.
 struct Heap::Page {
   static Page& Of(const void* object) {
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): pages are aligned to their
-    // size.
-    return *reinterpret_cast<Page*>(reinterpret_cast<uintptr_t>(object) &
-                                    ~(kPageBytes - 1));
+    const uintptr_t start =
+        reinterpret_cast<uintptr_t>(object) & ~(kPageBytes - 1);
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): pages are aligned.
+    return *reinterpret_cast<Page*>(start);
   }
 
   Pool& pool;

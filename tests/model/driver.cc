@@ -61,8 +61,9 @@ absl::Status Driver::Open() {
   options.data_dir = directory_.path();
   options.clock = &clock_;
   auto cache = storage::Cache::Open(std::move(options));
-  if (cache.ok()) cache_ = *std::move(cache);
-  return cache.status();
+  if (!cache.ok()) return cache.status();
+  cache_ = *std::move(cache);
+  return absl::OkStatus();
 }
 
 absl::Status Driver::Restart(const Operation& op) {
