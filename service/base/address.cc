@@ -43,6 +43,7 @@ std::optional<Address> Address::Parse(std::string_view text) {
   std::string_view host = text.substr(0, colon);
   const bool bracketed = host.starts_with('[') && host.ends_with(']');
   if (bracketed) host = host.substr(1, host.size() - 2);
+  if (bracketed && host.find(':') == std::string_view::npos) return {};
   const auto allowed = [bracketed](char c) {
     return absl::ascii_isalnum(c) || c == '.' || c == '-' || c == '_' ||
            (bracketed && (c == ':' || c == '%'));

@@ -176,7 +176,7 @@ TEST_F(ConfigTest, AnAddressNeedsAHostAndAPort) {
   EXPECT_EQ(Load({"--listen=[::1]:0"}).value().server.listen.host, "::1");
   for (const char* text :
        {"50051", ":50051", "localhost", "localhost:", "localhost:65536",
-        "::1:80", "http://localhost:80"}) {
+        "::1:80", "[1%]:80", "http://localhost:80"}) {
     EXPECT_THAT(Error({"--listen", text}), HasSubstr("HOST:PORT")) << text;
   }
 }
