@@ -40,6 +40,15 @@ const char* EncodingOf(std::string_view bytes) {
   return "UTF-8";
 }
 
+// iconv lets through NUL, and numbers past the last code point, U+10FFFF.
+size_t PlainTextLength(std::string_view utf8) {
+  size_t length = 0;
+  while (length < utf8.size() && utf8[length] != '\0' &&
+         utf8.substr(length, 2) < "\xF4\x90")
+    ++length;
+  return length;
+}
+
 absl::StatusOr<std::string> ToUtf8(std::string bytes) {
   const char* encoding = EncodingOf(bytes);
   iconv_t converter = iconv_open("UTF-8", encoding);
@@ -51,7 +60,7 @@ absl::StatusOr<std::string> ToUtf8(std::string bytes) {
   size_t out_left = text.size();
   iconv(converter, &in, &in_left, &out, &out_left);
   iconv_close(converter);
-  text.resize(std::min(text.size() - out_left, text.find('\0')));
+  text.resize(std::min(text.size() - out_left, PlainTextLength(text)));
   if (in_left != 0 || text.data() + text.size() != out) {
     return absl::InvalidArgumentError(
         "line " + std::to_string(std::ranges::count(text, '\n') + 1) +
