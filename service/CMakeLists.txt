@@ -50,15 +50,15 @@ target_link_libraries(depcache_health_protos PUBLIC protobuf::libprotobuf)
 
 add_library(depcache_service STATIC
   api/batch.cc
-  api/batch_reader.cc
-  api/batch_writer.cc
   api/handlers.cc
   api/inspect.cc
   api/lookups.cc
   api/methods.cc
-  api/output.cc
   api/stats.cc
-  api/wire.cc
+  api/wire/batch_reader.cc
+  api/wire/batch_writer.cc
+  api/wire/output.cc
+  api/wire/wire.cc
   grpc/health.cc
   grpc/library_logs.cc
   grpc/pipeline_call.cc

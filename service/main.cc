@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
 #include "common/units.h"
 #include "service/base/log.h"
 #include "service/base/process.h"
@@ -17,7 +18,6 @@
 #include "service/grpc/server.h"
 #include "service/metrics/endpoint.h"
 #include "service/metrics/recorder.h"
-#include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 #include "storage/cache.h"
 

@@ -19,40 +19,40 @@ add_library(depcache_storage STATIC
   invalidator.cc
   limits.cc
   page_token.cc
-  memory/admission.cc
-  memory/cascade.cc
-  memory/compactor.cc
-  memory/dependencies.cc
-  memory/dimension_index.cc
-  memory/dimension_query.cc
   memory/entry.cc
-  memory/eviction.cc
-  memory/fill_token.cc
-  memory/graph.cc
-  memory/graph_search.cc
-  memory/hash.cc
-  memory/heap.cc
-  memory/inspect.cc
-  memory/invalidation.cc
   memory/invariants.cc
-  memory/item.cc
-  memory/lease_table.cc
-  memory/leases.cc
-  memory/node.cc
-  memory/obituaries.cc
-  memory/page_source.cc
-  memory/reads.cc
-  memory/recent_changes.cc
-  memory/reclaimer.cc
-  memory/set.cc
-  memory/shard.cc
-  memory/slot_array.cc
-  memory/stamps.cc
   memory/store.cc
-  memory/sweeper.cc
-  memory/tag_table.cc
-  memory/watch_list.cc
-  memory/writes.cc
+  memory/alloc/heap.cc
+  memory/alloc/page_source.cc
+  memory/graph/cascade.cc
+  memory/graph/cascade_roots.cc
+  memory/graph/graph.cc
+  memory/graph/graph_search.cc
+  memory/graph/node.cc
+  memory/index/hash.cc
+  memory/index/slot_array.cc
+  memory/items/dimension_index.cc
+  memory/items/fill_token.cc
+  memory/items/item.cc
+  memory/items/lease_table.cc
+  memory/items/obituaries.cc
+  memory/items/recent_changes.cc
+  memory/items/shard.cc
+  memory/items/stamps.cc
+  memory/items/tag_table.cc
+  memory/ops/dependencies.cc
+  memory/ops/dimension_query.cc
+  memory/ops/inspect.cc
+  memory/ops/invalidation.cc
+  memory/ops/leases.cc
+  memory/ops/reads.cc
+  memory/ops/set.cc
+  memory/ops/write_checks.cc
+  memory/ops/writes.cc
+  memory/reclaim/compactor.cc
+  memory/reclaim/eviction.cc
+  memory/reclaim/reclaimer.cc
+  memory/reclaim/sweeper.cc
   snapshot/block_file.cc
   snapshot/loader.cc
   snapshot/records.cc

@@ -9,7 +9,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "storage/following.h"
+#include "storage/external_versions.h"
 #include "storage/inspection.h"
 #include "storage/options.h"
 #include "storage/types.h"

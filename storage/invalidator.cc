@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/limits.h"
-#include "storage/memory/invalidation.h"
+#include "storage/memory/ops/invalidation.h"
 
 namespace depcache::storage {
 namespace {

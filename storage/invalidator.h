@@ -5,8 +5,8 @@
 #include <cstdint>
 
 #include "storage/base/names.h"
+#include "storage/memory/reclaim/sweeper.h"
 #include "storage/memory/store.h"
-#include "storage/memory/sweeper.h"
 #include "storage/types.h"
 #include "storage/versions/version_store.h"
 

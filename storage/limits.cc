@@ -1,7 +1,7 @@
 #include "storage/limits.h"
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/base/text.h"
 
 namespace depcache::storage {

@@ -3,7 +3,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "storage/base/text.h"
-#include "storage/memory/hash.h"
+#include "storage/memory/index/hash.h"
 
 namespace depcache::storage {
 namespace {

@@ -3,11 +3,11 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "service/api/batch_reader.h"
-#include "service/api/batch_writer.h"
+#include "common/status_macros.h"
 #include "service/api/handlers.h"
 #include "service/api/lookups.h"
-#include "storage/base/status_macros.h"
+#include "service/api/wire/batch_reader.h"
+#include "service/api/wire/batch_writer.h"
 #include "storage/limits.h"
 
 namespace depcache::service {

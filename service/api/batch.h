@@ -6,7 +6,7 @@
 
 #include "depcache/v1/cache.pb.h"
 #include "service/api/executor.h"
-#include "service/api/wire.h"
+#include "service/api/wire/wire.h"
 
 namespace depcache::service {
 

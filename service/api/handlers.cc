@@ -2,9 +2,9 @@
 
 #include <utility>
 
+#include "common/status_macros.h"
 #include "service/api/convert.h"
-#include "service/api/wire.h"
-#include "storage/base/status_macros.h"
+#include "service/api/wire/wire.h"
 
 namespace depcache::service {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include "common/status_macros.h"
 #include "service/api/convert.h"
-#include "service/api/wire.h"
-#include "service/api/wire_format.h"
-#include "storage/base/status_macros.h"
+#include "service/api/wire/wire.h"
+#include "service/api/wire/wire_format.h"
 
 namespace depcache::service {
 namespace {

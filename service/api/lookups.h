@@ -7,7 +7,7 @@
 #include "absl/status/status.h"
 #include "depcache/v1/cache.pb.h"
 #include "service/api/handlers.h"
-#include "service/api/output.h"
+#include "service/api/wire/output.h"
 
 namespace depcache::service {
 

@@ -6,7 +6,7 @@
 #include "service/api/executor.h"
 #include "service/api/handlers.h"
 #include "service/api/lookups.h"
-#include "service/api/wire.h"
+#include "service/api/wire/wire.h"
 
 namespace depcache::service {
 namespace {

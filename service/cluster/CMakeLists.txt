@@ -1,13 +1,15 @@
 # A member of a cluster: etcd, the other members, and routing for both ports.
 
 set(generated)
-foreach(name etcd peer)
+foreach(path etcd/etcd.proto routing/peer.proto)
+  cmake_path(GET path STEM name)
+  cmake_path(GET path PARENT_PATH folder)
   set(outputs ${name}.pb.cc ${name}.pb.h ${name}.grpc.pb.cc ${name}.grpc.pb.h)
   add_custom_command(
     OUTPUT ${outputs}
-    COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out . --grpc_out .
+    COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR}/${folder} --cpp_out . --grpc_out .
       --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin> ${name}.proto
-    DEPENDS ${name}.proto
+    DEPENDS ${path}
     COMMENT "Generating C++ from ${name}.proto"
     VERBATIM)
   list(APPEND generated ${outputs})
@@ -24,22 +26,22 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 
 add_library(depcache_cluster STATIC
   cluster.cc
-  courier.cc
   credentials.cc
-  etcd_client.cc
-  follower.cc
-  grpc_router.cc
-  membership.cc
-  memcached_router.cc
-  node.cc
-  owner.cc
-  peer_service.cc
-  peers.cc
-  progress.cc
-  publisher.cc
-  routed_batch.cc
-  slots.cc
-  standing.cc)
+  local_member.cc
+  etcd/etcd_client.cc
+  invalidation/applied_revision.cc
+  invalidation/follower.cc
+  invalidation/publisher.cc
+  membership/membership.cc
+  membership/serving_state.cc
+  membership/slots.cc
+  routing/forwarder.cc
+  routing/grpc_router.cc
+  routing/memcached_router.cc
+  routing/owner.cc
+  routing/peer_service.cc
+  routing/peers.cc
+  routing/routed_batch.cc)
 target_link_libraries(depcache_cluster
   PUBLIC depcache_service depcache_memcached_protocol depcache_cluster_protos
   PRIVATE PkgConfig::xxhash)

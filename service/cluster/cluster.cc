@@ -3,11 +3,11 @@
 #include <optional>
 #include <utility>
 
-#include "service/cluster/follower.h"
-#include "service/cluster/grpc_router.h"
-#include "service/cluster/membership.h"
-#include "service/cluster/memcached_router.h"
-#include "service/cluster/peer_service.h"
+#include "service/cluster/invalidation/follower.h"
+#include "service/cluster/membership/membership.h"
+#include "service/cluster/routing/grpc_router.h"
+#include "service/cluster/routing/memcached_router.h"
+#include "service/cluster/routing/peer_service.h"
 
 namespace depcache::service::cluster {
 
@@ -22,16 +22,16 @@ void PrepareCache(storage::Options& options) {
 struct Cluster::Parts {
   Parts(storage::Cache& cache, Options options, Credentials credentials,
         const Security& security)
-      : node(cache, std::move(options), std::move(credentials)),
-        peer_service(node, owner, security.authenticator) {}
+      : local(cache, std::move(options), std::move(credentials)),
+        peer_service(local, owner, security.authenticator) {}
 
-  Node node;
-  Owner owner{node};
-  Courier courier{node, owner};
-  Publisher publisher{node};
+  LocalMember local;
+  Owner owner{local};
+  Forwarder forwarder{local, owner};
+  Publisher publisher{local};
   PeerService peer_service;
-  GrpcRouter grpc_router{node, courier, publisher};
-  MemcachedRouter memcached_router{node, courier, publisher};
+  GrpcRouter grpc_router{local, forwarder, publisher};
+  MemcachedRouter memcached_router{local, forwarder, publisher};
   std::optional<Membership> membership;
 };
 
@@ -42,7 +42,7 @@ Cluster::Cluster(storage::Cache& cache, Options options,
 
 Cluster::~Cluster() {
   Leave();
-  AwaitLocalCopy(parts_->node.cache);
+  AwaitLocalCopy(parts_->local.cache);
 }
 
 void Cluster::Attach(ServerOptions& grpc, memcached::ServerOptions& memcached) {
@@ -53,17 +53,17 @@ void Cluster::Attach(ServerOptions& grpc, memcached::ServerOptions& memcached) {
 }
 
 void Cluster::Join(Server& server) {
-  Node& node = parts_->node;
+  LocalMember& local = parts_->local;
   parts_->membership.emplace(
-      node, node.options.advertise.value_or(server.address()).ToString(),
+      local, local.options.advertise.value_or(server.address()).ToString(),
       [&server](bool serving) { server.SetServing(serving); });
 }
 
 void Cluster::Leave() {
   parts_->publisher.Stop();
   parts_->membership.reset();
-  parts_->node.progress.Stop();
-  parts_->node.peers.Drain();
+  parts_->local.applied.Stop();
+  parts_->local.peers.Drain();
 }
 
 }  // namespace depcache::service::cluster

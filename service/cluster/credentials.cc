@@ -1,9 +1,9 @@
 #include "service/cluster/credentials.h"
 
 #include "absl/strings/ascii.h"
+#include "common/status_macros.h"
 #include "grpcpp/security/credentials.h"
 #include "service/security/pem.h"
-#include "storage/base/status_macros.h"
 
 namespace depcache::service::cluster {
 namespace {

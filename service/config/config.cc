@@ -4,9 +4,9 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
 #include "service/config/settings.h"
 #include "service/config/sources.h"
-#include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 
 namespace depcache::service {

@@ -6,7 +6,7 @@
 #include "grpcpp/impl/service_type.h"
 #include "grpcpp/support/status.h"
 #include "service/api/executor.h"
-#include "service/api/wire.h"
+#include "service/api/wire/wire.h"
 
 namespace depcache::service {
 

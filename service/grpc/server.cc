@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/synchronization/mutex.h"
+#include "common/status_macros.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "grpcpp/resource_quota.h"
 #include "grpcpp/security/server_credentials.h"
@@ -19,7 +20,6 @@
 #include "service/grpc/worker.h"
 #include "service/metrics/recorder.h"
 #include "service/metrics/timed_executor.h"
-#include "storage/base/status_macros.h"
 #include "storage/limits.h"
 
 namespace depcache::service {

@@ -27,7 +27,7 @@ storage::Duration Port::TtlOf(int64_t exptime) const {
 bool Port::ScheduleFlush(int64_t exptime) {
   const storage::Duration delay = TtlOf(exptime);
   const bool delayed = delay > storage::Duration::zero();
-  const storage::Lock lock(flush_mutex_);
+  const Lock lock(flush_mutex_);
   flush_at_ = delayed ? storage::After(cache_.options().clock->Now(), delay)
                       : storage::kNever;
   return delayed;
@@ -41,7 +41,7 @@ void Port::FlushIfDue(bool early) {
   };
   if (!due()) return;
   // Others wait here until the flush has taken effect.
-  const storage::Lock lock(flush_mutex_);
+  const Lock lock(flush_mutex_);
   if (!due()) return;
   // A refusal comes before Flush returns, and leaves the flush due.
   auto refused = std::make_shared<std::atomic<bool>>(false);

@@ -9,9 +9,9 @@
 #include <string_view>
 #include <utility>
 
+#include "common/mutex.h"
 #include "service/base/buffer_pool.h"
 #include "service/memcached/router.h"
-#include "storage/base/mutex.h"
 #include "storage/cache.h"
 
 namespace depcache::service::memcached {
@@ -57,7 +57,7 @@ class Port {
   const int max_connections_;
   const std::shared_ptr<BufferPool> buffers_;
   std::atomic<storage::Instant> flush_at_ = storage::kNever;
-  storage::Mutex flush_mutex_;
+  Mutex flush_mutex_;
   std::atomic<int64_t> connections_ = 0;
   std::atomic<int64_t> total_connections_ = 0;
   std::atomic<int64_t> rejected_connections_ = 0;

@@ -7,10 +7,10 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "common/mutex.h"
 #include "prometheus/collectable.h"
 #include "prometheus/exposer.h"
 #include "service/metrics/families.h"
-#include "storage/base/mutex.h"
 
 namespace depcache::service {
 namespace {
@@ -27,18 +27,18 @@ class MetricsEndpoint::Collector final : public prometheus::Collectable {
       : cache_(&cache), recorder_(recorder) {}
 
   std::vector<prometheus::MetricFamily> Collect() const override {
-    const storage::Lock lock(mutex_);
+    const Lock lock(mutex_);
     if (cache_ == nullptr) return {};
     return MetricFamilies(cache_->GetStats(), recorder_);
   }
 
   void Detach() {
-    const storage::Lock lock(mutex_);
+    const Lock lock(mutex_);
     cache_ = nullptr;
   }
 
  private:
-  mutable storage::Mutex mutex_;
+  mutable Mutex mutex_;
   const storage::Cache* cache_ ABSL_GUARDED_BY(mutex_);
   const Recorder& recorder_;
 };

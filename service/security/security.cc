@@ -4,10 +4,10 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
 #include "common/text_file.h"
 #include "service/security/pem.h"
 #include "service/security/token_file.h"
-#include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 
 namespace depcache::service {

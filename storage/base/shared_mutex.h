@@ -8,7 +8,7 @@
 #include <cstdint>
 
 #include "absl/base/thread_annotations.h"
-#include "storage/base/mutex.h"
+#include "common/mutex.h"
 
 namespace depcache::storage {
 

@@ -4,20 +4,20 @@
 #include <cstddef>
 #include <functional>
 
+#include "common/mutex.h"
 #include "storage/base/clock.h"
 #include "storage/base/counter.h"
-#include "storage/base/mutex.h"
 #include "storage/base/shared_mutex.h"
-#include "storage/memory/budget.h"
-#include "storage/memory/compactor.h"
-#include "storage/memory/dimension_index.h"
-#include "storage/memory/fill_token.h"
-#include "storage/memory/graph.h"
-#include "storage/memory/heap.h"
-#include "storage/memory/recency.h"
-#include "storage/memory/shard.h"
-#include "storage/memory/stamps.h"
-#include "storage/memory/tag_table.h"
+#include "storage/memory/alloc/budget.h"
+#include "storage/memory/alloc/heap.h"
+#include "storage/memory/graph/graph.h"
+#include "storage/memory/items/dimension_index.h"
+#include "storage/memory/items/fill_token.h"
+#include "storage/memory/items/recency.h"
+#include "storage/memory/items/shard.h"
+#include "storage/memory/items/stamps.h"
+#include "storage/memory/items/tag_table.h"
+#include "storage/memory/reclaim/compactor.h"
 #include "storage/options.h"
 
 namespace depcache::storage {

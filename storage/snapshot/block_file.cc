@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
 #include "rocksdb/file_system.h"
-#include "storage/base/status_macros.h"
 #include "storage/limits.h"
 #include "storage/snapshot/bytes.h"
 

@@ -3,7 +3,7 @@
 #include <utility>
 #include <vector>
 
-#include "storage/memory/admission.h"
+#include "storage/memory/ops/write_checks.h"
 
 namespace depcache::storage::snapshot {
 namespace {

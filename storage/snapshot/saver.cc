@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/snapshot/records.h"
 
 namespace depcache::storage::snapshot {
@@ -20,7 +20,7 @@ class Saver {
     graph_->search().Begin();
   }
 
-  absl::StatusOr<int64_t> Run(int64_t run, Progress& progress) {
+  absl::StatusOr<int64_t> Run(int64_t run, ProgressLog& progress) {
     const std::vector<Ranked> items = LiveItems();
     const int64_t total = std::ssize(items);
     DEPCACHE_RETURN_IF_ERROR(
@@ -129,7 +129,7 @@ class Saver {
 }  // namespace
 
 absl::StatusOr<int64_t> SaveBlocks(Store& store, int64_t run,
-                                   Progress& progress, BlockSink sink) {
+                                   ProgressLog& progress, BlockSink sink) {
   return Saver(store, sink).Run(run, progress);
 }
 

@@ -6,14 +6,14 @@
 #include "absl/status/statusor.h"
 #include "storage/memory/store.h"
 #include "storage/snapshot/block_file.h"
-#include "storage/snapshot/progress.h"
+#include "storage/snapshot/progress_log.h"
 
 namespace depcache::storage::snapshot {
 
 // Gives `sink` the blocks that describe the live contents of `store`, and
 // returns how many items they hold. Requires: nothing else is using the store.
 absl::StatusOr<int64_t> SaveBlocks(Store& store, int64_t run,
-                                   Progress& progress, BlockSink sink);
+                                   ProgressLog& progress, BlockSink sink);
 
 }  // namespace depcache::storage::snapshot
 

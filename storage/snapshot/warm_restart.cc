@@ -4,11 +4,11 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
-#include "storage/memory/eviction.h"
+#include "common/status_macros.h"
+#include "storage/memory/reclaim/eviction.h"
 #include "storage/snapshot/block_file.h"
 #include "storage/snapshot/loader.h"
-#include "storage/snapshot/progress.h"
+#include "storage/snapshot/progress_log.h"
 #include "storage/snapshot/saver.h"
 
 namespace depcache::storage::snapshot {
@@ -37,7 +37,7 @@ absl::StatusOr<Header> Verify(const BlockFile& file, const RunInfo& run) {
 }
 
 absl::Status LoadFile(Store& store, const BlockFile& file, const RunInfo& run) {
-  Progress progress(store.options, "loading");
+  ProgressLog progress(store.options, "loading");
   const absl::StatusOr<Header> header = Verify(file, run);
   if (!header.ok()) return header.status();
   bool full = false;
@@ -64,7 +64,7 @@ absl::Status LoadFile(Store& store, const BlockFile& file, const RunInfo& run) {
 
 void Save(Store& store, const VersionStore& versions) {
   if (!store.options.warm_restart) return;
-  Progress progress(store.options, "saving");
+  ProgressLog progress(store.options, "saving");
   absl::StatusOr<int64_t> items;
   const absl::Status status = FileOf(store.options).Write([&](BlockSink sink) {
     items = SaveBlocks(store, versions.run().number, progress, sink);

@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "absl/base/thread_annotations.h"
+#include "common/mutex.h"
 #include "rocksdb/listener.h"
-#include "storage/base/mutex.h"
 
 namespace depcache::storage::versions {
 

@@ -14,9 +14,9 @@
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
+#include "common/mutex.h"
 #include "storage/base/counter.h"
-#include "storage/base/mutex.h"
-#include "storage/following.h"
+#include "storage/external_versions.h"
 #include "storage/options.h"
 #include "storage/types.h"
 #include "storage/versions/database.h"

@@ -4,11 +4,11 @@
 #include <optional>
 #include <utility>
 
+#include "common/status_macros.h"
 #include "rocksdb/db.h"
 #include "rocksdb/env.h"
 #include "rocksdb/snapshot.h"
 #include "rocksdb/write_batch.h"
-#include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 #include "storage/versions/background_errors.h"
 #include "storage/versions/rocksdb_options.h"

@@ -7,8 +7,8 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
+#include "common/status_macros.h"
 #include "rocksdb/file_system.h"
-#include "storage/base/status_macros.h"
 #include "storage/base/text.h"
 #include "storage/versions/records.h"
 

@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "absl/base/thread_annotations.h"
-#include "storage/base/mutex.h"
+#include "common/mutex.h"
 #include "storage/base/names.h"
 #include "storage/versions/database.h"
 

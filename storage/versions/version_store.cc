@@ -4,7 +4,7 @@
 #include <optional>
 #include <utility>
 
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/versions/committer.h"
 #include "storage/versions/database.h"
 #include "storage/versions/directory.h"

@@ -10,7 +10,7 @@
 #include "storage/base/clock.h"
 #include "storage/base/counter.h"
 #include "storage/base/names.h"
-#include "storage/following.h"
+#include "storage/external_versions.h"
 #include "storage/options.h"
 #include "storage/types.h"
 

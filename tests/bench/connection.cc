@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
 #include "depcache/v1/cache.grpc.pb.h"
 #include "grpcpp/grpcpp.h"
-#include "storage/base/status_macros.h"
 #include "tests/support/server_process.h"
 
 namespace depcache::bench {

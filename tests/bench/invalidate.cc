@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/commands.h"
 #include "tests/bench/operations.h"
 #include "tests/bench/report.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/report.h"
 #include "tests/bench/verifier.h"
 

@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/commands.h"
 #include "tests/bench/operations.h"
 #include "tests/bench/report.h"

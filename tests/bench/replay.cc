@@ -6,7 +6,7 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/commands.h"
 #include "tests/bench/operations.h"
 #include "tests/bench/report.h"

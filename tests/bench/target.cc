@@ -5,7 +5,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/connection.h"
 #include "tests/bench/operations.h"
 #include "tests/support/server_process.h"

@@ -1,6 +1,6 @@
 # Real members and a real etcd, on loopback.
 
-depcache_test(cluster_test SOURCES standing_test.cc LIBRARIES depcache_cluster)
+depcache_test(cluster_test SOURCES serving_state_test.cc LIBRARIES depcache_cluster)
 
 foreach(suite routing membership etcd faults clients)
   add_test(NAME Cluster.${suite}

@@ -9,9 +9,9 @@
 #include <utility>
 
 #include "depcache/v1/cache.pb.h"
-#include "service/api/batch_reader.h"
 #include "service/api/executor.h"
-#include "service/api/wire.h"
+#include "service/api/wire/batch_reader.h"
+#include "service/api/wire/wire.h"
 #include "storage/base/text.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"

@@ -4,10 +4,10 @@
 #include <vector>
 
 #include "storage/limits.h"
-#include "storage/memory/eviction.h"
 #include "storage/memory/invariants.h"
-#include "storage/memory/reclaimer.h"
-#include "storage/memory/set.h"
+#include "storage/memory/ops/set.h"
+#include "storage/memory/reclaim/eviction.h"
+#include "storage/memory/reclaim/reclaimer.h"
 #include "storage/snapshot/loader.h"
 #include "storage/snapshot/saver.h"
 #include "tests/fuzz/support.h"

@@ -11,7 +11,7 @@
 #include "common/units.h"
 #include "service/base/address.h"
 #include "service/security/token_file.h"
-#include "storage/memory/fill_token.h"
+#include "storage/memory/items/fill_token.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
 

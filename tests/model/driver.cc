@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/base/text.h"
 #include "tests/model/agreement.h"
 #include "tests/model/inspection_check.h"

@@ -1,6 +1,6 @@
 #include <random>
 
-#include "storage/memory/recent_changes.h"
+#include "storage/memory/items/recent_changes.h"
 #include "tests/unit/cache_fixture.h"
 
 namespace depcache::storage {

@@ -1,4 +1,4 @@
-#include "storage/memory/hash_index.h"
+#include "storage/memory/index/hash_index.h"
 
 #include <gtest/gtest.h>
 

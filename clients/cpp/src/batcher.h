@@ -11,7 +11,7 @@
 
 #include "absl/status/status.h"
 #include "clients/cpp/src/connection.h"
-#include "clients/cpp/src/mutex.h"
+#include "common/mutex.h"
 #include "grpcpp/alarm.h"
 #include "grpcpp/completion_queue.h"
 

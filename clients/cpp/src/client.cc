@@ -58,7 +58,7 @@ Client::~Client() { transport_->Close(); }
 absl::StatusOr<std::vector<int64_t>> Client::InvalidateTag(
     const std::vector<std::string>& tags, const InvalidateOptions& options) {
   v1::InvalidateTagRequest request;
-  DEPCACHE_CLIENT_TRY(Put("tag", tags, request.mutable_tags()));
+  DEPCACHE_RETURN_IF_ERROR(Put("tag", tags, request.mutable_tags()));
   Put(options.grace, request.mutable_grace());
   const auto response = transport_->Unary(&Stub::InvalidateTag, request,
                                           Repeat::kSafe, options.timeout);
@@ -70,7 +70,7 @@ absl::StatusOr<std::vector<int64_t>> Client::InvalidateNamespace(
     const std::vector<std::string>& namespaces,
     const InvalidateOptions& options) {
   v1::InvalidateNamespaceRequest request;
-  DEPCACHE_CLIENT_TRY(
+  DEPCACHE_RETURN_IF_ERROR(
       Put("namespace", namespaces, request.mutable_namespaces()));
   Put(options.grace, request.mutable_grace());
   const auto response = transport_->Unary(&Stub::InvalidateNamespace, request,
@@ -88,11 +88,12 @@ absl::StatusOr<Versions> Client::GetVersions(
     const std::vector<VersionQuery>& namespaces, Timeout timeout) {
   v1::GetVersionsRequest request;
   for (const VersionQuery& tag : tags) {
-    DEPCACHE_CLIENT_TRY(Put("tag", tag.name, request.add_tags()));
+    DEPCACHE_RETURN_IF_ERROR(Put("tag", tag.name, request.add_tags()));
     Put(tag.max_staleness, request.add_tag_max_staleness());
   }
   for (const VersionQuery& space : namespaces) {
-    DEPCACHE_CLIENT_TRY(Put("namespace", space.name, request.add_namespaces()));
+    DEPCACHE_RETURN_IF_ERROR(
+        Put("namespace", space.name, request.add_namespaces()));
     Put(space.max_staleness, request.add_namespace_max_staleness());
   }
   const auto response =
@@ -106,11 +107,11 @@ absl::StatusOr<QueryPage> Client::QueryDimension(Dimension fixed,
                                                  std::string_view part,
                                                  const QueryOptions& options) {
   v1::QueryDimensionRequest request;
-  DEPCACHE_CLIENT_TRY(Put("dimension", part,
-                          fixed == Dimension::kFirst
-                              ? request.mutable_first()
-                              : request.mutable_second()));
-  DEPCACHE_CLIENT_TRY(
+  DEPCACHE_RETURN_IF_ERROR(Put("dimension", part,
+                               fixed == Dimension::kFirst
+                                   ? request.mutable_first()
+                                   : request.mutable_second()));
+  DEPCACHE_RETURN_IF_ERROR(
       Put("page token", options.page_token, request.mutable_page_token()));
   request.set_page_size(options.page_size);
   const auto response = transport_->Unary(&Stub::QueryDimension, request,
@@ -133,7 +134,7 @@ absl::StatusOr<v1::BatchResponse> Client::Batch(const v1::BatchRequest& request,
 absl::StatusOr<v1::InspectResponse> Client::Inspect(
     std::string_view key, const InspectOptions& options) {
   v1::InspectRequest request;
-  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
+  DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
   request.set_depth(options.depth);
   request.set_max_edges(options.max_edges);
   return transport_->Unary(&Stub::Inspect, request, Repeat::kSafe,

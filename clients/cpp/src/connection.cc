@@ -7,8 +7,8 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
-#include "clients/cpp/src/status_macros.h"
 #include "clients/cpp/src/text.h"
+#include "common/status_macros.h"
 #include "common/text_file.h"
 #include "grpcpp/create_channel.h"
 #include "grpcpp/security/credentials.h"
@@ -40,10 +40,10 @@ absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> Credentials(
         "a TLS client certificate and its key must be given together");
   }
   grpc::SslCredentialsOptions ssl;
-  DEPCACHE_CLIENT_TRY(ReadPem("CA", tls->ca_file, ssl.pem_root_certs));
-  DEPCACHE_CLIENT_TRY(
+  DEPCACHE_RETURN_IF_ERROR(ReadPem("CA", tls->ca_file, ssl.pem_root_certs));
+  DEPCACHE_RETURN_IF_ERROR(
       ReadPem("certificate", tls->cert_file, ssl.pem_cert_chain));
-  DEPCACHE_CLIENT_TRY(ReadPem("key", tls->key_file, ssl.pem_private_key));
+  DEPCACHE_RETURN_IF_ERROR(ReadPem("key", tls->key_file, ssl.pem_private_key));
   return grpc::SslCredentials(ssl);
 }
 

@@ -8,8 +8,8 @@
 #include <string_view>
 #include <vector>
 
-#include "clients/cpp/src/status_macros.h"
 #include "clients/cpp/src/text.h"
+#include "common/status_macros.h"
 #include "depcache/options.h"
 #include "depcache/v1/cache.grpc.pb.h"
 
@@ -32,7 +32,7 @@ inline absl::Status Put(std::string_view field,
                         const std::vector<std::string>& names,
                         google::protobuf::RepeatedPtrField<std::string>* out) {
   for (const std::string& name : names) {
-    DEPCACHE_CLIENT_TRY(Put(field, name, out->Add()));
+    DEPCACHE_RETURN_IF_ERROR(Put(field, name, out->Add()));
   }
   return absl::OkStatus();
 }
@@ -43,7 +43,8 @@ inline absl::Status Put(
   for (const Dependency& dependency : dependencies) {
     v1::Dependency& added = *out->Add();
     added.set_version(dependency.version);
-    DEPCACHE_CLIENT_TRY(Put("dependency", dependency.key, added.mutable_key()));
+    DEPCACHE_RETURN_IF_ERROR(
+        Put("dependency", dependency.key, added.mutable_key()));
   }
   return absl::OkStatus();
 }

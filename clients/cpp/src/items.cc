@@ -59,7 +59,7 @@ void EndRead(const std::shared_ptr<ReadSet>& reads, std::string_view key,
 absl::StatusOr<GetResult> Client::Read(std::string_view key,
                                        const GetOptions& options) {
   v1::Operation operation;
-  DEPCACHE_CLIENT_TRY(PutGet(key, options, *operation.mutable_get()));
+  DEPCACHE_RETURN_IF_ERROR(PutGet(key, options, *operation.mutable_get()));
   return TakeGet(transport_->Run(std::move(operation), options.timeout));
 }
 
@@ -95,7 +95,7 @@ absl::StatusOr<std::vector<GetResult>> Client::BatchGet(
   const auto reads = ReadSet::Current(*this);
   for (size_t i = 0; reads && i < keys.size(); ++i) reads->BeginRead();
   v1::BatchGetRequest request;
-  DEPCACHE_CLIENT_TRY(Put("key", keys, request.mutable_keys()));
+  DEPCACHE_RETURN_IF_ERROR(Put("key", keys, request.mutable_keys()));
   Put(options.max_staleness, request.mutable_max_staleness());
   auto response = transport_->Unary(&internal::Stub::BatchGet, request,
                                     internal::Repeat::kSafe, options.timeout);
@@ -117,10 +117,11 @@ absl::StatusOr<SetResult> Client::Set(std::string_view key,
                                       const SetOptions& options) {
   v1::Operation operation;
   v1::SetRequest& request = *operation.mutable_set();
-  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
-  DEPCACHE_CLIENT_TRY(Put("tag", options.tags, request.mutable_tags()));
-  DEPCACHE_CLIENT_TRY(Put(options.depends_on, request.mutable_depends_on()));
-  DEPCACHE_CLIENT_TRY(
+  DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
+  DEPCACHE_RETURN_IF_ERROR(Put("tag", options.tags, request.mutable_tags()));
+  DEPCACHE_RETURN_IF_ERROR(
+      Put(options.depends_on, request.mutable_depends_on()));
+  DEPCACHE_RETURN_IF_ERROR(
       Put("fill token", options.fill_token, request.mutable_fill_token()));
   request.mutable_value()->assign(value);
   if (options.ttl != Duration(0)) Put(options.ttl, request.mutable_ttl());
@@ -136,7 +137,7 @@ absl::StatusOr<SetResult> Client::Set(std::string_view key,
 
 absl::StatusOr<bool> Client::Delete(std::string_view key, Timeout timeout) {
   v1::Operation operation;
-  DEPCACHE_CLIENT_TRY(
+  DEPCACHE_RETURN_IF_ERROR(
       Put("key", key, operation.mutable_delete_()->mutable_key()));
   const auto result = transport_->Run(std::move(operation), timeout);
   if (!result.ok()) return result.status();
@@ -147,7 +148,7 @@ absl::StatusOr<bool> Client::Touch(std::string_view key, Duration ttl,
                                    Timeout timeout) {
   v1::Operation operation;
   v1::TouchRequest& request = *operation.mutable_touch();
-  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
+  DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
   Put(ttl, request.mutable_ttl());
   const auto result = transport_->Run(std::move(operation), timeout);
   if (!result.ok()) return result.status();
@@ -159,7 +160,7 @@ absl::StatusOr<std::optional<int64_t>> Client::Increment(std::string_view key,
                                                          Timeout timeout) {
   v1::Operation operation;
   v1::IncrementRequest& request = *operation.mutable_increment();
-  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
+  DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
   request.set_delta(delta);
   const auto result = transport_->Run(std::move(operation), timeout);
   if (!result.ok()) return result.status();
@@ -172,8 +173,8 @@ absl::StatusOr<bool> Client::ReleaseLease(std::string_view key,
                                           Timeout timeout) {
   v1::Operation operation;
   v1::ReleaseLeaseRequest& request = *operation.mutable_release_lease();
-  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
-  DEPCACHE_CLIENT_TRY(
+  DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
+  DEPCACHE_RETURN_IF_ERROR(
       Put("fill token", fill_token, request.mutable_fill_token()));
   const auto result = transport_->Run(std::move(operation), timeout);
   if (!result.ok()) return result.status();
@@ -185,8 +186,8 @@ absl::Status Client::AddDependency(std::string_view key,
                                    Timeout timeout) {
   v1::Operation operation;
   v1::AddDependencyRequest& request = *operation.mutable_add_dependency();
-  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
-  DEPCACHE_CLIENT_TRY(Put(depends_on, request.mutable_depends_on()));
+  DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
+  DEPCACHE_RETURN_IF_ERROR(Put(depends_on, request.mutable_depends_on()));
   return transport_->Run(std::move(operation), timeout).status();
 }
 
@@ -195,8 +196,8 @@ absl::Status Client::AddTag(std::string_view key,
                             Timeout timeout) {
   v1::Operation operation;
   v1::AddTagRequest& request = *operation.mutable_add_tag();
-  DEPCACHE_CLIENT_TRY(Put("key", key, request.mutable_key()));
-  DEPCACHE_CLIENT_TRY(Put("tag", tags, request.mutable_tags()));
+  DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
+  DEPCACHE_RETURN_IF_ERROR(Put("tag", tags, request.mutable_tags()));
   return transport_->Run(std::move(operation), timeout).status();
 }
 

@@ -10,8 +10,8 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
-#include "clients/cpp/src/status_macros.h"
 #include "clients/cpp/src/text.h"
+#include "common/status_macros.h"
 #include "openssl/sha.h"
 
 namespace depcache {
@@ -77,7 +77,7 @@ absl::StatusOr<std::vector<Level>> Resolve(const KeyRing::Templates& templates,
       if (!used) return BadGroup({name}, "takes no index in this key");
     }
     for (const Group& group : level.groups) {
-      DEPCACHE_CLIENT_TRY(CheckGroup(group));
+      DEPCACHE_RETURN_IF_ERROR(CheckGroup(group));
     }
     levels.push_back(std::move(level));
   }
@@ -170,7 +170,7 @@ absl::StatusOr<std::vector<std::string>> KeyRing::Tags(
 
 absl::StatusOr<int64_t> KeyRing::Invalidate(
     const Group& group, const InvalidateOptions& options) const {
-  DEPCACHE_CLIENT_TRY(CheckGroup(group));
+  DEPCACHE_RETURN_IF_ERROR(CheckGroup(group));
   if (group.kind == Group::Kind::kConstant) {
     return BadGroup(group, "is constant and cannot be invalidated");
   }

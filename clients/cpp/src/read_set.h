@@ -10,7 +10,7 @@
 #include <string_view>
 #include <vector>
 
-#include "clients/cpp/src/mutex.h"
+#include "common/mutex.h"
 #include "depcache/client.h"
 
 namespace depcache::internal {

@@ -8,7 +8,7 @@
 
 #include <cerrno>
 
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 
 namespace depcache::compare {
 namespace {

@@ -9,7 +9,7 @@
 #include <unordered_map>
 #include <utility>
 
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/compare/session.h"
 
 namespace depcache::compare {

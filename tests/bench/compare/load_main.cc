@@ -18,7 +18,7 @@
 #include "absl/flags/flag.h"
 #include "absl/flags/parse.h"
 #include "absl/strings/str_format.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/compare/driver.h"
 
 ABSL_FLAG(uint16_t, port, 0, "The server's port on 127.0.0.1");

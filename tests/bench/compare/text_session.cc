@@ -1,7 +1,7 @@
 #include <deque>
 #include <utility>
 
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/compare/session.h"
 
 namespace depcache::compare {

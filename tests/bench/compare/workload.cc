@@ -4,7 +4,7 @@
 #include <string>
 #include <utility>
 
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 
 namespace depcache::compare {
 namespace {

@@ -5,7 +5,7 @@
 #include <thread>
 #include <vector>
 
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/report.h"
 
 namespace depcache::bench {

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
 #include "depcache/client.h"
-#include "storage/base/status_macros.h"
 #include "tests/bench/measure/callers.h"
 #include "tests/bench/measure/measurements.h"
 #include "tests/bench/measure/own_server.h"

@@ -13,7 +13,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/cache.h"
 #include "tests/bench/measure/callers.h"
 #include "tests/bench/measure/measurements.h"

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/measure/measurements.h"
 #include "tests/bench/measure/own_server.h"
 #include "tests/bench/measure/workload.h"

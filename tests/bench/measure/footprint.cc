@@ -5,7 +5,7 @@
 #include <initializer_list>
 
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/measure/measurements.h"
 #include "tests/bench/measure/own_server.h"
 #include "tests/bench/measure/peer.h"

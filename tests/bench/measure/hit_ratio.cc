@@ -9,7 +9,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/base/text.h"
 #include "tests/bench/measure/measurements.h"
 #include "tests/bench/measure/own_server.h"

@@ -9,7 +9,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "tests/bench/measure/workload.h"
 #include "tests/bench/operations.h"
 #include "tests/bench/verifier.h"

@@ -13,7 +13,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "storage/base/status_macros.h"
+#include "common/status_macros.h"
 #include "storage/base/text.h"
 #include "tests/bench/measure/workload.h"
 #include "tests/support/server_process.h"

@@ -1,0 +1,95 @@
+#ifndef DEPCACHE_SERVICE_CLUSTER_ETCD_ETCD_CLIENT_H_
+#define DEPCACHE_SERVICE_CLUSTER_ETCD_ETCD_CLIENT_H_
+
+#include <atomic>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <unordered_set>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "common/mutex.h"
+#include "etcd.pb.h"
+#include "service/cluster/credentials.h"
+#include "service/cluster/options.h"
+
+namespace grpc {
+class Channel;
+class ClientContext;
+class Status;
+}  // namespace grpc
+
+namespace depcache::service::cluster {
+
+namespace etcd = etcdserverpb;
+
+// Blocking calls to one member of etcd at a time. When a call finds that member
+// unreachable or without a leader, all calls on it end, and the next ones go to
+// the next member. No call is retried. Thread-safe.
+class EtcdClient {
+ public:
+  // Both must outlive the client.
+  EtcdClient(const Options& options, const Credentials& credentials)
+      : options_(options), credentials_(credentials) {}
+
+  // Linearizable.
+  absl::StatusOr<etcd::RangeResponse> Range(const etcd::RangeRequest& request);
+  absl::StatusOr<etcd::RangeResponse> Get(const std::string& key);
+  absl::StatusOr<etcd::TxnResponse> Txn(const etcd::TxnRequest& request);
+  absl::Status Compact(int64_t revision);
+
+  absl::StatusOr<etcd::LeaseResponse> Grant(std::chrono::seconds term);
+  absl::StatusOr<etcd::LeaseResponse> Renew(int64_t lease);
+  absl::Status Revoke(int64_t lease);
+
+  // Gives `apply` the changes under `prefix` from `revision` on, until `apply`
+  // or the stream fails. OUT_OF_RANGE if that revision has been compacted.
+  absl::Status Watch(
+      const std::string& prefix, int64_t revision,
+      absl::FunctionRef<absl::Status(const etcd::WatchResponse&)> apply);
+
+  // Ends the calls that are running.
+  void Interrupt();
+  // Counts up whenever the calls move to another member.
+  size_t moves() const { return moves_; }
+
+ private:
+  struct Link {
+    std::shared_ptr<grpc::Channel> channel;
+    std::string token;
+  };
+  using Body = absl::FunctionRef<grpc::Status(
+      const std::shared_ptr<grpc::Channel>&, grpc::ClientContext&)>;
+
+  // No deadline if `timeout` is zero.
+  absl::Status Call(std::chrono::milliseconds timeout, Body body);
+  absl::Status CallOn(const Link& link, std::chrono::milliseconds timeout,
+                      Body body);
+  absl::Status LogIn(Link& link);
+  Link CurrentLink();
+  void NoteFailure(const Link& link, const absl::Status& status);
+
+  const Options& options_;
+  const Credentials& credentials_;
+  std::atomic<size_t> moves_ = 0;
+
+  Mutex mutex_;
+  Link link_ ABSL_GUARDED_BY(mutex_);
+  std::unordered_set<grpc::ClientContext*> running_ ABSL_GUARDED_BY(mutex_);
+};
+
+inline etcd::Put& AddPut(etcd::TxnRequest& txn, std::string key,
+                         std::string value) {
+  etcd::Put& put = *txn.add_success()->mutable_put();
+  put.set_key(std::move(key));
+  put.set_value(std::move(value));
+  return put;
+}
+
+}  // namespace depcache::service::cluster
+
+#endif  // DEPCACHE_SERVICE_CLUSTER_ETCD_ETCD_CLIENT_H_

@@ -1,0 +1,63 @@
+#ifndef DEPCACHE_SERVICE_CLUSTER_LOCAL_MEMBER_H_
+#define DEPCACHE_SERVICE_CLUSTER_LOCAL_MEMBER_H_
+
+#include <atomic>
+#include <cstdint>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "service/cluster/coroutine.h"
+#include "service/cluster/credentials.h"
+#include "service/cluster/etcd/etcd_client.h"
+#include "service/cluster/etcd/keyspace.h"
+#include "service/cluster/invalidation/applied_revision.h"
+#include "service/cluster/membership/serving_state.h"
+#include "service/cluster/options.h"
+#include "service/cluster/routing/peers.h"
+#include "storage/cache.h"
+
+namespace depcache::service::cluster {
+
+// What the parts of one member share. All of it is thread-safe.
+struct LocalMember {
+  LocalMember(storage::Cache& served, Options given, Credentials secrets)
+      : cache(served),
+        options(std::move(given)),
+        credentials(std::move(secrets)) {}
+
+  void Log(storage::Severity severity, std::string_view line) const {
+    cache.options().log(severity, line);
+  }
+
+  // Long enough for a dead member's lease to run out, even across an election.
+  AppliedRevision::Clock::time_point DeadlineForAll() const {
+    return AppliedRevision::Clock::now() + 2 * options.lease +
+           std::chrono::seconds(2);
+  }
+
+  storage::Cache& cache;
+  const Options options;
+  const Credentials credentials;
+  const Keyspace keys{options.name};
+  EtcdClient etcd{options, credentials};
+  ServingState serving{cache};
+  AppliedRevision applied;
+  // See Keyspace.
+  std::atomic<storage::Version> base = 0;
+  // A revision that every member is known to have applied.
+  std::atomic<int64_t> confirmed = 0;
+  // Last, since its callbacks use the rest.
+  Peers peers{credentials};
+};
+
+// Ends well once this node, and every member that joined before `revision`, has
+// applied that revision or has left. A member that joins later applies it
+// before it serves. Fails at `deadline`, or if this node's membership as `self`
+// ends.
+Task<absl::Status> AwaitAllMembers(LocalMember& local, int64_t self,
+                                   int64_t revision,
+                                   AppliedRevision::Clock::time_point deadline);
+
+}  // namespace depcache::service::cluster
+
+#endif  // DEPCACHE_SERVICE_CLUSTER_LOCAL_MEMBER_H_

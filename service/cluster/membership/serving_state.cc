@@ -1,0 +1,75 @@
+#include "service/cluster/membership/serving_state.h"
+
+#include <utility>
+#include <vector>
+
+#include "common/mutex.h"
+#include "common/status_macros.h"
+
+namespace depcache::service::cluster {
+
+ServingState::Place ServingState::place() const {
+  const storage::SharedLock lock(mutex_);
+  return place_;
+}
+
+absl::Status ServingState::CheckServing() const {
+  const storage::SharedLock lock(mutex_);
+  return CheckServingLocked();
+}
+
+absl::Status ServingState::CheckServingLocked() const {
+  if (!admitted_ || !place_.view->Has(place_.self)) {
+    return absl::UnavailableError(
+        "this node is not serving: it has not joined its cluster");
+  }
+  if (cache_.options().clock->Now() >= valid_until_.load()) {
+    return absl::UnavailableError(
+        "this node is not serving: it cannot renew its lease with etcd");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ServingState::WhileServing(
+    absl::FunctionRef<absl::Status(int64_t, const View&)> work) const {
+  const storage::SharedLock lock(mutex_);
+  DEPCACHE_RETURN_IF_ERROR(CheckServingLocked());
+  return work(place_.self, *place_.view);
+}
+
+void ServingState::SetView(View view) {
+  auto shared = std::make_shared<const View>(std::move(view));
+  const Lock lock(mutex_);
+  Move({place_.self, std::move(shared)});
+}
+
+void ServingState::Enter(int64_t self) {
+  const Lock lock(mutex_);
+  Move({self, place_.view});
+}
+
+void ServingState::Admit(int64_t self) {
+  const Lock lock(mutex_);
+  if (place_.self == self) admitted_ = true;
+}
+
+void ServingState::Exit() {
+  const Lock lock(mutex_);
+  admitted_ = false;
+  valid_until_ = storage::kLongAgo;
+  Move({0, place_.view});
+}
+
+void ServingState::Move(Place next) {
+  std::vector<size_t> lost;
+  for (size_t slot = 0; slot < kSlotCount; ++slot) {
+    if (place_.view->Owns(place_.self, slot) &&
+        !next.view->Owns(next.self, slot)) {
+      lost.push_back(slot);
+    }
+  }
+  if (!lost.empty()) cache_.DropPartitions(lost);
+  place_ = std::move(next);
+}
+
+}  // namespace depcache::service::cluster

@@ -1,0 +1,161 @@
+#include "service/cluster/routing/forwarder.h"
+
+#include <algorithm>
+#include <map>
+#include <numeric>
+#include <optional>
+#include <utility>
+
+#include "storage/limits.h"
+#include "storage/page_token.h"
+
+namespace depcache::service::cluster {
+namespace {
+
+constexpr std::chrono::seconds kRoutingPatience{1};
+
+using Answers = Gather<absl::StatusOr<peer::ForwardResponse>>;
+
+// ABORTED is between members. A client should hear that it may try again.
+absl::Status ForClient(const absl::Status& status) {
+  return absl::IsAborted(status) ? absl::UnavailableError(status.message())
+                                 : status;
+}
+
+absl::Status CheckReplies(const absl::StatusOr<peer::ForwardResponse>& answer,
+                          size_t count) {
+  if (!answer.ok() || std::cmp_equal(answer->replies_size(), count))
+    return answer.status();
+  return absl::InternalError(
+      "a member answered with the wrong number of replies");
+}
+
+// Matches beyond the earliest place where a member's page stopped wait for the
+// next page, as that member may have more before them.
+absl::StatusOr<v1::QueryDimensionResponse> MergePages(
+    const v1::QueryDimensionRequest& request, Answers& answers, size_t count) {
+  storage::DimensionQuery query{
+      .axis =
+          request.has_first() ? storage::Axis::kFirst : storage::Axis::kSecond,
+      .part = request.has_first() ? request.first() : request.second()};
+  std::vector<std::string> matches;
+  std::optional<std::string> stop;
+  for (size_t i = 0; i < count; ++i) {
+    v1::QueryDimensionResponse page;
+    page.ParseFromString(answers[i]->replies(0));
+    matches.insert(matches.end(), page.matches().begin(), page.matches().end());
+    if (page.next_page_token().empty()) continue;
+    query.page_token = page.next_page_token();
+    const absl::StatusOr<std::string> after = storage::ParsePageToken(query);
+    if (!after.ok()) return after.status();
+    if (!stop || *after < *stop) stop = *after;
+  }
+  std::sort(matches.begin(), matches.end());
+  matches.erase(std::unique(matches.begin(), matches.end()), matches.end());
+  if (stop)
+    matches.erase(std::upper_bound(matches.begin(), matches.end(), *stop),
+                  matches.end());
+  const size_t size = request.page_size() == 0 ? storage::kDefaultPageSize
+                                               : request.page_size();
+  if (matches.size() > size) {
+    matches.resize(size);
+    stop = matches.back();
+  }
+  v1::QueryDimensionResponse response;
+  for (std::string& match : matches) response.add_matches(std::move(match));
+  if (stop) response.set_next_page_token(storage::MakePageToken(query, *stop));
+  return response;
+}
+
+}  // namespace
+
+void Forwarder::Send(const Member& to, int64_t self,
+                     peer::ForwardRequest request,
+                     storage::Callback<peer::ForwardResponse> done) {
+  if (to.id != self)
+    return local_.peers.Forward(to, std::move(request), std::move(done));
+  request.set_member(self);
+  done(owner_.Run(request));
+}
+
+Task<Replies> Forwarder::Deliver(peer::Kind kind, Rights rights,
+                                 std::vector<Piece> pieces) {
+  const auto deadline = AppliedRevision::Clock::now() + kRoutingPatience;
+  Replies replies(pieces.size());
+  std::vector<size_t> waiting(pieces.size());
+  std::iota(waiting.begin(), waiting.end(), 0);
+  while (true) {
+    const ServingState::Place place = local_.serving.place();
+    if (!place.view->Has(place.self)) {
+      for (const size_t i : waiting)
+        replies[i] = absl::UnavailableError("this node has left the cluster");
+      co_return replies;
+    }
+    std::map<const Member*, std::vector<size_t>> groups;
+    for (const size_t i : waiting)
+      groups[&place.view->OwnerOf(pieces[i].slot)].push_back(i);
+
+    Answers answers;
+    for (const auto& [member, group] : groups) {
+      peer::ForwardRequest request;
+      request.set_kind(kind);
+      request.set_may_write(rights >= Rights::kReadWrite);
+      for (const size_t i : group) {
+        request.add_pieces(pieces[i].bytes);
+        request.add_slots(static_cast<uint32_t>(pieces[i].slot));
+      }
+      Send(*member, place.self, std::move(request), answers.Add());
+    }
+    co_await answers.All();
+
+    waiting.clear();
+    size_t next = 0;
+    for (const auto& [member, group] : groups) {
+      absl::StatusOr<peer::ForwardResponse>& answer = answers[next++];
+      const absl::Status status = CheckReplies(answer, group.size());
+      for (size_t at = 0; at < group.size(); ++at) {
+        if (status.ok()) {
+          replies[group[at]] =
+              std::move(*answer->mutable_replies(static_cast<int>(at)));
+        } else {
+          replies[group[at]] = ForClient(status);
+        }
+      }
+      if (absl::IsAborted(status))
+        waiting.insert(waiting.end(), group.begin(), group.end());
+    }
+    if (waiting.empty()) co_return replies;
+    const bool in_time = co_await local_.applied.Pause(deadline);
+    if (!in_time) co_return replies;
+  }
+}
+
+Task<absl::StatusOr<v1::QueryDimensionResponse>> Forwarder::Query(
+    v1::QueryDimensionRequest request) {
+  const auto deadline = AppliedRevision::Clock::now() + kRoutingPatience;
+  while (true) {
+    const ServingState::Place place = local_.serving.place();
+    peer::ForwardRequest forward;
+    forward.set_kind(peer::KIND_QUERY_DIMENSION);
+    forward.add_pieces(request.SerializeAsString());
+    // If all agree on who the members are, each slot is listed by exactly one.
+    forward.set_view(place.view->fingerprint());
+    Answers answers;
+    for (const Member& member : place.view->members())
+      Send(member, place.self, forward, answers.Add());
+    co_await answers.All();
+
+    const size_t count = place.view->members().size();
+    absl::Status status = count == 0
+                              ? absl::AbortedError("the cluster has no members")
+                              : absl::OkStatus();
+    for (size_t i = 0; i < count; ++i)
+      status.Update(CheckReplies(answers[i], 1));
+    if (status.ok()) co_return MergePages(request, answers, count);
+    if (!absl::IsAborted(status)) co_return status;
+    const bool in_time = co_await local_.applied.Pause(deadline);
+    if (!in_time) co_return ForClient(status);
+  }
+}
+
+}  // namespace depcache::service::cluster

@@ -1,0 +1,49 @@
+#ifndef DEPCACHE_SERVICE_CLUSTER_ROUTING_FORWARDER_H_
+#define DEPCACHE_SERVICE_CLUSTER_ROUTING_FORWARDER_H_
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "depcache/v1/cache.pb.h"
+#include "service/cluster/coroutine.h"
+#include "service/cluster/local_member.h"
+#include "service/cluster/routing/owner.h"
+#include "service/security/rights.h"
+
+namespace depcache::service::cluster {
+
+// A part of a request that concerns one slot.
+struct Piece {
+  size_t slot;
+  std::string bytes;
+};
+using Replies = std::vector<absl::StatusOr<std::string>>;
+
+// Takes work to the members that should do it, this one included. While the
+// members change it tries again for a moment, but only what is known not to
+// have run. Thread-safe.
+class Forwarder {
+ public:
+  Forwarder(LocalMember& local, Owner& owner) : local_(local), owner_(owner) {}
+
+  // One reply for each piece. Those of one slot run in order.
+  Task<Replies> Deliver(peer::Kind kind, Rights rights,
+                        std::vector<Piece> pieces);
+
+  // Merges one page from each member.
+  Task<absl::StatusOr<v1::QueryDimensionResponse>> Query(
+      v1::QueryDimensionRequest request);
+
+ private:
+  void Send(const Member& to, int64_t self, peer::ForwardRequest request,
+            storage::Callback<peer::ForwardResponse> done);
+
+  LocalMember& local_;
+  Owner& owner_;
+};
+
+}  // namespace depcache::service::cluster
+
+#endif  // DEPCACHE_SERVICE_CLUSTER_ROUTING_FORWARDER_H_

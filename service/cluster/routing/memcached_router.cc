@@ -1,0 +1,139 @@
+#include "service/cluster/routing/memcached_router.h"
+
+#include <utility>
+
+#include "service/api/wire/wire.h"
+#include "service/memcached/changes.h"
+#include "service/memcached/replies.h"
+#include "service/memcached/retrieval.h"
+#include "storage/base/text.h"
+#include "storage/limits.h"
+
+namespace depcache::service::cluster {
+namespace {
+
+using memcached::NextWord;
+using memcached::Verb;
+
+constexpr size_t kKeysPerRound = 1000;
+
+absl::Status CheckSlots(const memcached::Command& command) {
+  absl::Status status;
+  if (command.verb != Verb::kDependency) return status;
+  for (const std::string_view key : memcached::SplitWords(command.words)) {
+    status.Update(CheckSameSlot(command.key, key));
+  }
+  return status;
+}
+
+absl::Status CheckReplySize(const std::string& reply) {
+  if (reply.size() <= storage::kMaxMessageBytes) return absl::OkStatus();
+  return ResponseTooLarge(reply.size(), storage::kMaxMessageBytes,
+                          storage::kMaxMessageBytes);
+}
+
+}  // namespace
+
+void MemcachedRouter::Run(const memcached::Command& command,
+                          std::string_view line, std::string_view data,
+                          std::function<void(std::string)> done) {
+  auto answer = [noreply = command.noreply,
+                 done = std::move(done)](absl::StatusOr<std::string> reply) {
+    // Silence about a change that may not have happened would leave stale data.
+    if (noreply && !absl::IsUnavailable(reply.status()) &&
+        !absl::IsResourceExhausted(reply.status()))
+      return done("");
+    done(reply.ok() ? *std::move(reply)
+                    : memcached::ErrorLine(reply.status()) + "\r\n");
+  };
+  absl::Status status = local_.serving.CheckServing();
+  status.Update(CheckSlots(command));
+  if (!status.ok()) return answer(status);
+
+  if (command.retrieves()) {
+    std::string verb(line.begin(), command.words.begin());
+    Spawn(Retrieve(command.verb, std::move(verb), std::string(command.words)),
+          std::move(answer));
+  } else if (!command.key.empty()) {
+    Spawn(Change({SlotOf(command.key),
+                  std::string(line).append("\n").append(data)}),
+          std::move(answer));
+  } else {
+    const storage::Scope scope = memcached::ScopeOf(command.verb);
+    const auto names = memcached::SplitWords(
+        scope == storage::Scope::kEverything ? "" : command.words);
+    publisher_.Invalidate(
+        scope, names, {},
+        [answer](const absl::StatusOr<Publisher::Versions>& versions) {
+          if (!versions.ok()) return answer(versions.status());
+          answer(std::string("OK\r\n"));
+        });
+  }
+}
+
+Task<absl::StatusOr<std::string>> MemcachedRouter::Change(Piece piece) {
+  std::vector<Piece> pieces;
+  pieces.push_back(std::move(piece));
+  Replies replies = co_await forwarder_.Deliver(
+      peer::KIND_MEMCACHED, Rights::kReadWrite, std::move(pieces));
+  if (replies[0].ok()) *replies[0] += "\r\n";
+  co_return std::move(replies[0]);
+}
+
+Task<absl::StatusOr<std::string>> MemcachedRouter::Retrieve(Verb kind,
+                                                            std::string verb,
+                                                            std::string keys) {
+  std::string reply;
+  for (std::string_view rest = keys;
+       rest.find_first_not_of(' ') != std::string_view::npos;) {
+    std::vector<std::string_view> round;
+    std::vector<Piece> pieces;
+    for (std::string_view key;
+         round.size() < kKeysPerRound && !(key = NextWord(rest)).empty();) {
+      round.push_back(key);
+      pieces.push_back(
+          {SlotOf(key), std::string(verb).append(" ").append(key)});
+    }
+    Replies values = co_await forwarder_.Deliver(
+        peer::KIND_MEMCACHED, Rights::kReadWrite, std::move(pieces));
+    for (size_t i = 0; i < round.size(); ++i) {
+      if (values[i].ok() && values[i]->empty() && kind <= Verb::kGets &&
+          memcached::AsWildcard(round[i])) {
+        std::string key(round[i]);
+        values[i] = co_await List(kind, std::move(key));
+      }
+      if (!values[i].ok()) co_return values[i].status();
+      reply += *values[i];
+      if (absl::Status status = CheckReplySize(reply); !status.ok())
+        co_return status;
+    }
+  }
+  co_return std::move(reply) + "END\r\n";
+}
+
+Task<absl::StatusOr<std::string>> MemcachedRouter::List(Verb kind,
+                                                        std::string key) {
+  const storage::DimensionQuery query = *memcached::AsWildcard(key);
+  v1::QueryDimensionRequest request;
+  (query.axis == storage::Axis::kFirst ? request.mutable_first()
+                                       : request.mutable_second())
+      ->assign(query.part);
+  std::string data;
+  // Keys that are not UTF-8 are not indexed.
+  for (bool more = storage::IsUtf8(key); more;) {
+    const absl::StatusOr<v1::QueryDimensionResponse> page =
+        co_await forwarder_.Query(request);
+    if (!page.ok()) co_return page.status();
+    for (const std::string& match : page->matches())
+      memcached::AppendMatch(match, data);
+    if (absl::Status status = CheckReplySize(data); !status.ok())
+      co_return status;
+    request.set_page_token(page->next_page_token());
+    more = !request.page_token().empty();
+  }
+  std::string value;
+  memcached::AppendValue(key, {.value = data}, kind == Verb::kGets, value);
+  co_return value;
+}
+
+}  // namespace depcache::service::cluster

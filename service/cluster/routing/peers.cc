@@ -1,0 +1,146 @@
+#include "service/cluster/routing/peers.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "grpcpp/create_channel.h"
+#include "peer.grpc.pb.h"
+
+namespace depcache::service::cluster {
+namespace {
+
+constexpr std::chrono::milliseconds kForwardTimeout{3000};
+constexpr std::chrono::milliseconds kAwaitTimeout{500};
+// What gRPC and the waiting request hold for each call, roughly.
+constexpr size_t kBytesPerCall = size_t{16} << 10;
+
+std::shared_ptr<grpc::Channel> ConnectToPeer(const std::string& address,
+                                             const Credentials& credentials) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(-1);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  // Service has to be back within seconds of a partition's end, which neither
+  // gRPC's default back-off nor TCP's would allow.
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  // Despite its name, how long one attempt to connect may take.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 2000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 1000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 3000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 1000);
+  return grpc::CreateCustomChannel("dns:///" + address, credentials.peer,
+                                   arguments);
+}
+
+// An error about the request passes through. One about the way to the peer must
+// not read as if the client's own token or deadline were at fault.
+absl::Status FromPeer(const grpc::Status& status, const std::string& address) {
+  const grpc::StatusCode code = status.error_code();
+  if (code == grpc::ABORTED || code == grpc::INVALID_ARGUMENT ||
+      code == grpc::RESOURCE_EXHAUSTED) {
+    return {static_cast<absl::StatusCode>(code), status.error_message()};
+  }
+  return absl::UnavailableError(absl::StrCat(
+      "the member at ", address, " did not answer: ", status.error_message()));
+}
+
+}  // namespace
+
+struct Peers::Link {
+  explicit Link(const std::shared_ptr<grpc::Channel>& channel)
+      : stub(channel) {}
+
+  peer::PeerService::Stub stub;
+};
+
+void Peers::Drain() {
+  const Lock lock(mutex_);
+  while (bytes_in_flight_ > 0) idle_.wait(mutex_);
+}
+
+template <typename Request, typename Response, typename Start>
+void Peers::Call(const Member& to, Request request,
+                 std::chrono::milliseconds timeout,
+                 storage::Callback<Response> done, Start start) {
+  struct State {
+    std::shared_ptr<Link> link;
+    grpc::ClientContext context;
+    Request request;
+    Response response;
+  };
+  const size_t bytes = request.ByteSizeLong() + kBytesPerCall;
+  std::shared_ptr<Link> link = Enter(to.address, bytes);
+  if (link == nullptr) {
+    return done(absl::ResourceExhaustedError(
+        absl::StrCat("too much is waiting for other members; the limit is ",
+                     kMaxBytesInFlight, " bytes")));
+  }
+  auto* call = new State{link, {}, std::move(request), {}};
+  call->request.set_member(to.id);
+  call->context.set_deadline(std::chrono::system_clock::now() + timeout);
+  if (!credentials_.peer_token.empty()) {
+    call->context.AddMetadata("authorization",
+                              "Bearer " + credentials_.peer_token);
+  }
+  start(*link->stub.async(), &call->context, &call->request, &call->response,
+        [this, call, bytes, address = to.address,
+         done = std::move(done)](const grpc::Status& status) {
+          if (status.ok()) {
+            done(std::move(call->response));
+          } else {
+            done(FromPeer(status, address));
+          }
+          delete call;
+          Leave(bytes);
+        });
+}
+
+void Peers::Forward(const Member& to, peer::ForwardRequest request,
+                    storage::Callback<peer::ForwardResponse> done) {
+  Call(to, std::move(request), kForwardTimeout, std::move(done),
+       [](auto& stub, auto... arguments) {
+         stub.Forward(std::move(arguments)...);
+       });
+}
+
+void Peers::Await(const Member& member, int64_t revision,
+                  storage::Callback<peer::AwaitResponse> done) {
+  peer::AwaitRequest request;
+  request.set_revision(revision);
+  Call(member, std::move(request), kAwaitTimeout, std::move(done),
+       [](auto& stub, auto... arguments) {
+         stub.Await(std::move(arguments)...);
+       });
+}
+
+void Peers::KeepOnly(const View& view) {
+  const Lock lock(mutex_);
+  std::erase_if(links_, [&](const auto& link) {
+    return std::none_of(
+        view.members().begin(), view.members().end(),
+        [&](const Member& member) { return member.address == link.first; });
+  });
+}
+
+std::shared_ptr<Peers::Link> Peers::Enter(const std::string& address,
+                                          size_t bytes) {
+  const Lock lock(mutex_);
+  if (bytes_in_flight_ + bytes > kMaxBytesInFlight) return nullptr;
+  bytes_in_flight_ += bytes;
+  std::shared_ptr<Link>& link = links_[address];
+  if (link == nullptr)
+    link = std::make_shared<Link>(ConnectToPeer(address, credentials_));
+  return link;
+}
+
+void Peers::Leave(size_t bytes) {
+  const Lock lock(mutex_);
+  bytes_in_flight_ -= bytes;
+  if (bytes_in_flight_ == 0) idle_.notify_all();
+}
+
+}  // namespace depcache::service::cluster

@@ -1,0 +1,67 @@
+#ifndef DEPCACHE_SERVICE_CLUSTER_ROUTING_PEERS_H_
+#define DEPCACHE_SERVICE_CLUSTER_ROUTING_PEERS_H_
+
+#include <condition_variable>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/status/statusor.h"
+#include "common/mutex.h"
+#include "peer.pb.h"
+#include "service/cluster/credentials.h"
+#include "service/cluster/membership/slots.h"
+#include "storage/types.h"
+
+namespace depcache::service::cluster {
+
+namespace peer = ::depcache::peer::v1;
+
+// Calls to the other members. Each has a deadline, and its callback runs once,
+// on one of gRPC's threads. Thread-safe.
+class Peers {
+ public:
+  // Of requests that await an answer. More gets RESOURCE_EXHAUSTED.
+  static constexpr size_t kMaxBytesInFlight = size_t{256} << 20;
+
+  explicit Peers(const Credentials& credentials) : credentials_(credentials) {}
+  ~Peers() { Drain(); }
+
+  // Waits until the callbacks of all calls have returned.
+  void Drain();
+
+  void Forward(const Member& to, peer::ForwardRequest request,
+               storage::Callback<peer::ForwardResponse> done);
+  // Gives up after a short while, so that the caller can see if `member` has
+  // left.
+  void Await(const Member& member, int64_t revision,
+             storage::Callback<peer::AwaitResponse> done);
+
+  // Closes the connections to addresses that are not in `view`.
+  void KeepOnly(const View& view);
+
+ private:
+  struct Link;
+
+  template <typename Request, typename Response, typename Start>
+  void Call(const Member& to, Request request,
+            std::chrono::milliseconds timeout, storage::Callback<Response> done,
+            Start start);
+  // Null if there is no room for `bytes`. Otherwise Leave must follow.
+  std::shared_ptr<Link> Enter(const std::string& address, size_t bytes);
+  void Leave(size_t bytes);
+
+  const Credentials& credentials_;
+
+  Mutex mutex_;
+  std::condition_variable_any idle_;
+  std::map<std::string, std::shared_ptr<Link>> links_ ABSL_GUARDED_BY(mutex_);
+  size_t bytes_in_flight_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace depcache::service::cluster
+
+#endif  // DEPCACHE_SERVICE_CLUSTER_ROUTING_PEERS_H_

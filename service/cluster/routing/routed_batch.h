@@ -1,0 +1,28 @@
+#ifndef DEPCACHE_SERVICE_CLUSTER_ROUTING_ROUTED_BATCH_H_
+#define DEPCACHE_SERVICE_CLUSTER_ROUTING_ROUTED_BATCH_H_
+
+#include <string>
+#include <vector>
+
+#include "depcache/v1/cache.pb.h"
+#include "service/cluster/coroutine.h"
+#include "service/cluster/invalidation/publisher.h"
+#include "service/cluster/routing/forwarder.h"
+
+namespace depcache::service::cluster {
+
+// Runs serialized Operations across the cluster, within the room that
+// `responder` has.
+//
+// Operations on keys go to their owners together, so only those of one slot
+// keep their order. An invalidation comes after all before it, and is
+// acknowledged before any after it begins. Requires: each parses, or has a list
+// that is too long.
+Task<v1::BatchResponse> RouteOperations(Forwarder& forwarder,
+                                        Publisher& publisher, Rights rights,
+                                        const Responder& responder,
+                                        std::vector<std::string> operations);
+
+}  // namespace depcache::service::cluster
+
+#endif  // DEPCACHE_SERVICE_CLUSTER_ROUTING_ROUTED_BATCH_H_

@@ -1,0 +1,159 @@
+// The part of Graph that pushes deaths and staleness down the edges. Each step
+// handles one edge or one node.
+
+#include <algorithm>
+#include <utility>
+
+#include "common/mutex.h"
+#include "storage/memory/graph/graph.h"
+
+namespace depcache::storage {
+
+void Graph::Unsettle() {
+  if (!busy()) settled_until_ = kLongAgo;
+}
+
+void Graph::Enqueue(Node& node) {
+  if (std::exchange(node.queued, true)) return;
+  node.next_queued = std::exchange(queue_, &node);
+}
+
+void Graph::Dequeue() {
+  std::exchange(queue_, queue_->next_queued)->queued = false;
+}
+
+void Graph::ReviewSoon(Node& node) {
+  Enqueue(node);
+  ++steps_owed_;
+}
+
+void Graph::Doom(Node& node) {
+  if (!node.dependents.empty()) Unsettle();
+  node.killed = true;
+  watch_list_.Unwatch(node);
+  Enqueue(node);
+}
+
+void Graph::Kill(Node& node, const Death& death, Instant now) {
+  Doom(node);
+  if (death.cause == Cause::kDependency) ++dependents_killed_;
+  const Hashed key(node.item->key());
+  Shard& shard = shards_[key];
+  const Lock lock(shard.mutex);
+  // The node's reference keeps the item from being freed under this lock.
+  shard.items.Remove(key, *node.item, death, now);
+}
+
+void Graph::Worsen(Node& node, Fate fate, const Node* culprit, Instant now) {
+  if (node.killed || fate.IsLive(now)) return;
+  if (fate.IsDead(now)) {
+    Kill(node,
+         culprit == nullptr ? stamps_.Explain(*node.item, now)
+                            : Death{Cause::kDependency, culprit->item->key()},
+         now);
+    return;
+  }
+  fate = fate.And(node.fate());
+  if (fate == node.fate()) return;
+  Unsettle();
+  if (culprit != nullptr) Edges::PutFirst(node, *culprit);
+  node.set_fate(fate);
+  node.untold = static_cast<uint32_t>(node.dependents.size());
+  Enqueue(node);
+  shards_[Hashed(node.item->key())].SweepBy(fate.dead_at);
+}
+
+void Graph::Advance(size_t steps, Instant now) {
+  steps += std::exchange(steps_owed_, 0);
+  while (steps > 0 && Step(now)) --steps;
+
+  Instant until = kNever;
+  if (queue_ != nullptr || watch_list_.scanning()) {
+    until = kLongAgo;
+  } else if (const Node* next = watch_list_.next_to_expire()) {
+    until = next->expires <= now ? kLongAgo : next->expires;
+  }
+  if (settled_until_.load() != until) settled_until_ = until;
+  if (until != kLongAgo && dependents_killed_ > 0) {
+    options_.on_cascade_end(std::exchange(dependents_killed_, 0));
+  }
+}
+
+bool Graph::Step(Instant now) {
+  if (queue_ != nullptr) {
+    Node& node = *queue_;
+    // Removing an edge only moves a later dependent forward, so working from
+    // the back misses none.
+    node.untold = static_cast<uint32_t>(
+        std::min<size_t>(node.untold, node.dependents.size()));
+    if (node.killed) {
+      StepKilled(node, now);
+    } else if (node.untold > 0) {
+      Worsen(*node.dependents[--node.untold].node, node.fate(), &node, now);
+    } else {
+      Dequeue();
+      Review(node, now);
+    }
+    return true;
+  }
+  if (Node* node = watch_list_.next_to_expire();
+      node != nullptr && node->expires <= now) {
+    Kill(*node, {Cause::kExpired}, now);
+    return true;
+  }
+  if (!watch_list_.scanning()) return false;
+  if (Node* node = watch_list_.NextScanned()) {
+    Worsen(*node, stamps_.FateOf(*node->item), nullptr, now);
+  }
+  return true;
+}
+
+void Graph::StepKilled(Node& node, Instant now) {
+  if (!node.dependencies.empty()) {
+    Node& dependency = edges_.PopDependency(node);
+    if (dependency.dependents.empty() || dependency.item->is_ghost()) {
+      Enqueue(dependency);
+    }
+    return;
+  }
+  Node* dependent =
+      node.dependents.empty() ? nullptr : &edges_.PopDependent(node);
+  // The node goes with its last edge, so a long chain is freed as it dies.
+  const bool done = node.dependents.empty();
+  if (done) Dequeue();
+  if (dependent != nullptr && !dependent->killed) {
+    Kill(*dependent, {Cause::kDependency, node.item->key()}, now);
+  }
+  if (done) Free(node);
+}
+
+void Graph::Review(Node& node, Instant now) {
+  const bool needed = !node.dependents.empty();
+  if (node.item->is_ghost()) {
+    if (!needed || (cycles() == CyclePolicy::kAllow && node.has_dependencies &&
+                    search_.OnlyGhostsDependOn(node))) {
+      const bool dead = stamps_.FateOf(*node.item).IsDead(now);
+      Kill(node,
+           dead ? stamps_.Explain(*node.item, now) : Death{Cause::kEvicted},
+           now);
+    }
+    return;
+  }
+  if (needed) return;
+  watch_list_.Unwatch(node);
+  if (!node.dependencies.empty()) return;
+  {
+    Shard& shard = shards_[Hashed(node.item->key())];
+    const Lock lock(shard.mutex);
+    node.item->set_node(nullptr);
+  }
+  Free(node);
+}
+
+void Graph::Free(Node& node) {
+  account_.Refund(Footprint(sizeof(Node)) + HeapFootprint(node.dependencies) +
+                  HeapFootprint(node.dependents));
+  delete &node;
+}
+
+}  // namespace depcache::storage

@@ -1,0 +1,86 @@
+#include "storage/memory/graph/cascade_roots.h"
+
+namespace depcache::storage {
+namespace {
+
+uintptr_t AddressOf(const Tag* tag) { return reinterpret_cast<uintptr_t>(tag); }
+
+}  // namespace
+
+CascadeRoots::CascadeRoots(Account& account)
+    : by_tag_(decltype(by_tag_)::allocator_type(account)),
+      by_key_(decltype(by_key_)::allocator_type(account)),
+      by_expiry_(decltype(by_expiry_)::allocator_type(account)) {}
+
+void CascadeRoots::Watch(Node& node) {
+  if (std::exchange(node.watched, true)) return;
+  for (const Tag* tag : node.item->tags()) {
+    by_tag_.insert({AddressOf(tag), &node});
+  }
+  by_key_.insert(&node);
+  if (node.expires != kNever) by_expiry_.insert({node.expires, &node});
+}
+
+void CascadeRoots::Unwatch(Node& node) {
+  if (!std::exchange(node.watched, false)) return;
+  for (const Tag* tag : node.item->tags()) {
+    by_tag_.erase({AddressOf(tag), &node});
+  }
+  by_key_.erase(by_key_.find(&node));
+  if (node.expires != kNever) by_expiry_.erase({node.expires, &node});
+}
+
+Node* CascadeRoots::next_to_expire() const {
+  return by_expiry_.empty() ? nullptr : by_expiry_.begin()->second;
+}
+
+void CascadeRoots::ScanTag(const Tag& tag) { Start({.tag = AddressOf(&tag)}); }
+
+void CascadeRoots::ScanNamespace(std::string_view name) {
+  Start({.name = std::string(name)});
+}
+
+void CascadeRoots::ScanEverything() { Start({}); }
+
+void CascadeRoots::Start(Target target) {
+  if (Next(target, {}) == nullptr) return;
+  const auto [scan, added] = scans_.try_emplace(std::move(target));
+  if (!added) scan->second.again = true;
+}
+
+Node* CascadeRoots::NextScanned() {
+  auto& [target, scan] = *scans_.begin();
+  Node* node = Next(target, scan);
+  if (node != nullptr) {
+    scan.after_node = node;
+    scan.after_key = node->item->key();
+  } else if (scan.again) {
+    scan = {};
+  } else {
+    scans_.erase(scans_.begin());
+  }
+  return node;
+}
+
+Node* CascadeRoots::Next(const Target& target, const Scan& scan) const {
+  if (target.tag != 0) {
+    const auto next = by_tag_.upper_bound({target.tag, scan.after_node});
+    const bool found = next != by_tag_.end() && next->first == target.tag;
+    return found ? next->second : nullptr;
+  }
+  if (by_key_.empty()) return nullptr;
+  // A namespace holds the key of its own name, then those under "name:".
+  if (scan.after_key.empty()) {
+    const auto same = by_key_.find(std::string_view(target.name));
+    if (same != by_key_.end()) return *same;
+  }
+  const std::string prefix = target.name.empty() ? "" : target.name + ':';
+  const auto next = scan.after_key < prefix
+                        ? by_key_.lower_bound(std::string_view(prefix))
+                        : by_key_.upper_bound(std::string_view(scan.after_key));
+  const bool found =
+      next != by_key_.end() && (*next)->item->key().starts_with(prefix);
+  return found ? *next : nullptr;
+}
+
+}  // namespace depcache::storage

@@ -1,0 +1,161 @@
+// The graph's nodes and edges. cascade.cc has the steps that settle it.
+
+#include "storage/memory/graph/graph.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "common/mutex.h"
+
+namespace depcache::storage {
+namespace {
+
+// A look up the edges pays for itself with steps of the cascade that made it
+// necessary, so that a stream of looks cannot keep the graph unsettled.
+size_t StepsOwedFor(size_t edges_followed) {
+  return std::min<size_t>(edges_followed / 16, 4096);
+}
+
+}  // namespace
+
+Graph::Graph(const Shards& shards, Stamps& stamps, Budget& budget,
+             const Options& options)
+    : shards_(shards),
+      stamps_(stamps),
+      account_(budget[MemoryKind::kGraph]),
+      options_(options),
+      edges_(account_),
+      watch_list_(account_),
+      search_(stamps) {}
+
+Graph::~Graph() {
+  while (queue_ != nullptr) {
+    Node* node = std::exchange(queue_, queue_->next_queued);
+    if (node->killed) delete node;
+  }
+  for (size_t i = 0; i < kShardCount; ++i) {
+    Shard& shard = shards_[i];
+    const Lock lock(shard.mutex);
+    shard.items.index().ForEach([](const Item* item) { delete item->node(); });
+  }
+}
+
+Node* Graph::Find(const Hashed& key) const {
+  Shard& shard = shards_[key];
+  const SharedLock lock(shard.mutex);
+  const Item* item = shard.items.Find(key);
+  return item == nullptr ? nullptr : item->node();
+}
+
+Node* Graph::Pin(const Hashed& key) {
+  Shard& shard = shards_[key];
+  const Lock lock(shard.mutex);
+  Item* item = shard.items.Find(key);
+  if (item == nullptr) return nullptr;
+  if (item->node() == nullptr) ReviewSoon(Attach(*item));
+  return item->node();
+}
+
+Node& Graph::Attach(Item& item) {
+  Node* node = new Node;
+  node->item = Ref<Item>(item);
+  item.set_node(node);
+  account_.Charge(Footprint(sizeof(Node)));
+  return *node;
+}
+
+void Graph::Resolve(Node& node, Instant now) {
+  if (IsSettled(now)) return;
+  search_.Begin();
+  size_t cost = node.dependencies.size();
+  for (const Link& link : node.dependencies) {
+    Worsen(node, search_.FateOfAncestry(*link.node, now, cost), link.node, now);
+    if (node.killed) break;
+  }
+  steps_owed_ += StepsOwedFor(cost);
+}
+
+size_t Graph::FirstNotLive(absl::Span<Node* const> nodes, Instant now) {
+  const bool settled = IsSettled(now);
+  search_.Begin();
+  size_t cost = 0;
+  size_t index = 0;
+  for (; index < nodes.size(); ++index) {
+    Node* node = nodes[index];
+    if (node == nullptr || node->item->is_ghost()) break;
+    const Fate fate = settled ? stamps_.FateOf(*node->item)
+                              : search_.FateOfAncestry(*node, now, cost);
+    if (!fate.IsLive(now)) break;
+  }
+  steps_owed_ += StepsOwedFor(cost);
+  return index;
+}
+
+void Graph::DropKnown(const Node* dependent, std::vector<Node*>& nodes) {
+  search_.Begin();
+  if (dependent != nullptr) {
+    for (const Link& link : dependent->dependencies) search_.Visit(*link.node);
+  }
+  std::erase_if(nodes, [&](Node* node) { return !search_.Visit(*node); });
+}
+
+void Graph::Invalidate(Scope scope, std::string_view name, Instant now,
+                       Duration grace) {
+  // Before the stamp, so that nobody sees a dependency die and then reads its
+  // dependent.
+  if (watch_list_.size() > 0) Unsettle();
+  switch (scope) {
+    case Scope::kTag:
+      if (const Ref<Tag> tag = stamps_.StampTag(name, now, grace)) {
+        watch_list_.ScanTag(*tag);
+      }
+      break;
+    case Scope::kNamespace:
+      stamps_.StampNamespace(name, now, grace);
+      watch_list_.ScanNamespace(name);
+      break;
+    case Scope::kEverything:
+      stamps_.StampEverything();
+      watch_list_.ScanEverything();
+      break;
+  }
+}
+
+void Graph::Connect(Node& dependent, absl::Span<Node* const> dependencies) {
+  for (Node* dependency : dependencies) {
+    Watch(*dependency);
+    edges_.Connect(dependent, *dependency);
+  }
+}
+
+std::vector<Node*> Graph::Disconnect(Node& node) {
+  std::vector<Node*> dependencies(node.dependencies.size());
+  for (size_t i = dependencies.size(); i-- > 0;) {
+    dependencies[i] = &edges_.PopDependency(node);
+    ReviewSoon(*dependencies[i]);
+  }
+  node.has_dependencies = false;
+  return dependencies;
+}
+
+void Graph::Rebind(Node& node, Item& item) {
+  watch_list_.Unwatch(node);
+  node.item->set_node(nullptr);
+  item.set_node(&node);
+  node.item = Ref<Item>(item);
+  if (!node.dependents.empty()) Watch(node);
+  if (item.is_ghost()) ReviewSoon(node);
+}
+
+void Graph::SetExpiry(Node& node, Instant expires) {
+  watch_list_.Unwatch(node);
+  node.expires = expires;
+  if (!node.dependents.empty()) Watch(node);
+}
+
+void Graph::Watch(Node& node) {
+  watch_list_.Watch(node);
+  if (node.expires < settled_until_.load()) settled_until_ = node.expires;
+}
+
+}  // namespace depcache::storage

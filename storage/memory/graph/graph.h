@@ -1,0 +1,124 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_GRAPH_GRAPH_H_
+#define DEPCACHE_STORAGE_MEMORY_GRAPH_GRAPH_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <vector>
+
+#include "absl/types/span.h"
+#include "storage/base/clock.h"
+#include "storage/memory/graph/cascade_roots.h"
+#include "storage/memory/graph/graph_search.h"
+#include "storage/memory/graph/node.h"
+#include "storage/memory/items/shard.h"
+#include "storage/memory/items/stamps.h"
+#include "storage/options.h"
+
+namespace depcache::storage {
+
+// The dependency graph.
+//
+// The rule: an item is only as live as all that it depends on, at any depth.
+// Deaths and staleness are pushed down the edges in small steps. While the
+// graph is *settled*, all has been pushed and an item's own state tells the
+// truth. While it is not, Resolve finds the truth by looking up the edges. So a
+// change is complete once it is queued, and nobody waits for a cascade.
+//
+// Unless noted, a method requires the graph's lock (see GraphLock) and no
+// shard's lock. A Node stays valid until the graph's lock is released.
+class Graph {
+ public:
+  Graph(const Shards& shards, Stamps& stamps, Budget& budget,
+        const Options& options);
+  ~Graph();
+
+  // These three need no lock.
+  bool IsSettled(Instant now) const { return now < settled_until_.load(); }
+  // Whether steps are queued, apart from those that time may bring.
+  bool busy() const { return settled_until_.load() == kLongAgo; }
+  int64_t edge_count() const { return edges_.count(); }
+
+  // The node of the item stored under `key`, or null.
+  Node* Find(const Hashed& key) const;
+  // The same, but gives the item a node if it has none, so that it cannot
+  // change while the graph's lock is held. A node that gets no edge goes again.
+  Node* Pin(const Hashed& key);
+
+  // Brings what has been pushed to `node` up to date, killing it if need be.
+  void Resolve(Node& node, Instant now);
+  // The index of the first of `nodes` that is null or not live, else their
+  // count.
+  size_t FirstNotLive(absl::Span<Node* const> nodes, Instant now);
+
+  // Removes from `nodes` the repeats and those that `dependent`, if not null,
+  // already depends on.
+  void DropKnown(const Node* dependent, std::vector<Node*>& nodes);
+  GraphSearch& search() { return search_; }
+  CyclePolicy cycles() const { return options_.cycles; }
+
+  // Stamps a tag, a namespace or everything, and queues the consequences.
+  void Invalidate(Scope scope, std::string_view name, Instant now,
+                  Duration grace);
+
+  // These may be called under a shard's lock, and those that change an item
+  // require its shard's.
+
+  // Gives `item` a node.
+  Node& Attach(Item& item);
+  // Requires: all are live, and none is connected to `dependent` yet.
+  void Connect(Node& dependent, absl::Span<Node* const> dependencies);
+  // Removes the edges to what `node` depends on, and returns those nodes.
+  std::vector<Node*> Disconnect(Node& node);
+  // Moves `node`, with its edges, to the item that replaces its own.
+  void Rebind(Node& node, Item& item);
+  void SetExpiry(Node& node, Instant expires);
+  // Queues the death of all that depends on `node`, whose item is leaving.
+  void Doom(Node& node);
+
+  // Runs up to `steps` of the queued work and whatever earlier calls owe, then
+  // tells readers whether the graph is settled.
+  void Advance(size_t steps, Instant now);
+  void Settle(Instant now) { Advance(SIZE_MAX / 2, now); }
+
+  size_t watched_count() const { return watch_list_.size(); }
+
+ private:
+  void Unsettle();
+  void Enqueue(Node& node);
+  // Has Review look at `node` before the lock is released.
+  void ReviewSoon(Node& node);
+  void Watch(Node& node);
+
+  // `culprit` is the dependency that `fate` comes from; null if its own.
+  void Worsen(Node& node, Fate fate, const Node* culprit, Instant now);
+  void Kill(Node& node, const Death& death, Instant now);
+
+  bool Step(Instant now);
+  void StepKilled(Node& node, Instant now);
+  // Drops what a node no longer needs after it has lost edges.
+  void Review(Node& node, Instant now);
+  void Dequeue();
+  void Free(Node& node);
+
+  const Shards& shards_;
+  Stamps& stamps_;
+  Account& account_;
+  const Options& options_;
+  Edges edges_;
+  CascadeRoots watch_list_;
+  GraphSearch search_;
+  // A stack, so that a small cascade need not wait behind a large one.
+  Node* queue_ = nullptr;
+  size_t steps_owed_ = 0;
+  // Since the graph was last settled.
+  size_t dependents_killed_ = 0;
+
+  // kLongAgo while work is queued, else the next expiry of a watched node.
+  alignas(64) std::atomic<Instant> settled_until_ = kNever;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_GRAPH_GRAPH_H_

@@ -1,0 +1,87 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_GRAPH_NODE_H_
+#define DEPCACHE_STORAGE_MEMORY_GRAPH_NODE_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "absl/container/inlined_vector.h"
+#include "storage/base/history.h"
+#include "storage/memory/alloc/budget.h"
+#include "storage/memory/alloc/ref.h"
+#include "storage/memory/items/item.h"
+
+namespace depcache::storage {
+
+// One end of an edge. `twin` is the index of the other end in `node`'s list, so
+// that an edge is removed in constant time.
+struct Link {
+  Node* node;
+  size_t twin;
+};
+using Links = absl::InlinedVector<Link, 1>;
+
+// An item's place in the dependency graph. Only items with edges have one.
+// Guarded by the graph's lock; a reader of the item may use the atomics.
+struct Node {
+  // The staleness that has been pushed down to this node. Death is not kept
+  // here: a killed node's item leaves the table.
+  Fate fate() const { return {stale_since, dead_at}; }
+  void set_fate(Fate fate) {
+    // A reader that sees the item turn stale must also see its deadline.
+    dead_at = fate.dead_at;
+    stale_since = fate.stale_since;
+  }
+
+  std::atomic<Instant> stale_since = kNever;
+  std::atomic<Instant> dead_at = kNever;
+  Instant expires = kNever;
+  std::atomic<bool> has_dependencies = false;
+
+  bool killed = false;
+  bool watched = false;
+  bool queued = false;
+  // How many of `dependents`, from the front, have yet to learn of `fate`.
+  uint32_t untold = 0;
+  Node* next_queued = nullptr;
+  // The last search that came here.
+  uint64_t mark = 0;
+
+  Ref<Item> item;
+  // If one of them made this node stale, it comes first.
+  Links dependencies;
+  Links dependents;
+};
+
+// Adds and removes edges, and accounts for them.
+class Edges {
+ public:
+  explicit Edges(Account& account) : account_(account) {}
+
+  void Connect(Node& dependent, Node& dependency);
+  // Each removes the last edge of that kind and returns its other end.
+  Node& PopDependent(Node& node);
+  Node& PopDependency(Node& node);
+  // Swaps `dependency` with the first of the node's dependencies.
+  static void PutFirst(Node& node, const Node& dependency);
+
+  // Thread-safe.
+  int64_t count() const { return count_; }
+
+ private:
+  Node& Pop(Node& node, Links Node::* near, Links Node::* far);
+  void Push(Links& links, Link link);
+  void DropLast(Links& links);
+
+  Account& account_;
+  std::atomic<int64_t> count_ = 0;
+};
+
+// The memory that `links` holds beyond its own size.
+inline size_t HeapFootprint(const Links& links) {
+  return links.capacity() > 1 ? Footprint(links.capacity() * sizeof(Link)) : 0;
+}
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_GRAPH_NODE_H_

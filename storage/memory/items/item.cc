@@ -1,0 +1,86 @@
+#include "storage/memory/items/item.h"
+
+#include <algorithm>
+#include <new>
+#include <utility>
+
+#include "storage/memory/graph/node.h"
+#include "storage/memory/index/hash.h"
+
+namespace depcache::storage {
+
+Item::Item(size_t tags, size_t key_bytes, size_t value_bytes, uint32_t flags)
+    : key_bytes_(key_bytes),
+      value_bytes_(static_cast<uint32_t>(value_bytes)),
+      flags_(flags),
+      tag_count_(static_cast<uint16_t>(tags)) {}
+
+Ref<Item> Item::Make(Heap& heap, std::string_view key, std::string_view value,
+                     uint32_t flags, TagRefs tags) {
+  void* memory = heap.Allocate(BytesFor(tags.size(), key.size(), value.size()));
+  Item* item = new (memory) Item(tags.size(), key.size(), value.size(), flags);
+  Tag** slot = reinterpret_cast<Tag**>(item + 1);
+  for (Ref<Tag>& tag : tags) *slot++ = tag.Leak();
+  char* text = std::copy(key.begin(), key.end(), reinterpret_cast<char*>(slot));
+  std::copy(value.begin(), value.end(), text);
+  return Ref<Item>::Adopt(item);
+}
+
+Ref<Item> Item::CopyWith(Heap& heap, std::string_view value,
+                         TagRefs more_tags) const {
+  TagRefs all;
+  for (Tag* tag : tags()) all.emplace_back(*tag);
+  for (Ref<Tag>& tag : more_tags) all.push_back(std::move(tag));
+  return Copy(heap, value, std::move(all));
+}
+
+Ref<Item> Item::MakeTwin(Heap& heap, TagRefs tags) const {
+  Ref<Item> twin = Copy(heap, value(), std::move(tags));
+  twin->is_ghost_ = is_ghost_;
+  return twin;
+}
+
+Ref<Item> Item::Copy(Heap& heap, std::string_view value, TagRefs tags) const {
+  Ref<Item> copy = Make(heap, key(), value, flags_, std::move(tags));
+  copy->set_version(version());
+  copy->set_checked(checked());
+  copy->set_use(use());
+  copy->set_expires(expires());
+  return copy;
+}
+
+Ref<Item> Item::MakeGhost(Heap& heap) const {
+  const Digest digest = DigestOf(value(), flags_);
+  Ref<Item> ghost = CopyWith(heap, {digest.data(), digest.size()});
+  ghost->set_ghost();
+  return ghost;
+}
+
+bool Item::IsGhostOf(const Item& item) const {
+  const Digest digest = DigestOf(item.value(), item.flags());
+  return value() == std::string_view(digest.data(), digest.size());
+}
+
+void Item::Release() {
+  if (references_.fetch_sub(1, std::memory_order_acq_rel) > 1) return;
+  for (Tag* tag : tags()) tag->Release();
+  Heap::Free(this, bytes());
+}
+
+Instant Item::NodeExpires() const { return node()->expires; }
+
+void Item::set_expires(Instant expires) {
+  if (expiry_or_node_ < 0) {
+    node()->expires = expires;
+  } else {
+    expiry_or_node_ = expires.time_since_epoch().count();
+  }
+}
+
+void Item::set_node(Node* node) {
+  const Instant kept = expires();
+  expiry_or_node_ = -reinterpret_cast<intptr_t>(node);
+  set_expires(kept);
+}
+
+}  // namespace depcache::storage

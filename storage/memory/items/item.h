@@ -1,0 +1,129 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_ITEMS_ITEM_H_
+#define DEPCACHE_STORAGE_MEMORY_ITEMS_ITEM_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "absl/types/span.h"
+#include "storage/base/clock.h"
+#include "storage/base/names.h"
+#include "storage/memory/alloc/heap.h"
+#include "storage/memory/alloc/ref.h"
+#include "storage/memory/items/tag_table.h"
+
+namespace depcache::storage {
+
+struct Node;
+
+// One stored value, in one allocation: this header, the tags, the key, the
+// value. Those three never change; a new value or tag makes a new Item.
+//
+// The shard's lock guards the rest, except the atomics, which readers update
+// under a shared lock. An item that has a node changes only under the graph's
+// lock as well, so either lock is enough to read it.
+class Item {
+ public:
+  static size_t FootprintFor(size_t tags, size_t key_bytes,
+                             size_t value_bytes) {
+    return Heap::FootprintFor(BytesFor(tags, key_bytes, value_bytes));
+  }
+
+  // The caller sets the version before storing the item.
+  static Ref<Item> Make(Heap& heap, std::string_view key,
+                        std::string_view value, uint32_t flags, TagRefs tags);
+  // A copy, not in the graph, with `value` in place of its own and more tags.
+  Ref<Item> CopyWith(Heap& heap, std::string_view value,
+                     TagRefs more_tags = {}) const;
+  // What remains of an evicted item that has dependents: a copy with the digest
+  // of the value in place of the value.
+  Ref<Item> MakeGhost(Heap& heap) const;
+  // An exact copy, with the same tags at the addresses given.
+  Ref<Item> MakeTwin(Heap& heap, TagRefs tags) const;
+  // Whether this ghost is of an item with the same value and flags as `item`.
+  bool IsGhostOf(const Item& item) const;
+
+  void Retain() { references_.fetch_add(1, std::memory_order_relaxed); }
+  void Release();
+
+  absl::Span<Tag* const> tags() const {
+    return {reinterpret_cast<Tag* const*>(this + 1), tag_count_};
+  }
+  std::string_view key() const {
+    return {reinterpret_cast<const char*>(tags().end()), key_bytes_};
+  }
+  std::string_view value() const {
+    return {key().data() + key_bytes_, value_bytes_};
+  }
+  uint32_t flags() const { return flags_; }
+  bool is_ghost() const { return is_ghost_; }
+  // Requires: the item is not stored yet, and its value is a digest.
+  void set_ghost() { is_ghost_ = true; }
+  size_t footprint() const {
+    return FootprintFor(tag_count_, key_bytes_, value_bytes_);
+  }
+
+  bool ShouldMove() const { return Heap::ShouldMove(this, bytes()); }
+
+  Version version() const { return static_cast<Version>(version_); }
+  void set_version(Version version) {
+    version_ = static_cast<uint64_t>(version & kMaxVersion);
+  }
+
+  // No invalidation up to this stamp has hit the item.
+  Version checked() const { return checked_.load(std::memory_order_relaxed); }
+  void set_checked(Version stamp) const {
+    checked_.store(stamp, std::memory_order_relaxed);
+  }
+
+  // See Recency.
+  uint32_t use() const { return use_.load(std::memory_order_relaxed); }
+  void set_use(uint32_t use) const {
+    use_.store(use, std::memory_order_relaxed);
+  }
+
+  Instant expires() const {
+    return expiry_or_node_ < 0 ? NodeExpires()
+                               : Instant(Duration(expiry_or_node_));
+  }
+  void set_expires(Instant expires);
+
+  // Null unless the item is in the dependency graph.
+  Node* node() const {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the field packs a pointer.
+    return reinterpret_cast<Node*>(expiry_or_node_ < 0 ? -expiry_or_node_ : 0);
+  }
+  void set_node(Node* node);
+
+ private:
+  Item(size_t tags, size_t key_bytes, size_t value_bytes, uint32_t flags);
+  Instant NodeExpires() const;
+  Ref<Item> Copy(Heap& heap, std::string_view value, TagRefs tags) const;
+
+  static size_t BytesFor(size_t tags, size_t key_bytes, size_t value_bytes) {
+    return sizeof(Item) + tags * sizeof(Tag*) + key_bytes + value_bytes;
+  }
+  size_t bytes() const {
+    return BytesFor(tag_count_, key_bytes_, value_bytes_);
+  }
+
+  uint64_t version_ : 53 = 0;
+  uint64_t key_bytes_ : 11;
+  mutable std::atomic<Version> checked_ = 0;
+  // The expiry, or the negated address of the node that then holds it.
+  int64_t expiry_or_node_ = kNever.time_since_epoch().count();
+  uint32_t value_bytes_;
+  uint32_t flags_;
+  mutable std::atomic<uint32_t> use_ = 0;
+  // The table, the node, and at most a few for each thread.
+  std::atomic<uint16_t> references_ = 1;
+  uint16_t tag_count_ : 9;
+  bool is_ghost_ : 1 = false;
+};
+
+static_assert(sizeof(Item) == 40, "each byte here is paid for every key");
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_ITEMS_ITEM_H_

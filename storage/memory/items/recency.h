@@ -1,0 +1,68 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_ITEMS_RECENCY_H_
+#define DEPCACHE_STORAGE_MEMORY_ITEMS_RECENCY_H_
+
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include "storage/memory/items/item.h"
+
+namespace depcache::storage {
+
+// Ranks items for eviction, with no list to maintain on a hit.
+//
+// Time is counted in ticks, 256 to each turnover of the cache's contents. An
+// item's `use` holds the tick of its last use, and in how many other ticks it
+// was used, up to 3. Each of those makes it look a quarter of a turnover
+// younger. A hit writes to the item at most once a tick. Thread-safe.
+class Recency {
+ public:
+  // Counts a write of `bytes` to a cache that holds `cache_bytes`.
+  void Advance(size_t bytes, size_t cache_bytes) {
+    const size_t per_tick =
+        std::max<size_t>(cache_bytes / kTicksPerTurnover, 1);
+    if (written_.fetch_add(bytes, kOrder) + bytes < per_tick) return;
+    const size_t ticks = written_.exchange(0, kOrder) / per_tick;
+    now_.fetch_add(
+        static_cast<uint32_t>(std::min<size_t>(ticks, kTicksPerTurnover)) *
+            kTick,
+        kOrder);
+  }
+
+  void MarkNew(const Item& item) const { item.set_use(now_.load(kOrder)); }
+
+  void MarkUsed(const Item& item) const {
+    const uint32_t now = now_.load(kOrder);
+    const uint32_t use = item.use();
+    if (use - use % kTick == now) return;
+    item.set_use(now + std::min(use % kTick + 1, kTick - 1));
+  }
+
+  // The lower, the sooner the item should go. Ties go by order of writing.
+  using Rank = std::pair<int64_t, Version>;
+  Rank RankOf(const Item& item) const {
+    const uint32_t use = item.use();
+    const uint32_t reuses = use % kTick;
+    const uint32_t age = (now() - (use - reuses)) / kTick;
+    return {int64_t{reuses} * (kTicksPerTurnover / 4) - age, item.version()};
+  }
+
+  // For a snapshot.
+  uint32_t now() const { return now_; }
+  void set_now(uint32_t now) { now_ = now - now % kTick; }
+
+ private:
+  static constexpr auto kOrder = std::memory_order_relaxed;
+  static constexpr uint32_t kTicksPerTurnover = 256;
+  // The low bits of a `use` count reuses.
+  static constexpr uint32_t kTick = 4;
+
+  alignas(64) std::atomic<uint32_t> now_ = 0;
+  alignas(64) std::atomic<size_t> written_ = 0;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_ITEMS_RECENCY_H_

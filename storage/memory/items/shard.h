@@ -1,0 +1,103 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_ITEMS_SHARD_H_
+#define DEPCACHE_STORAGE_MEMORY_ITEMS_SHARD_H_
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <memory>
+
+#include "absl/base/thread_annotations.h"
+#include "storage/base/shared_mutex.h"
+#include "storage/memory/alloc/budget.h"
+#include "storage/memory/index/hash.h"
+#include "storage/memory/index/hash_index.h"
+#include "storage/memory/items/dimension_index.h"
+#include "storage/memory/items/item.h"
+#include "storage/memory/items/lease_table.h"
+#include "storage/memory/items/obituaries.h"
+#include "storage/memory/items/recent_changes.h"
+#include "storage/memory/items/stamps.h"
+#include "storage/types.h"
+
+namespace depcache::storage {
+
+// The items of one shard. Every item comes and goes through here, which keeps
+// the budget, the dimension index and the counts in step. Methods that remove
+// an item return it, so that it can be freed outside the lock.
+class ShardItems {
+ public:
+  ShardItems(Budget& budget, DimensionIndex& dimensions);
+  ~ShardItems();
+
+  Item* Find(const Hashed& key) const { return index_.Find(key); }
+  const HashIndex<Item>& index() const { return index_; }
+
+  // Stores `item` in place of `old`, which may be null, and records no death.
+  Ref<Item> Swap(const Hashed& key, Item* old, Ref<Item> item);
+  Ref<Item> Remove(const Hashed& key, Item& item, const Death& death,
+                   Instant now);
+  void RecordDeath(const Hashed& key, const Item& item, const Death& death,
+                   Instant now);
+  const Obituaries& obituaries() const { return obituaries_; }
+
+  // A stored item shows its last write by its version. This is for a change
+  // that leaves no such item.
+  void NoteChange(const Hashed& key, Version version) {
+    changes_.Note(key.hash, version);
+  }
+  // Whether `key` may have been written or deleted after `version`.
+  bool MayHaveChangedAfter(const Hashed& key, Version version) const;
+
+  void AddTo(Stats& stats) const;
+
+ private:
+  void Count(const Item* item, int sign);
+
+  HashIndex<Item> index_;
+  Account& account_;
+  DimensionIndex& dimensions_;
+  RecentChanges changes_{512};
+  Obituaries obituaries_;
+  int64_t items_ = 0;
+  int64_t ghosts_ = 0;
+  std::array<int64_t, kCauseCount> deaths_{};
+};
+
+// One lock's worth of the keys. A thread holds at most one shard's lock, and
+// takes it after the graph's.
+struct Shard {
+  Shard(Budget& budget, DimensionIndex& dimensions)
+      : items(budget, dimensions), leases(budget) {}
+
+  // Asks for a sweep of this shard from `time` on.
+  void SweepBy(Instant time) {
+    Instant due = sweep_due;
+    while (time < due && !sweep_due.compare_exchange_weak(due, time)) {
+    }
+  }
+
+  SharedMutex mutex;
+  ShardItems items ABSL_GUARDED_BY(mutex);
+  LeaseTable leases ABSL_GUARDED_BY(mutex);
+  // No lease here runs out before this.
+  std::atomic<Instant> lease_due = kNever;
+  // No item here dies of age before this.
+  std::atomic<Instant> sweep_due = kNever;
+  // Where eviction samples next.
+  std::atomic<uint64_t> hand = 0;
+};
+
+class Shards {
+ public:
+  Shards(Budget& budget, DimensionIndex& dimensions);
+
+  Shard& operator[](size_t index) const { return *shards_[index]; }
+  Shard& operator[](const Hashed& key) const { return *shards_[key.shard()]; }
+
+ private:
+  std::array<std::unique_ptr<Shard>, kShardCount> shards_;
+};
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_ITEMS_SHARD_H_

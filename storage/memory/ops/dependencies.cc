@@ -1,0 +1,116 @@
+#include "storage/memory/ops/dependencies.h"
+
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
+#include "storage/base/text.h"
+#include "storage/limits.h"
+#include "storage/memory/reclaim/eviction.h"
+
+namespace depcache::storage {
+namespace {
+
+// `chain` ends where it began. A long one is shown by its two ends.
+std::string DescribeCycle(absl::Span<Node* const> chain) {
+  constexpr size_t kShownAtEachEnd = 8;
+  std::string text = Quote(chain.back()->item->key());
+  for (size_t i = 0; i < chain.size(); ++i) {
+    if (i == kShownAtEachEnd && chain.size() > 2 * kShownAtEachEnd) {
+      i = chain.size() - kShownAtEachEnd;
+      absl::StrAppend(&text, " -> (", i - kShownAtEachEnd, " more)");
+    }
+    absl::StrAppend(&text, " -> ", Quote(chain[i]->item->key()));
+  }
+  return text;
+}
+
+absl::Status MissingInputError(const Dependency& missing) {
+  if (missing.version == 0) return NotLiveError("dependency", missing.key);
+  return absl::NotFoundError(absl::StrCat("dependency ", Quote(missing.key),
+                                          " is not live at version ",
+                                          missing.version));
+}
+
+absl::Status ConnectInputs(Store& store, std::string_view key,
+                           Dependencies depends_on) {
+  const GraphLock graph(store);
+  Node* const node = graph->Pin(Hashed(key));
+  if (graph->FirstNotLive({node}, graph.now()) == 0) {
+    return NotLiveError("key", key);
+  }
+  Inputs inputs = PinInputs(graph, depends_on);
+  if (inputs.missing != nullptr) return MissingInputError(*inputs.missing);
+
+  graph->DropKnown(node, inputs.nodes);
+  const size_t total = node->dependencies.size() + inputs.nodes.size();
+  if (total > kMaxDependenciesPerItem) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("depends_on would give ", Quote(key), " ", total,
+                     " dependencies; the limit is ", kMaxDependenciesPerItem));
+  }
+  if (graph->cycles() == CyclePolicy::kReject) {
+    DEPCACHE_RETURN_IF_ERROR(CheckNoCycle(
+        graph, *node, inputs.nodes, "the dependency would close a cycle"));
+  }
+  graph->Connect(*node, inputs.nodes);
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status CheckDependencies(std::string_view key, Dependencies depends_on) {
+  DEPCACHE_RETURN_IF_ERROR(
+      CheckCount("depends_on", depends_on.size(), kMaxDependenciesPerItem));
+  for (const Dependency& dependency : depends_on) {
+    DEPCACHE_RETURN_IF_ERROR(CheckName("depends_on.key", dependency.key));
+    DEPCACHE_RETURN_IF_ERROR(
+        CheckVersion("depends_on.version", dependency.version));
+    if (dependency.key == key) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("key ", Quote(key), " cannot depend on itself"));
+    }
+  }
+  return absl::OkStatus();
+}
+
+Inputs PinInputs(const GraphLock& graph, Dependencies depends_on) {
+  Inputs inputs;
+  inputs.nodes.reserve(depends_on.size());
+  for (const Dependency& dependency : depends_on) {
+    Node* node = graph->Pin(Hashed(dependency.key));
+    if (node != nullptr && dependency.version != 0 &&
+        dependency.version != node->item->version()) {
+      node = nullptr;
+    }
+    inputs.nodes.push_back(node);
+  }
+  const size_t first = graph->FirstNotLive(inputs.nodes, graph.now());
+  if (first < depends_on.size()) inputs.missing = &depends_on[first];
+  return inputs;
+}
+
+absl::Status CheckNoCycle(const GraphLock& graph, Node& node,
+                          absl::Span<Node* const> inputs,
+                          std::string_view problem) {
+  const std::vector<Node*> chain = graph->search().FindChain(inputs, node);
+  if (chain.empty()) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      absl::StrCat(ToAbsl(problem), ": ", DescribeCycle(chain)));
+}
+
+absl::Status NotLiveError(std::string_view role, std::string_view key) {
+  return absl::NotFoundError(
+      absl::StrCat(ToAbsl(role), " ", Quote(key), " is not live"));
+}
+
+absl::Status AddEdges(Store& store, std::string_view key,
+                      Dependencies depends_on) {
+  DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
+  DEPCACHE_RETURN_IF_ERROR(CheckDependencies(key, depends_on));
+  DEPCACHE_RETURN_IF_ERROR(ConnectInputs(store, key, depends_on));
+  MakeRoom(store, key);
+  return absl::OkStatus();
+}
+
+}  // namespace depcache::storage

@@ -1,0 +1,219 @@
+#include "storage/memory/ops/reads.h"
+
+#include <algorithm>
+#include <array>
+
+#include "common/status_macros.h"
+#include "storage/limits.h"
+#include "storage/memory/ops/leases.h"
+#include "storage/memory/ops/write_checks.h"
+#include "storage/memory/reclaim/eviction.h"
+
+namespace depcache::storage {
+namespace {
+
+// Larger values are copied out after the lock is released.
+constexpr size_t kMaxBytesReadUnderLock = size_t{16} << 10;
+
+// Keys whose cache misses overlap.
+using Group = std::array<Hashed, 16>;
+
+// One call's reads. It counts them locally and adds them up at the end.
+class Reading {
+ public:
+  Reading(Store& store, Duration max_staleness)
+      : store_(store), now_(store.clock.Now()), max_staleness_(max_staleness) {}
+  ~Reading() {
+    store_.hits.Add(hits_);
+    store_.stale_hits.Add(stale_hits_);
+    store_.misses.Add(misses_);
+  }
+  Reading(const Reading&) = delete;
+  Reading& operator=(const Reading&) = delete;
+
+  // Returns what `visit` does.
+  bool Read(const Hashed& key, BatchVisitor visit) {
+    Lookup lookup;
+    Ref<Item> pinned;
+    const bool more = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
+      lookup = Describe(item, fate);
+      if (!IsFresh(lookup)) AddToken(key, {store_.counter.last()}, lookup);
+      if (lookup.value.size() <= kMaxBytesReadUnderLock) return visit(lookup);
+      pinned = Ref<Item>(*item);
+      return true;
+    });
+    return pinned ? visit(lookup) : more;
+  }
+
+  absl::Status ReadOrLease(const Hashed& key, Duration length,
+                           LookupVisitor visit) {
+    Lookup lookup;
+    // A hit needs no more than a shared lock.
+    Ref<Item> pinned = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
+      if (!IsHit(item, fate, now_, Duration::zero())) return Ref<Item>();
+      lookup = Describe(item, fate);
+      return Ref<Item>(*item);
+    });
+    if (!pinned) {
+      Entry entry(store_, key);
+      now_ = entry.now();
+      if (!entry.live()) {
+        const absl::StatusOr<FillToken> token =
+            RequestLease(store_, entry, length);
+        if (!token.ok()) return token.status();
+        lookup = Describe(entry.item(), entry.fate());
+        AddToken(key, *token, lookup);
+      } else {
+        lookup = Describe(entry.item(), entry.fate());
+      }
+      if (lookup.found) pinned = Ref<Item>(*entry.item());
+    }
+    visit(lookup);
+    return absl::OkStatus();
+  }
+
+  void ReadAndTouch(const Hashed& key, Duration ttl, LookupVisitor visit) {
+    Lookup lookup;
+    Ref<Item> pinned;
+    {
+      Entry entry(store_, key);
+      now_ = entry.now();
+      lookup = Describe(entry.item(), entry.fate());
+      if (lookup.found) {
+        pinned = Ref<Item>(*entry.item());
+        entry.SetExpiry(ExpiryFor(now_, ttl));
+      } else {
+        AddToken(key, {store_.counter.last()}, lookup);
+      }
+    }
+    visit(lookup);
+  }
+
+ private:
+  static bool IsFresh(const Lookup& lookup) {
+    return lookup.found && !lookup.stale;
+  }
+
+  Lookup Describe(const Item* item, Fate fate) {
+    if (!IsHit(item, fate, now_, max_staleness_)) {
+      ++misses_;
+      return {};
+    }
+    store_.recency.MarkUsed(*item);
+    const bool stale = !fate.IsLive(now_);
+    ++hits_;
+    stale_hits_ += stale ? 1 : 0;
+    return {.found = true,
+            .stale = stale,
+            .flags = item->flags(),
+            .version = item->version(),
+            .value = item->value()};
+  }
+
+  // Requires the key's lock, so that any later write of it is newer than
+  // `token`.
+  void AddToken(const Hashed& key, FillToken token, Lookup& lookup) {
+    lookup.fill_token = store_.fill_tokens.Write(token, key, token_text_);
+    lookup.lease_granted = token.leased;
+  }
+
+  Store& store_;
+  Instant now_;
+  const Duration max_staleness_;
+  FillTokens::Text token_text_;
+  int64_t hits_ = 0;
+  int64_t stale_hits_ = 0;
+  int64_t misses_ = 0;
+};
+
+// The index's address is all that is read here without the lock.
+const void* HomeSlot(const Shard& shard,
+                     const Hashed& key) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  return shard.items.index().Home(key);
+}
+
+// Hashes the first few keys, and fetches their slots and then their items, each
+// stage all at once. Returns the part of `group` that it filled.
+absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
+                                       Group& group) {
+  const size_t count = std::min(names.size(), group.size());
+  for (size_t i = 0; i < count; ++i) group[i] = Hashed(names[i]);
+  const absl::Span<const Hashed> keys(group.data(), count);
+  if (count == 1) return keys;
+  for (const Hashed& key : keys) {
+    __builtin_prefetch(HomeSlot(store.shards[key], key));
+  }
+  for (const Hashed& key : keys) {
+    Shard& shard = store.shards[key];
+    const SharedLock lock(shard.mutex);
+    const auto* item =
+        reinterpret_cast<const char*>(shard.items.index().Guess(key));
+    if (item == nullptr) continue;
+    for (int line = 0; line < 3; ++line) __builtin_prefetch(item + line * 64L);
+  }
+  return keys;
+}
+
+}  // namespace
+
+absl::Status GetItem(Store& store, std::string_view key,
+                     const GetOptions& options, LookupVisitor visit) {
+  DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
+  DEPCACHE_RETURN_IF_ERROR(
+      CheckDuration("max_staleness", options.max_staleness));
+  DEPCACHE_RETURN_IF_ERROR(CheckDuration("lease", options.lease));
+  Reading reading(store, options.max_staleness);
+  if (options.lease > Duration::zero()) {
+    DEPCACHE_RETURN_IF_ERROR(
+        reading.ReadOrLease(Hashed(key), options.lease, visit));
+    MakeRoom(store, key);
+    return absl::OkStatus();
+  }
+  reading.Read(Hashed(key), [&](const Lookup& lookup) {
+    visit(lookup);
+    return true;
+  });
+  return absl::OkStatus();
+}
+
+absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
+                      BatchVisitor visit) {
+  DEPCACHE_RETURN_IF_ERROR(CheckNames("keys", keys, kMaxPerRequest));
+  DEPCACHE_RETURN_IF_ERROR(CheckDuration("max_staleness", max_staleness));
+  Reading reading(store, max_staleness);
+  for (Group group; !keys.empty();
+       keys.remove_prefix(std::min(keys.size(), group.size()))) {
+    for (const Hashed& key : PrefetchGroup(store, keys, group)) {
+      if (!reading.Read(key, visit)) return absl::OkStatus();
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
+                             LookupVisitor visit) {
+  DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
+  DEPCACHE_RETURN_IF_ERROR(CheckTtl(ttl));
+  Reading(store, Duration::zero()).ReadAndTouch(Hashed(key), ttl, visit);
+  MakeRoom(store, key);
+  return absl::OkStatus();
+}
+
+void PrefetchItems(const Store& store, Names keys) {
+  for (Group group; !keys.empty();) {
+    keys.remove_prefix(PrefetchGroup(store, keys, group).size());
+  }
+}
+
+size_t SumValueBytes(Store& store, Names keys, Duration max_staleness) {
+  const Instant now = store.clock.Now();
+  size_t bytes = 0;
+  for (const std::string_view key : keys) {
+    bytes += LookAt(store, Hashed(key), now, [&](const Item* item, Fate fate) {
+      return IsHit(item, fate, now, max_staleness) ? item->value().size() : 0;
+    });
+  }
+  return bytes;
+}
+
+}  // namespace depcache::storage

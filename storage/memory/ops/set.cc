@@ -1,0 +1,157 @@
+#include "storage/memory/ops/set.h"
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "common/status_macros.h"
+#include "storage/limits.h"
+#include "storage/memory/entry.h"
+#include "storage/memory/ops/dependencies.h"
+#include "storage/memory/ops/leases.h"
+#include "storage/memory/ops/write_checks.h"
+#include "storage/memory/reclaim/eviction.h"
+
+namespace depcache::storage {
+namespace {
+
+SetResult Refusal(SetOutcome outcome, std::string_view detail) {
+  return {.outcome = outcome, .detail = std::string(detail)};
+}
+
+// One call of Set. The item is built before any lock is taken.
+class SetCall {
+ public:
+  SetCall(Store& store, const SetRequest& request)
+      : store_(store), request_(request), key_(request.key) {}
+
+  absl::StatusOr<SetResult> Run() {
+    DEPCACHE_RETURN_IF_ERROR(Prepare());
+    if (request_.depends_on.empty()) {
+      Entry entry(store_, key_);
+      return Commit(entry);
+    }
+    const GraphLock graph(store_);
+    inputs_ = PinInputs(graph, request_.depends_on);
+    if (Node* old = graph->Find(key_);
+        old != nullptr && inputs_.missing == nullptr) {
+      cycle_ = CheckNoCycle(graph, *old, inputs_.nodes,
+                            "the key would kill its own dependency");
+    }
+    Entry entry(store_, key_, graph);
+    return Commit(entry);
+  }
+
+ private:
+  absl::Status Prepare() {
+    DEPCACHE_RETURN_IF_ERROR(CheckName("key", request_.key));
+    DEPCACHE_RETURN_IF_ERROR(CheckTtl(request_.ttl));
+    DEPCACHE_RETURN_IF_ERROR(CheckVersion("if_version", request_.if_version));
+    DEPCACHE_RETURN_IF_ERROR(
+        CheckDependencies(request_.key, request_.depends_on));
+    if (!request_.fill_token.empty()) {
+      const absl::StatusOr<FillToken> token =
+          store_.fill_tokens.Read(request_.fill_token, key_);
+      if (!token.ok()) return token.status();
+      token_ = *token;
+    }
+    absl::StatusOr<TagRefs> tags = InternTags(store_, request_.tags);
+    if (!tags.ok()) return tags.status();
+    size_t extra_bytes = request_.depends_on.size() * sizeof(Node);
+    for (const Ref<Tag>& tag : *tags) {
+      extra_bytes += Tag::FootprintFor(tag->key().size());
+    }
+    DEPCACHE_RETURN_IF_ERROR(CheckFits(store_, request_.key.size(),
+                                       request_.value.size(), tags->size(),
+                                       extra_bytes));
+    item_ = Item::Make(store_.heap, request_.key, request_.value,
+                       request_.flags, *std::move(tags));
+    return absl::OkStatus();
+  }
+
+  // What has changed since the miss, if anything has.
+  std::optional<std::string_view> FindChange(const Entry& entry,
+                                             FillToken token) const {
+    if (!token.from_this_run()) return "";
+    if (entry.MayHaveChangedAfter(token.missed_at)) return request_.key;
+    for (size_t i = 0; i < inputs_.nodes.size(); ++i) {
+      const Dependency& dependency = request_.depends_on[i];
+      const Node* node = inputs_.nodes[i];
+      if (dependency.version == 0 && node != nullptr &&
+          node->item->version() > token.missed_at) {
+        return dependency.key;
+      }
+    }
+    return store_.stamps.InvalidatedAfter(*item_, token.missed_at);
+  }
+
+  std::optional<SetResult> FindRefusal(const Entry& entry) const {
+    if (token_) {
+      if (const auto changed = FindChange(entry, *token_)) {
+        store_.refused_fills.Add(1);
+        return Refusal(SetOutcome::kStaleFill, *changed);
+      }
+    }
+    const bool conditional = request_.if_version != 0;
+    if (entry.live()) {
+      if (request_.mode == SetMode::kAdd) {
+        return Refusal(SetOutcome::kExists, request_.key);
+      }
+      if (conditional && request_.if_version != entry.item()->version()) {
+        return Refusal(SetOutcome::kVersionMismatch, request_.key);
+      }
+    } else if (conditional || request_.mode == SetMode::kReplace) {
+      return Refusal(SetOutcome::kNotFound, request_.key);
+    }
+    if (inputs_.missing != nullptr) {
+      return Refusal(SetOutcome::kDependencyMissing, inputs_.missing->key);
+    }
+    return std::nullopt;
+  }
+
+  // Whether this puts back what was evicted, which is no change.
+  bool IsRefill(const Entry& entry) const {
+    return (token_ || request_.mode == SetMode::kAdd) &&
+           entry.fate().IsLive(entry.now()) && entry.item()->is_ghost() &&
+           entry.item()->IsGhostOf(*item_);
+  }
+
+  absl::StatusOr<SetResult> Commit(Entry& entry) {
+    std::optional<SetResult> refusal = FindRefusal(entry);
+    if (refusal) {
+      if (token_) EndLeaseOf(entry, *token_);
+      return *std::move(refusal);
+    }
+    DEPCACHE_RETURN_IF_ERROR(cycle_);
+    DEPCACHE_RETURN_IF_ERROR(AssignVersion(store_, *item_));
+    item_->set_expires(ExpiryFor(entry.now(), request_.ttl));
+    if (!inputs_.nodes.empty()) store_.graph.DropKnown(nullptr, inputs_.nodes);
+    if (IsRefill(entry)) {
+      entry.Restore(std::move(item_), inputs_.nodes);
+    } else {
+      entry.Put(std::move(item_), inputs_.nodes);
+    }
+    store_.sets.Add(1);
+    return SetResult{.version = entry.item()->version()};
+  }
+
+  Store& store_;
+  const SetRequest& request_;
+  const Hashed key_;
+  Ref<Item> item_;
+  std::optional<FillToken> token_;
+  Inputs inputs_;
+  absl::Status cycle_;
+};
+
+}  // namespace
+
+absl::StatusOr<SetResult> SetItem(Store& store, const SetRequest& request) {
+  absl::StatusOr<SetResult> result = SetCall(store, request).Run();
+  if (result.ok() && result->outcome == SetOutcome::kStored) {
+    MakeRoom(store, request.key);
+  }
+  return result;
+}
+
+}  // namespace depcache::storage

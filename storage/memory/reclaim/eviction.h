@@ -1,0 +1,17 @@
+#ifndef DEPCACHE_STORAGE_MEMORY_RECLAIM_EVICTION_H_
+#define DEPCACHE_STORAGE_MEMORY_RECLAIM_EVICTION_H_
+
+#include <string_view>
+
+#include "storage/memory/store.h"
+
+namespace depcache::storage {
+
+// Evicts until the budget holds, taking dead items first and then the coldest
+// of each sample. `spare`, the key just written, goes only if nothing else can.
+// Thread-safe. Requires: no lock is held.
+void MakeRoom(Store& store, std::string_view spare = {});
+
+}  // namespace depcache::storage
+
+#endif  // DEPCACHE_STORAGE_MEMORY_RECLAIM_EVICTION_H_
