@@ -127,7 +127,7 @@ class Etcd:
         return eventually(find)
 
 
-class Node(Process):
+class Member(Process):
     def __init__(self, rig, flags, linked, client_options):
         self.address, self.text = free_address(), free_address()
         self.data = rig.directory / f"n{len(rig.nodes)}"
@@ -169,7 +169,7 @@ class Rig:
         return self.etcd
 
     def add(self, *flags, linked=False, **client_options):
-        self.nodes.append(Node(self, flags, linked, client_options))
+        self.nodes.append(Member(self, flags, linked, client_options))
         return self.nodes[-1]
 
     def form(self, size, *flags, **options):
