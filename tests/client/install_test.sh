@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
 # Usage: install_test.sh BUILD_DIR CLIENTS_PAGE [CMAKE_FLAG...]
 #
-# Installs the library, then builds and runs the page's C++ example against it.
+# Installs the library, then builds and runs the example of the C++ page, which
+# lies below CLIENTS_PAGE, against it.
 set -euo pipefail
 
 build=$1
-page=$2
+page=$(dirname -- "$2")/clients/cpp.md
 work=$(mktemp -d)
 server=
 
@@ -15,9 +16,9 @@ clean_up() {
 }
 trap clean_up EXIT
 
-# block LANGUAGE prints the C++ section's code in that language.
+# block LANGUAGE prints the page's code in that language.
 block() {
-  sed -n '/^## C++$/,/^## /p' "$page" | sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" | sed '/^```/d'
+  sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$page" | sed '/^```/d'
 }
 
 block cmake >"$work/CMakeLists.txt"

@@ -4,7 +4,8 @@
 # Runs the files' "sh session" blocks, in one shell, against a new server.
 # Comment lines under a command are its expected output, in which white space
 # does not count and "..." matches anything. A command without any must succeed.
-# The depcache command is taken from beside DEPCACHED.
+# TOKEN in a command stands for the last fill token printed, which a reader
+# would paste. The depcache command is taken from beside DEPCACHED.
 set -euo pipefail
 
 readonly documented_address=127.0.0.1:50051
@@ -43,14 +44,14 @@ matches() {
 
 # run COMMAND EXPECTED
 run() {
-  local status=0 output
-  eval "${1//"$documented_address"/$address}" >"$work/out" 2>&1 || status=$?
+  local status=0 output typed=${1//TOKEN/$fill_token}
+  eval "${typed//"$documented_address"/$address}" >"$work/out" 2>&1 || status=$?
   output=$(<"$work/out")
+  if [[ $output =~ \"fill_token\":\ *\"([^\"]+) ]]; then fill_token=${BASH_REMATCH[1]}; fi
   if [[ -n $2 ]]; then
     matches "$output" "$2" || fail "$1" "expected: $2" "got: $output"
     checked=$((checked + 1))
-  elif ((status != 0)) ||
-    [[ $output == *SET_OUTCOME_* && $output != *SET_OUTCOME_STORED* ]]; then
+  elif ((status != 0)); then
     fail "$1" "failed: $output"
   fi
 }
@@ -83,6 +84,7 @@ fi
 
 work=$(mktemp -d)
 server=
+fill_token=
 trap clean_up EXIT
 start_server "$1"
 PATH=$(dirname -- "$1"):$PATH

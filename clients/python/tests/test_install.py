@@ -75,9 +75,9 @@ def test_the_protobuf_bound_is_the_generators(from_wheel):
     assert f"Requires-Dist: protobuf>={version}\n" in metadata
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/clients.md"])
-def test_the_examples_print_what_their_comments_say(from_wheel, server, page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+def test_the_examples_print_what_their_comments_say(from_wheel, server):
+    page = (ROOT / "docs/clients/python.md").read_text()
+    blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     code = "\n".join(blocks).replace("127.0.0.1:50051", server.address)
     assert server.address in code
     expected = re.findall(r"print\(.*\)  # (.*)", code)
