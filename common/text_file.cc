@@ -8,6 +8,8 @@
 #include <string_view>
 #include <system_error>
 
+#include "common/utf8.h"
+
 namespace depcache::common {
 namespace {
 
@@ -42,11 +44,7 @@ const char* EncodingOf(std::string_view bytes) {
 
 // iconv lets through NUL, and numbers past the last code point, U+10FFFF.
 size_t PlainTextLength(std::string_view utf8) {
-  size_t length = 0;
-  while (length < utf8.size() && utf8[length] != '\0' &&
-         utf8.substr(length, 2) < "\xF4\x90")
-    ++length;
-  return length;
+  return ValidUtf8Length(utf8.substr(0, utf8.find('\0')));
 }
 
 absl::StatusOr<std::string> ToUtf8(std::string bytes) {

@@ -9,8 +9,8 @@ add_library(depcache_storage_base STATIC
   base/text.cc)
 depcache_target(depcache_storage_base)
 target_link_libraries(depcache_storage_base PUBLIC
-  absl::function_ref absl::span absl::status absl::statusor absl::strings
-  absl::str_format Threads::Threads)
+  depcache_common absl::function_ref absl::span absl::status absl::statusor
+  absl::strings absl::str_format Threads::Threads)
 
 add_subdirectory(versions)
 

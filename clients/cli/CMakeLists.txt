@@ -1,6 +1,7 @@
 # depcache, the command-line client.
 
 find_package(CLI11 CONFIG REQUIRED)
+find_package(nlohmann_json CONFIG REQUIRED)
 
 add_executable(depcache
   arguments.cc
@@ -18,6 +19,7 @@ target_compile_definitions(depcache PRIVATE DEPCACHE_VERSION="${PROJECT_VERSION}
 # It mostly waits for the server, and CLI11 is slow to optimise.
 target_compile_options(depcache PRIVATE $<$<CONFIG:Release>:-O0>)
 target_link_libraries(depcache PRIVATE
-  depcache::client depcache_common CLI11::CLI11 absl::str_format absl::strings absl::time)
+  depcache::client depcache_common CLI11::CLI11 nlohmann_json::nlohmann_json
+  absl::str_format absl::strings absl::time)
 
 install(TARGETS depcache)

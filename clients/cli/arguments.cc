@@ -159,7 +159,7 @@ void AddServerCommands(CLI::App& app, Arguments& args) {
   Bind(query, "PATTERN", args.key, "", "'first.*' or '*.second'")->required();
   AddCommand(app, args, "flush", Flush, "Kill everything");
   AddCommand(app, args, "stats", Stats, "Print the server's counters");
-  AddCommand(app, args, "members", Members, "List the cluster's nodes");
+  AddCommand(app, args, "members", Members, "List the cluster's members");
   AddCommand(app, args, "health", Health, "Exit with 0 if the server serves");
   AddKeyCommand(app, args, "why", Why,
                 "Explain a key's state, down to the root cause");

@@ -94,7 +94,7 @@ Outcome Graph(Client& client, const Arguments& args) {
   const auto item = client.Inspect(args.key, {args.depth, args.max_edges});
   if (!item.ok()) return item.status();
   if (args.json) {
-    PrintLine(ToJson(*item, Json().Text("key", args.key)).str());
+    PrintJson(ToJson(*item, {{"key", args.key}}));
   } else if (args.dot) {
     PrintDot(args.key, *item);
   } else {

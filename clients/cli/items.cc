@@ -78,9 +78,12 @@ OutcomeText Describe(SetOutcome outcome) {
 }
 
 // `details` are the JSON members that follow "found".
-Exit ReportFound(const Arguments& args, bool found, const Json& details = {}) {
+Exit ReportFound(const Arguments& args, bool found,
+                 const Json& details = Json::object()) {
   if (args.json) {
-    PrintLine(Json().Bool("found", found).Merge(details).str());
+    Json json = {{"found", found}};
+    json.update(details);
+    PrintJson(json);
   } else if (!found) {
     Complain(Show(args.key) + " not found");
   }
@@ -95,7 +98,9 @@ Outcome ReportAdded(const Arguments& args, const absl::Status& status) {
   }
   const std::string detail(status.message());
   if (args.json) {
-    PrintLine(Json().Bool("added", status.ok()).Text("detail", detail).str());
+    Json json = {{"added", status.ok()}};
+    AddBytes(json, "detail", detail);
+    PrintJson(json);
   } else if (!status.ok()) {
     Complain(detail);
   }
@@ -107,18 +112,18 @@ Outcome ReportAdded(const Arguments& args, const absl::Status& status) {
 Outcome Get(Client& client, const Arguments& args) {
   const auto got = client.Get(args.key, {.max_staleness = args.max_staleness});
   if (!got.ok()) return got.status();
-  Json json;
+  Json json = Json::object();
   if (got->found && args.json) {
-    json.Text("value", got->value)
-        .Number("version", got->version)
-        .Number("flags", got->flags)
-        .Bool("stale", got->stale);
+    AddBytes(json, "value", got->value);
+    json["version"] = got->version;
+    json["flags"] = got->flags;
+    json["stale"] = got->stale;
   } else if (got->found) {
     if (got->stale) Complain(Show(args.key) + " is stale");
     std::cout << got->value;
     if (isatty(STDOUT_FILENO) && !got->value.ends_with('\n')) std::cout << '\n';
   }
-  if (!got->fill_token.empty()) json.Text("fill_token", got->fill_token);
+  if (!got->fill_token.empty()) json["fill_token"] = got->fill_token;
   return ReportFound(args, got->found, json);
 }
 
@@ -136,11 +141,9 @@ Outcome Set(Client& client, const Arguments& args) {
   if (!set.ok()) return set.status();
   const OutcomeText outcome = Describe(set->outcome);
   if (args.json) {
-    PrintLine(Json()
-                  .Text("outcome", outcome.name)
-                  .Number("version", set->version)
-                  .Text("detail", set->detail)
-                  .str());
+    Json json = {{"outcome", outcome.name}, {"version", set->version}};
+    AddBytes(json, "detail", set->detail);
+    PrintJson(json);
   } else if (!set->stored()) {
     Complain(std::string("not stored: ") + outcome.meaning +
              (set->detail.empty() ? "" : " (" + Show(set->detail) + ")"));
@@ -165,7 +168,7 @@ Outcome Increment(Client& client, const Arguments& args) {
   if (!value.ok()) return value.status();
   if (!value->has_value()) return ReportFound(args, false);
   if (!args.json) PrintLine(std::to_string(**value));
-  return ReportFound(args, true, Json().Number("value", **value));
+  return ReportFound(args, true, {{"value", **value}});
 }
 
 Outcome Depend(Client& client, const Arguments& args) {

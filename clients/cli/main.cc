@@ -41,7 +41,8 @@ Outcome Run(const Arguments& args) {
   if (args.tls) options.tls = args.tls_options;
   const auto client = Client::Create(options);
   if (!client.ok()) return client.status();
-  // A change is never sent twice, so find a node that serves before sending it.
+  // A change is never sent twice, so find a member that serves before sending
+  // it.
   if (args.server.find(',') != std::string::npos) {
     absl::Status found = (*client)->CheckHealth().status();
     if (absl::IsUnavailable(found)) return found;

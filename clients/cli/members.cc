@@ -1,4 +1,4 @@
-// The members command: the cluster as one node sees it.
+// The members command: the cluster as one member sees it.
 
 #include <algorithm>
 #include <string>
@@ -35,16 +35,15 @@ Outcome Members(Client& client, const Arguments& args) {
   if (!stats.ok()) return stats.status();
   const v1::Cluster& cluster = stats->cluster();
   if (args.json) {
-    Json json;
-    json.Bool("in_cluster", stats->has_cluster());
-    PrintLine((stats->has_cluster() ? ToJson(cluster, json) : json).str());
+    const Json json = {{"in_cluster", stats->has_cluster()}};
+    PrintJson(stats->has_cluster() ? ToJson(cluster, json) : json);
   } else if (!stats->has_cluster()) {
     Complain("the server is not in a cluster: it runs without --etcd");
   } else {
     if (!cluster.members().empty()) PrintMembers(cluster);
     if (!cluster.serving()) {
       Complain(
-          "the node that answered is not serving, so its view of cluster " +
+          "the member that answered is not serving, so its view of cluster " +
           Quote(cluster.name()) + " may be out of date");
     }
   }

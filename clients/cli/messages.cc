@@ -1,10 +1,10 @@
 #include "clients/cli/messages.h"
 
+#include <cstdint>
 #include <vector>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
-#include "google/protobuf/text_format.h"
 
 namespace depcache::cli {
 namespace {
@@ -26,40 +26,60 @@ std::string FieldName(const FieldDescriptor& field) {
   return field.name() + (IsDuration(field) ? "_seconds" : "");
 }
 
-std::string RepeatedJson(const Message& message, const FieldDescriptor& field) {
+// In whole milliseconds.
+double Seconds(const google::protobuf::Duration& time) {
+  const int64_t millis = time.seconds() * 1000 + time.nanos() / 1'000'000;
+  return static_cast<double>(millis) / 1000;
+}
+
+Json RepeatedJson(const Message& message, const FieldDescriptor& field) {
   const auto& fields = *message.GetReflection();
-  std::vector<std::string> elements;
+  Json elements = Json::array();
   for (int i = 0; i < fields.FieldSize(message, &field); ++i) {
     elements.push_back(
         field.message_type()
-            ? ToJson(fields.GetRepeatedMessage(message, &field, i)).str()
-            : Quote(fields.GetRepeatedString(message, &field, i)));
+            ? ToJson(fields.GetRepeatedMessage(message, &field, i))
+            : Json(fields.GetRepeatedString(message, &field, i)));
   }
-  return Json::Array(elements);
+  return elements;
 }
 
-std::string FieldJson(const Message& message, const FieldDescriptor& field) {
+Json FieldJson(const Message& message, const FieldDescriptor& field) {
   if (field.is_repeated()) return RepeatedJson(message, field);
   const auto& fields = *message.GetReflection();
   switch (field.cpp_type()) {
+    case FieldDescriptor::CPPTYPE_BOOL:
+      return fields.GetBool(message, &field);
+    case FieldDescriptor::CPPTYPE_INT32:
+      return fields.GetInt32(message, &field);
+    case FieldDescriptor::CPPTYPE_INT64:
+      return fields.GetInt64(message, &field);
+    case FieldDescriptor::CPPTYPE_UINT32:
+      return fields.GetUInt32(message, &field);
+    case FieldDescriptor::CPPTYPE_UINT64:
+      return fields.GetUInt64(message, &field);
+    case FieldDescriptor::CPPTYPE_FLOAT:
+      return fields.GetFloat(message, &field);
+    case FieldDescriptor::CPPTYPE_DOUBLE:
+      return fields.GetDouble(message, &field);
     case FieldDescriptor::CPPTYPE_STRING:
-      return Quote(fields.GetString(message, &field));
+      return fields.GetString(message, &field);
     case FieldDescriptor::CPPTYPE_ENUM:
-      return Quote(ShortName(*fields.GetEnum(message, &field)));
-    case FieldDescriptor::CPPTYPE_MESSAGE: {
-      const Message& inner = fields.GetMessage(message, &field);
-      if (!IsDuration(field)) return ToJson(inner).str();
-      const auto& time = static_cast<const google::protobuf::Duration&>(inner);
-      return absl::StrFormat("%d.%03d", time.seconds(),
-                             time.nanos() / 1'000'000);
-    }
-    default: {
-      std::string number;
-      google::protobuf::TextFormat::PrintFieldValueToString(message, &field, -1,
-                                                            &number);
-      return number;
-    }
+      return ShortName(*fields.GetEnum(message, &field));
+    case FieldDescriptor::CPPTYPE_MESSAGE:
+      break;
   }
+  const Message& inner = fields.GetMessage(message, &field);
+  if (!IsDuration(field)) return ToJson(inner);
+  return Seconds(static_cast<const google::protobuf::Duration&>(inner));
+}
+
+std::string FieldText(const Message& message, const FieldDescriptor& field) {
+  const Json json = FieldJson(message, field);
+  if (json.is_string() && field.type() == FieldDescriptor::TYPE_STRING)
+    return Show(json.get<std::string>());
+  if (IsDuration(field)) return absl::StrFormat("%.3f", json.get<double>());
+  return Format(json);
 }
 
 std::vector<const FieldDescriptor*> FieldsOf(const Message& message) {
@@ -83,7 +103,7 @@ std::string StateName(v1::KeyState state) {
 
 Json ToJson(const Message& message, Json json) {
   for (const FieldDescriptor* field : FieldsOf(message)) {
-    json.Raw(FieldName(*field), FieldJson(message, *field));
+    json[FieldName(*field)] = FieldJson(message, *field);
   }
   return json;
 }
@@ -92,15 +112,11 @@ void PrintFields(const Message& message, const std::string& prefix) {
   const auto& fields = *message.GetReflection();
   for (const FieldDescriptor* field : FieldsOf(message)) {
     const std::string name = prefix + FieldName(*field);
-    const bool single = !field->is_repeated();
-    if (single && field->message_type() && !IsDuration(*field)) {
+    if (!field->is_repeated() && field->message_type() && !IsDuration(*field)) {
       PrintFields(fields.GetMessage(message, field), name + ".");
       continue;
     }
-    const bool text = single && field->type() == FieldDescriptor::TYPE_STRING;
-    PrintLine(absl::StrFormat("%-24s %s", name,
-                              text ? Show(fields.GetString(message, field))
-                                   : FieldJson(message, *field)));
+    PrintLine(absl::StrFormat("%-24s %s", name, FieldText(message, *field)));
   }
 }
 

@@ -15,7 +15,8 @@ namespace depcache::cli {
 std::string StateName(v1::KeyState state);
 
 // Adds every field, also those that are zero, but no absent message.
-Json ToJson(const google::protobuf::Message& message, Json json = {});
+Json ToJson(const google::protobuf::Message& message,
+            Json json = Json::object());
 
 // One line for each field, as "prefix.name value".
 void PrintFields(const google::protobuf::Message& message,

@@ -3,8 +3,7 @@
 #include <iostream>
 
 #include "absl/strings/escaping.h"
-#include "absl/strings/str_join.h"
-#include "absl/strings/str_replace.h"
+#include "common/utf8.h"
 
 namespace depcache::cli {
 
@@ -18,12 +17,7 @@ std::string Show(std::string_view name) {
 void PrintLine(std::string_view line) { std::cout << line << '\n'; }
 
 void Complain(std::string_view message) {
-  // Controls stay escaped; the message's own quotes and escapes are restored.
-  const std::string quoted = Quote(message);
-  std::cerr << "depcache: "
-            << absl::StrReplaceAll(quoted.substr(1, quoted.size() - 2),
-                                   {{"\\\"", "\""}, {"\\\\", "\\"}})
-            << '\n';
+  std::cerr << "depcache: " << internal::EscapeControls(message) << '\n';
 }
 
 Exit UsageError(std::string_view message) {
@@ -31,26 +25,20 @@ Exit UsageError(std::string_view message) {
   return Exit::kUsage;
 }
 
-std::string Json::Array(const std::vector<std::string>& elements) {
-  return "[" + absl::StrJoin(elements, ",") + "]";
+void AddBytes(Json& object, const std::string& name, const std::string& bytes) {
+  if (common::IsUtf8(bytes)) {
+    object[name] = bytes;
+  } else {
+    object[name + "_base64"] = absl::Base64Escape(bytes);
+  }
 }
 
-Json& Json::Raw(std::string_view name, std::string_view json) {
-  if (!members_.empty()) members_ += ',';
-  members_.append(Quote(name)).append(":").append(json);
-  return *this;
+std::string Format(const Json& json) {
+  return internal::EscapeControls(json.dump(/*indent=*/-1, ' ',
+                                            /*ensure_ascii=*/false,
+                                            Json::error_handler_t::replace));
 }
 
-Json& Json::Merge(const Json& other) {
-  if (!members_.empty() && !other.members_.empty()) members_ += ',';
-  members_ += other.members_;
-  return *this;
-}
-
-Json& Json::Text(std::string_view name, std::string_view bytes) {
-  if (internal::IsUtf8(bytes)) return Raw(name, Quote(bytes));
-  return Raw(std::string(name) + "_base64",
-             Quote(absl::Base64Escape({bytes.data(), bytes.size()})));
-}
+void PrintJson(const Json& json) { PrintLine(Format(json)); }
 
 }  // namespace depcache::cli

@@ -1,13 +1,12 @@
 #ifndef DEPCACHE_CLIENTS_CLI_OUTPUT_H_
 #define DEPCACHE_CLIENTS_CLI_OUTPUT_H_
 
-#include <concepts>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "clients/cli/arguments.h"
 #include "clients/cpp/src/text.h"
+#include "nlohmann/json.hpp"
 
 namespace depcache::cli {
 
@@ -22,29 +21,15 @@ void PrintLine(std::string_view line);
 void Complain(std::string_view message);
 Exit UsageError(std::string_view message);
 
-// A JSON object, built in order.
-class Json {
- public:
-  static std::string Array(const std::vector<std::string>& elements);
+// Objects keep their members in the order in which they were added.
+using Json = nlohmann::ordered_json;
 
-  // `json` is JSON already.
-  Json& Raw(std::string_view name, std::string_view json);
-  // Bytes that are not UTF-8 go in base64, under `name` + "_base64".
-  Json& Text(std::string_view name, std::string_view bytes);
-  Json& Bool(std::string_view name, bool value) {
-    return Raw(name, value ? "true" : "false");
-  }
-  Json& Number(std::string_view name, std::integral auto value) {
-    return Raw(name, std::to_string(value));
-  }
+// Bytes that are not UTF-8 go in base64, under `name` + "_base64".
+void AddBytes(Json& object, const std::string& name, const std::string& bytes);
 
-  Json& Merge(const Json& other);
-
-  std::string str() const { return "{" + members_ + "}"; }
-
- private:
-  std::string members_;
-};
+// As one line that cannot steer a terminal.
+std::string Format(const Json& json);
+void PrintJson(const Json& json);
 
 }  // namespace depcache::cli
 

@@ -23,18 +23,18 @@ void PrintVersions(const Arguments& args, const Versions& versions) {
        {NamedVersions{"tag", args.tags, versions.tags},
         NamedVersions{"namespace", args.namespaces, versions.namespaces}}) {
     const std::string kind = list.kind;
-    Json members;
+    Json members = Json::object();
     std::set<std::string> seen;
     for (size_t i = 0; i < list.names.size() && i < list.versions.size(); ++i) {
       if (!seen.insert(list.names[i]).second) continue;
-      members.Number(list.names[i], list.versions[i]);
+      members[list.names[i]] = list.versions[i];
       if (args.json) continue;
       PrintLine(kind + " " + Show(list.names[i]) + " " +
                 std::to_string(list.versions[i]));
     }
-    json.Raw(kind + "s", members.str());
+    json[kind + "s"] = members;
   }
-  if (args.json) PrintLine(json.str());
+  if (args.json) PrintJson(json);
 }
 
 std::vector<VersionQuery> QueriesOf(const std::vector<std::string>& names,
@@ -90,7 +90,7 @@ Outcome Query(Client& client, const Arguments& args) {
                       "their first period");
   }
   const bool row = second == "*";
-  std::vector<std::string> keys;
+  Json keys = Json::array();
   bool any = false;
   QueryOptions options;
   do {
@@ -103,20 +103,20 @@ Outcome Query(Client& client, const Arguments& args) {
       key.append(".").append(row ? match : second);
       any = true;
       if (args.json) {
-        keys.push_back(Quote(key));
+        keys.push_back(key);
       } else {
         PrintLine(Show(key));
       }
     }
     options.page_token = page->next_page_token;
   } while (!options.page_token.empty());
-  if (args.json) PrintLine(Json().Raw("keys", Json::Array(keys)).str());
+  if (args.json) PrintJson({{"keys", keys}});
   return any ? Exit::kOk : Exit::kMiss;
 }
 
 Outcome Flush(Client& client, const Arguments& args) {
   if (absl::Status status = client.Flush(); !status.ok()) return status;
-  if (args.json) PrintLine(Json().str());
+  if (args.json) PrintJson(Json::object());
   return Exit::kOk;
 }
 
@@ -124,7 +124,7 @@ Outcome Stats(Client& client, const Arguments& args) {
   const absl::StatusOr<v1::GetStatsResponse> stats = client.GetStats();
   if (!stats.ok()) return stats.status();
   if (args.json) {
-    PrintLine(ToJson(*stats).str());
+    PrintJson(ToJson(*stats));
   } else {
     PrintFields(*stats);
   }
@@ -135,7 +135,7 @@ Outcome Health(Client& client, const Arguments& args) {
   const absl::StatusOr<bool> serving = client.CheckHealth();
   if (!serving.ok()) return serving.status();
   if (args.json) {
-    PrintLine(Json().Bool("serving", *serving).str());
+    PrintJson({{"serving", *serving}});
   } else {
     PrintLine(*serving ? "serving" : "not serving");
   }

@@ -71,7 +71,7 @@ std::string Explain(const std::string& key, const v1::InspectResponse& item,
 }  // namespace
 
 Outcome Why(Client& client, const Arguments& args) {
-  std::vector<std::string> chain;
+  Json chain = Json::array();
   // Deaths from different times can blame each other.
   std::set<std::string> seen;
   for (std::string key = args.key; seen.insert(key).second;) {
@@ -81,7 +81,7 @@ Outcome Why(Client& client, const Arguments& args) {
       v1::InspectResponse brief = *item;
       brief.clear_dependencies();
       brief.clear_dependents();
-      chain.push_back(ToJson(brief, Json().Text("key", key)).str());
+      chain.push_back(ToJson(brief, {{"key", key}}));
     } else {
       PrintLine(Explain(key, *item, seen.size() > 1));
     }
@@ -91,7 +91,7 @@ Outcome Why(Client& client, const Arguments& args) {
     }
     key = item->reason().culprit();
   }
-  if (args.json) PrintLine(Json().Raw("chain", Json::Array(chain)).str());
+  if (args.json) PrintJson({{"chain", chain}});
   return Exit::kOk;
 }
 

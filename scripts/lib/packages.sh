@@ -19,7 +19,9 @@ server_packages=(
   librocksdb-dev
   libssl-dev
   libtomlplusplus-dev
+  libutfcpp-dev
   libxxhash-dev
+  nlohmann-json3-dev
   prometheus-cpp-dev
   protobuf-compiler
   protobuf-compiler-grpc

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "absl/strings/string_view.h"
+#include "common/utf8.h"
 
 namespace depcache::storage {
 
@@ -16,7 +17,7 @@ inline std::string_view FromAbsl(absl::string_view text) {
   return {text.data(), text.size()};
 }
 
-bool IsUtf8(std::string_view text);
+using common::IsUtf8;
 
 // Users' text as one line of valid UTF-8 in double quotes, for errors and logs.
 // Control characters, quotes and invalid bytes are escaped.

@@ -72,6 +72,13 @@ class CliTest(unittest.TestCase):
         self.run_cli("set", "empty", "", stdin=b"not this")
         self.assertEqual(self.out("get", "empty"), "")
 
+    def test_json_escapes_what_could_steer_a_terminal_and_keeps_letters(self):
+        value = "é\x1b\x7f\x9b\u2028\u202e"
+        self.run_cli("set", "k", value)
+        printed = self.out("--json", "get", "k")
+        self.assertIn(r'"é\u001b\u007f\u009b\u2028\u202e"', printed)
+        self.assertEqual(json.loads(printed)["value"], value)
+
     def test_a_terminal_gets_a_newline(self):
         self.run_cli("set", "k", "v")
         reader, terminal = pty.openpty()

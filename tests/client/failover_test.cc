@@ -120,7 +120,7 @@ TEST_P(Failover, AGrpcTargetKeepsItsCommas) {
 }
 
 // Answers as a cluster does when a fill depends on a key of another slot.
-struct RefusingNode final : v1::CacheService::Service {
+struct RefusingMember final : v1::CacheService::Service {
   grpc::Status Get(grpc::ServerContext* /*context*/,
                    const v1::GetRequest* /*request*/,
                    v1::GetResponse* response) override {
@@ -144,13 +144,13 @@ struct RefusingNode final : v1::CacheService::Service {
 };
 
 TEST(RefusedFill, IsReturnedWithAWarningAndGivesUpItsLease) {
-  RefusingNode node;
+  RefusingMember member;
   int port = 0;
   const auto server =
       grpc::ServerBuilder()
           .AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(),
                             &port)
-          .RegisterService(&node)
+          .RegisterService(&member)
           .BuildAndStart();
   std::vector<std::string> warnings;
   const auto client =
@@ -165,7 +165,7 @@ TEST(RefusedFill, IsReturnedWithAWarningAndGivesUpItsLease) {
             "made");
   EXPECT_THAT(warnings,
               ElementsAre("key \"page\" was not stored: different slots"));
-  EXPECT_TRUE(Eventually([&] { return node.releases == 1; }));
+  EXPECT_TRUE(Eventually([&] { return member.releases == 1; }));
 }
 
 TEST(Addresses, AnEmptyOneInAListIsRefused) {

@@ -11,4 +11,5 @@ depcache_test(unit_tests
     restart_test.cc
     soft_test.cc
     threads_test.cc
+    utf8_test.cc
   LIBRARIES depcache_storage)

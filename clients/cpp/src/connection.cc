@@ -140,10 +140,10 @@ absl::StatusOr<Connection> Connection::Create(const ClientOptions& options) {
   if (!credentials.ok()) return credentials.status();
   Connection connection;
   for (const std::string& address : *addresses) {
-    Node& node = connection.nodes_.emplace_back();
-    node.channel =
+    Endpoint& endpoint = connection.endpoints_.emplace_back();
+    endpoint.channel =
         grpc::CreateCustomChannel(address, *credentials, Arguments(options));
-    node.stub = v1::CacheService::NewStub(node.channel);
+    endpoint.stub = v1::CacheService::NewStub(endpoint.channel);
   }
   connection.turn_ = std::make_unique<std::atomic<Turn>>(
       std::random_device{}() % addresses->size());

@@ -34,14 +34,14 @@ class Connection {
 
   static absl::StatusOr<Connection> Create(const ClientOptions& options);
 
-  int addresses() const { return static_cast<int>(nodes_.size()); }
+  int addresses() const { return static_cast<int>(endpoints_.size()); }
   Turn turn() const { return turn_->load(); }
   // Moves to the next address, if there are several and it is still `turn`.
   void Leave(Turn turn) const;
 
-  v1::CacheService::Stub& stub(Turn turn) const { return *node(turn).stub; }
+  v1::CacheService::Stub& stub(Turn turn) const { return *endpoint(turn).stub; }
   const std::shared_ptr<grpc::Channel>& channel(Turn turn) const {
-    return node(turn).channel;
+    return endpoint(turn).channel;
   }
 
   void Authorize(grpc::ClientContext& context) const;
@@ -51,16 +51,18 @@ class Connection {
   Turn Choose(Deadline deadline, Duration patience) const;
 
  private:
-  struct Node {
+  struct Endpoint {
     std::shared_ptr<grpc::Channel> channel;
     std::unique_ptr<v1::CacheService::Stub> stub;
   };
 
   Connection() = default;
 
-  const Node& node(Turn turn) const { return nodes_[turn % nodes_.size()]; }
+  const Endpoint& endpoint(Turn turn) const {
+    return endpoints_[turn % endpoints_.size()];
+  }
 
-  std::vector<Node> nodes_;
+  std::vector<Endpoint> endpoints_;
   std::unique_ptr<std::atomic<Turn>> turn_;
   std::string authorization_;
 };

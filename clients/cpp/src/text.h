@@ -8,10 +8,11 @@
 
 namespace depcache::internal {
 
-bool IsUtf8(std::string_view text);
+// As one line of UTF-8, with invalid bytes and whatever could steer a terminal
+// escaped. A line of JSON keeps its meaning.
+std::string EscapeControls(std::string_view text);
 
-// As one line of UTF-8 in double quotes. Quotes and backslashes are escaped,
-// and so is whatever could steer a terminal. If `text` is UTF-8, this is JSON.
+// The same in double quotes, with quotes and backslashes escaped too.
 std::string Quote(std::string_view text);
 
 // INVALID_ARGUMENT, naming `field`, unless `text` is UTF-8. Protobuf would

@@ -1,6 +1,6 @@
 #include "storage/memory/items/dimension_index.h"
 
-#include "storage/base/text.h"
+#include "common/utf8.h"
 #include "storage/memory/index/hash.h"
 
 namespace depcache::storage {
@@ -26,7 +26,7 @@ bool DimensionIndex::Covers(const Item* item) {
   if (item == nullptr || item->is_ghost()) return false;
   const std::string_view key = item->key();
   const size_t period = key.find('.');
-  return period > 0 && period < key.size() - 1 && IsUtf8(key);
+  return period > 0 && period < key.size() - 1 && common::IsUtf8(key);
 }
 
 DimensionIndex::Shard& DimensionIndex::ShardFor(Axis axis,

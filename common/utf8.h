@@ -1,0 +1,26 @@
+#ifndef DEPCACHE_COMMON_UTF8_H_
+#define DEPCACHE_COMMON_UTF8_H_
+
+// Valid UTF-8 has no overlong form, no surrogate and nothing past U+10FFFF.
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+namespace depcache::common {
+
+// How many bytes at the start of `text` are valid UTF-8.
+size_t ValidUtf8Length(std::string_view text);
+
+inline bool IsUtf8(std::string_view text) {
+  return ValidUtf8Length(text) == text.size();
+}
+
+// Takes the first character off `text`. Gives nothing, and leaves `text` as it
+// is, if it is empty or starts with invalid bytes.
+std::optional<uint32_t> TakeCharacter(std::string_view& text);
+
+}  // namespace depcache::common
+
+#endif  // DEPCACHE_COMMON_UTF8_H_
