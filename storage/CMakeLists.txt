@@ -30,7 +30,7 @@ add_library(depcache_storage STATIC
   memory/graph/graph_search.cc
   memory/graph/node.cc
   memory/index/hash.cc
-  memory/index/slot_array.cc
+  memory/index/cell_array.cc
   memory/items/dimension_index.cc
   memory/items/fill_token.cc
   memory/items/item.cc

@@ -36,20 +36,20 @@ class StripedCount {
  public:
   void Add(int64_t amount) {
     if (amount == 0) return;
-    cells_[Stripe::OfThisThread()].value.fetch_add(amount,
+    parts_[Stripe::OfThisThread()].value.fetch_add(amount,
                                                    std::memory_order_relaxed);
   }
   int64_t Sum() const {
     int64_t sum = 0;
-    for (const Cell& cell : cells_) sum += cell.value;
+    for (const Part& part : parts_) sum += part.value;
     return sum;
   }
 
  private:
-  struct alignas(64) Cell {
+  struct alignas(64) Part {
     std::atomic<int64_t> value = 0;
   };
-  std::array<Cell, Stripe::kCount> cells_;
+  std::array<Part, Stripe::kCount> parts_;
 };
 
 // A reader-writer lock whose readers write only to their own stripe, so reads
@@ -58,6 +58,7 @@ class StripedCount {
 class ABSL_LOCKABLE SharedMutex {
  public:
   void lock() ABSL_EXCLUSIVE_LOCK_FUNCTION();
+  // Not analysed, like lock(): `writers_` is held from one call to the other.
   void unlock() ABSL_UNLOCK_FUNCTION() ABSL_NO_THREAD_SAFETY_ANALYSIS {
     writing_.store(false, std::memory_order_release);
     writers_.unlock();

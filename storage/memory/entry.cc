@@ -1,16 +1,13 @@
 #include "storage/memory/entry.h"
 
+#include <cstdlib>
 #include <utility>
 #include <vector>
 
 namespace depcache::storage {
 
-// The shard's lock spans the object's life, which the analysis cannot follow.
-
-Entry::Entry(Store& store, const Hashed& key) ABSL_NO_THREAD_SAFETY_ANALYSIS
-    : store_(store),
-      key_(key),
-      shard_(store.shards[key]) {
+Entry::Entry(Store& store, const Hashed& key)
+    : store_(store), key_(key), shard_(store.shards[key]) {
   shard_.mutex.lock();
   item_ = shard_.items.Find(key_);
   if (item_ != nullptr && item_->node() != nullptr) {
@@ -22,19 +19,25 @@ Entry::Entry(Store& store, const Hashed& key) ABSL_NO_THREAD_SAFETY_ANALYSIS
   Open();
 }
 
-Entry::Entry(Store& store, const Hashed& key,
-             const GraphLock& graph) ABSL_NO_THREAD_SAFETY_ANALYSIS
+Entry::Entry(Store& store, const Hashed& key, const GraphLock& graph)
     : store_(store),
       key_(key),
-      shard_(store.shards[key]) {
+      shard_(store.shards[key]),
+      caller_holds_graph_(true) {
   graph.Resolve(key_);
   shard_.mutex.lock();
   item_ = shard_.items.Find(key_);
   Open();
 }
 
-Entry::~Entry() ABSL_NO_THREAD_SAFETY_ANALYSIS { shard_.mutex.unlock(); }
+Entry::~Entry() { shard_.mutex.unlock(); }
 
+Graph& Entry::LockedGraph() const {
+  if (!caller_holds_graph_ && !own_graph_lock_) std::abort();
+  return store_.graph;
+}
+
+// The shard's lock spans the object's life, which the analysis cannot follow.
 void Entry::Open() ABSL_NO_THREAD_SAFETY_ANALYSIS {
   items_ = &shard_.items;
   leases_ = &shard_.leases;
@@ -48,7 +51,8 @@ void Entry::Put(Ref<Item> item, absl::Span<Node* const> dependencies) {
   leases_->End(key_);
   MarkFresh(*item);
   if (!dependencies.empty()) {
-    store_.graph.Connect(store_.graph.Attach(*item), dependencies);
+    Graph& graph = LockedGraph();
+    graph.Connect(graph.Attach(*item), dependencies);
   }
   Install(std::move(item));
 }
@@ -56,12 +60,12 @@ void Entry::Put(Ref<Item> item, absl::Span<Node* const> dependencies) {
 void Entry::Update(Ref<Item> item) {
   Node* node = item_->node();
   Put(std::move(item),
-      node == nullptr ? std::vector<Node*>() : store_.graph.Disconnect(*node));
+      node == nullptr ? std::vector<Node*>() : LockedGraph().Disconnect(*node));
 }
 
 void Entry::Amend(Ref<Item> item) {
   if (fate_.IsLive(now_)) item->set_checked(stamp_);
-  if (Node* node = item_->node()) store_.graph.Rebind(*node, *item);
+  if (Node* node = item_->node()) LockedGraph().Rebind(*node, *item);
   Install(std::move(item));
 }
 
@@ -71,14 +75,15 @@ void Entry::Restore(Ref<Item> item, absl::Span<Node* const> dependencies) {
   leases_->End(key_);
   items_->NoteChange(key_, item->version());
   item->set_version(item_->version());
-  store_.graph.Disconnect(node);
-  store_.graph.Connect(node, dependencies);
+  Graph& graph = LockedGraph();
+  graph.Disconnect(node);
+  graph.Connect(node, dependencies);
   Amend(std::move(item));
 }
 
 void Entry::SetExpiry(Instant expires) {
   if (Node* node = item_->node()) {
-    store_.graph.SetExpiry(*node, expires);
+    LockedGraph().SetExpiry(*node, expires);
   } else {
     item_->set_expires(expires);
   }
@@ -96,9 +101,15 @@ void Entry::Remove(Cause cause) {
   Install({});
 }
 
-void Entry::Evict() {
+bool Entry::HasDependents() const {
   const Node* node = item_->node();
-  if (node == nullptr || node->dependents.empty() || fate_.IsDead(now_)) {
+  if (node == nullptr) return false;
+  LockedGraph();
+  return !node->dependents.empty();
+}
+
+void Entry::Evict() {
+  if (!HasDependents() || fate_.IsDead(now_)) {
     Remove(Cause::kEvicted);
   } else if (!item_->is_ghost()) {
     items_->RecordDeath(key_, *item_, {Cause::kEvicted}, now_);
@@ -107,8 +118,7 @@ void Entry::Evict() {
 }
 
 void Entry::Relocate() {
-  // The watch list knows a tag by its address, also in a scan that is under
-  // way.
+  // CascadeRoots knows a tag by its address, also in a scan that is under way.
   const bool tags_fixed = item_->node() != nullptr && store_.graph.busy();
   TagRefs tags;
   for (Tag* tag : item_->tags()) {
@@ -118,11 +128,16 @@ void Entry::Relocate() {
 }
 
 void Entry::Bury(Cause cause) {
-  items_->RecordDeath(
-      key_, *item_,
-      fate_.IsDead(now_) ? store_.stamps.Explain(*item_, now_) : Death{cause},
-      now_);
-  if (Node* node = item_->node()) store_.graph.Doom(*node);
+  Death death{cause};
+  const bool dead = fate_.IsDead(now_);
+  if (Node* node = item_->node()) {
+    Graph& graph = LockedGraph();
+    if (dead) death = store_.stamps.Explain(*item_, now_);
+    graph.Doom(*node);
+  } else if (dead) {
+    death = store_.stamps.ExplainAlone(*item_, now_);
+  }
+  items_->RecordDeath(key_, *item_, death, now_);
 }
 
 void Entry::Install(Ref<Item> item) {

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "absl/types/span.h"
-#include "storage/base/history.h"
+#include "storage/base/fate.h"
 #include "storage/memory/store.h"
 
 namespace depcache::storage {
@@ -14,9 +14,10 @@ namespace depcache::storage {
 // node. Whatever it removes is freed after the locks are released.
 class Entry {
  public:
-  Entry(Store& store, const Hashed& key);
+  Entry(Store& store, const Hashed& key) ABSL_LOCKS_EXCLUDED(kGraphLock);
   // For a caller that holds the graph already.
-  Entry(Store& store, const Hashed& key, const GraphLock& graph);
+  Entry(Store& store, const Hashed& key,
+        const GraphLock& graph) DEPCACHE_REQUIRES_GRAPH;
   ~Entry();
   Entry(const Entry&) = delete;
   Entry& operator=(const Entry&) = delete;
@@ -60,7 +61,12 @@ class Entry {
   void Relocate();
 
  private:
+  // Whether an entry holds the graph's lock depends on its item, which the
+  // analysis cannot follow. So this checks at run time, and aborts if not.
+  Graph& LockedGraph() const ABSL_ASSERT_EXCLUSIVE_LOCK(kGraphLock);
+
   void Open();
+  bool HasDependents() const;
   void Bury(Cause cause);
   void Install(Ref<Item> item);
   void MarkFresh(const Item& item);
@@ -73,6 +79,7 @@ class Entry {
   LeaseTable* leases_ = nullptr;
   Ref<Item> removed_;
   std::optional<GraphLock> own_graph_lock_;
+  const bool caller_holds_graph_ = false;
 
   Item* item_ = nullptr;
   Fate fate_;

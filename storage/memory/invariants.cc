@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <unordered_set>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "storage/base/text.h"
@@ -15,17 +16,19 @@ class Audit {
   Audit(Store& store, Instant now)
       : store_(store), now_(now), settled_(store.graph.IsSettled(now)) {}
 
-  void AddShard(size_t index, const ShardItems& items) {
+  void AddShard(size_t index, const ShardItems& items) DEPCACHE_REQUIRES_GRAPH {
     items.AddTo(counted_);
-    items.index().ForEach([&](const Item* item) {
+    std::vector<const Item*> all;
+    items.index().ForEach([&](const Item* item) { all.push_back(item); });
+    for (const Item* item : all) {
       const Hashed key(item->key());
       Expect(key.shard() == index && items.Find(key) == item,
              "is not found under its key", item);
       AddItem(*item);
-    });
+    }
   }
 
-  absl::Status Finish() {
+  absl::Status Finish() DEPCACHE_REQUIRES_GRAPH {
     Budget& budget = store_.budget;
     Expect(counted_.items == items_, "the count of items is wrong");
     Expect(counted_.evicted_records == ghosts_, "the count of ghosts is wrong");
@@ -38,8 +41,8 @@ class Audit {
 
     // Killed nodes hold edges and tags until the graph settles.
     Expect(store_.graph.edge_count() == edges_, "the count of edges is wrong");
-    Expect(store_.graph.watched_count() == watched_,
-           "the watch list is out of step");
+    Expect(store_.graph.root_count() == roots_,
+           "the cascade roots are out of step");
     Expect(std::cmp_equal(store_.tags.size(), tags_.size()),
            "a tag's record has leaked");
     if (items_ + ghosts_ == 0) {
@@ -58,7 +61,7 @@ class Audit {
                         : absl::StrCat(Quote(item->key()), " ", problem));
   }
 
-  void AddItem(const Item& item) {
+  void AddItem(const Item& item) DEPCACHE_REQUIRES_GRAPH {
     ++(item.is_ghost() ? ghosts_ : items_);
     item_bytes_ += item.footprint();
     dimensions_ += DimensionIndex::Covers(&item) ? 1 : 0;
@@ -70,17 +73,17 @@ class Audit {
     if (item.node() != nullptr) AddNode(*item.node(), item);
   }
 
-  void AddNode(const Node& node, const Item& item) {
+  void AddNode(const Node& node, const Item& item) DEPCACHE_REQUIRES_GRAPH {
     Expect(node.item.get() == &item && !node.killed, "has a foreign node",
            &item);
     Expect(node.has_dependencies || node.dependencies.empty(),
            "hides its dependencies from readers", &item);
-    Expect(node.watched || node.dependents.empty(),
-           "has dependents but is not watched", &item);
+    Expect(node.is_root || node.dependents.empty(),
+           "has dependents but is no cascade root", &item);
     ExpectTwins(node, &Node::dependencies, &Node::dependents);
     ExpectTwins(node, &Node::dependents, &Node::dependencies);
     edges_ += static_cast<int64_t>(node.dependencies.size());
-    watched_ += node.watched ? 1 : 0;
+    roots_ += node.is_root ? 1 : 0;
     if (!settled_) return;
 
     Expect(!node.dependents.empty() ||
@@ -94,7 +97,8 @@ class Audit {
     }
   }
 
-  void ExpectTwins(const Node& node, Links Node::* near, Links Node::* far) {
+  void ExpectTwins(const Node& node, Links Node::* near,
+                   Links Node::* far) DEPCACHE_REQUIRES_GRAPH {
     for (size_t i = 0; i < (node.*near).size(); ++i) {
       const Link& link = (node.*near)[i];
       const Links& back = link.node->*far;
@@ -114,7 +118,7 @@ class Audit {
   int64_t edges_ = 0;
   size_t item_bytes_ = 0;
   size_t dimensions_ = 0;
-  size_t watched_ = 0;
+  size_t roots_ = 0;
   std::unordered_set<const Tag*> tags_;
 };
 

@@ -23,11 +23,9 @@
 namespace depcache::storage {
 
 // Everything that the cache holds in memory. It has no behaviour of its own:
-// the operations are in reads.h, writes.h, eviction.h and their neighbours.
+// the operations are in ops/ and reclaim/.
 //
-// Locks are taken in this order: the graph's, one shard's, that of the stamps,
-// then one of the tag table's or the dimension index's. Items without edges
-// never need the graph's.
+// docs/design.md#locks has the order in which its locks are taken.
 struct Store {
   Store(const Options& given, Counter& shared_counter);
 
@@ -46,7 +44,6 @@ struct Store {
   DimensionIndex dimensions;
   Shards shards;
   Graph graph;
-  Mutex graph_mutex;
   Compactor compactor{*this};
   // Called when a call leaves part of a cascade for the background.
   std::function<void()> on_cascade = [] {};
@@ -56,22 +53,27 @@ struct Store {
   StripedCount misses;
   StripedCount sets;
   StripedCount refused_fills;
+
+ private:
+  friend class GraphLock;
+
+  Mutex graph_mutex_;
 };
 
 // Holds the graph's lock. Before letting go it runs some steps of any cascade,
 // which for a small one is all of it. Requires: no shard's lock is held, on
 // construction or on destruction.
-class GraphLock {
+class ABSL_SCOPED_LOCKABLE GraphLock {
  public:
-  explicit GraphLock(Store& store)
+  explicit GraphLock(Store& store) ABSL_EXCLUSIVE_LOCK_FUNCTION(kGraphLock)
       : GraphLock(store, store.options.inline_cascade_steps) {}
-  GraphLock(Store& store, size_t steps)
+  GraphLock(Store& store, size_t steps) ABSL_EXCLUSIVE_LOCK_FUNCTION(kGraphLock)
       : store_(store),
-        lock_(store.graph_mutex),
+        lock_(store.graph_mutex_),
         steps_(steps),
         was_busy_(store.graph.busy()),
         now_(store.clock.Now()) {}
-  ~GraphLock() {
+  ~GraphLock() ABSL_UNLOCK_FUNCTION() {
     store_.graph.Advance(steps_, now_);
     if (!was_busy_ && store_.graph.busy()) store_.on_cascade();
   }
@@ -83,7 +85,7 @@ class GraphLock {
   Instant now() const { return now_; }
 
   // Makes the stored state of `key` exact, if it is in the graph.
-  void Resolve(const Hashed& key) const {
+  void Resolve(const Hashed& key) const DEPCACHE_REQUIRES_GRAPH {
     if (Node* node = store_.graph.Find(key)) store_.graph.Resolve(*node, now_);
   }
 

@@ -14,13 +14,17 @@ constexpr size_t kBlockBytes = size_t{1} << 20;
 
 class Saver {
  public:
-  Saver(Store& store, BlockSink sink)
-      : store_(store), sink_(sink), graph_(store) {
+  Saver(Store& store, const GraphLock& graph, int64_t wall_micros,
+        BlockSink sink) DEPCACHE_REQUIRES_GRAPH : store_(store),
+                                                  sink_(sink),
+                                                  wall_micros_(wall_micros),
+                                                  graph_(graph) {
     graph_->Settle(graph_.now());
     graph_->search().Begin();
   }
 
-  absl::StatusOr<int64_t> Run(int64_t run, ProgressLog& progress) {
+  absl::StatusOr<int64_t> Run(int64_t run,
+                              ProgressLog& progress) DEPCACHE_REQUIRES_GRAPH {
     const std::vector<Ranked> items = LiveItems();
     const int64_t total = std::ssize(items);
     DEPCACHE_RETURN_IF_ERROR(
@@ -71,7 +75,7 @@ class Saver {
   // Adds the ghosts of `node` and its ancestors, then their edges, leaving out
   // those added before. In a settled graph a live node's ancestors are all
   // live.
-  absl::Status AddAncestry(Node& node) {
+  absl::Status AddAncestry(Node& node) DEPCACHE_REQUIRES_GRAPH {
     if (!graph_->search().Visit(node)) return absl::OkStatus();
     std::vector<const Node*> nodes = {&node};
     for (size_t i = 0; i < nodes.size(); ++i) {
@@ -120,8 +124,8 @@ class Saver {
 
   Store& store_;
   const BlockSink sink_;
-  const int64_t wall_micros_ = store_.clock.WallMicros();
-  const GraphLock graph_;
+  const int64_t wall_micros_;
+  const GraphLock& graph_;
   std::string block_;
   ItemRecord record_;
 };
@@ -130,7 +134,10 @@ class Saver {
 
 absl::StatusOr<int64_t> SaveBlocks(Store& store, int64_t run,
                                    ProgressLog& progress, BlockSink sink) {
-  return Saver(store, sink).Run(run, progress);
+  // Read before the lock reads the time, so that the downtime errs long.
+  const int64_t wall_micros = store.clock.WallMicros();
+  const GraphLock graph(store);
+  return Saver(store, graph, wall_micros, sink).Run(run, progress);
 }
 
 }  // namespace depcache::storage::snapshot

@@ -44,11 +44,12 @@ absl::Status LoadFile(Store& store, const BlockFile& file, const RunInfo& run) {
   {
     Loader loader(store, *header);
     bool past_header = false;
-    DEPCACHE_RETURN_IF_ERROR(file.Read([&](std::string_view block) {
+    const auto add = [&](std::string_view block) DEPCACHE_REQUIRES_GRAPH {
       if (!std::exchange(past_header, true)) return absl::OkStatus();
       progress.Report(loader.loaded(), header->items);
       return loader.AddBlock(block);
-    }));
+    };
+    DEPCACHE_RETURN_IF_ERROR(file.Read(add));
     full = loader.full();
   }
   MakeRoom(store);

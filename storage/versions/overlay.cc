@@ -7,15 +7,15 @@
 namespace depcache::storage::versions {
 namespace {
 
-// A node of the map, with its links and the allocator's header.
-constexpr size_t kOverlayNodeBytes = sizeof(Records::value_type) + 48;
+// An entry of the map, with its links and the allocator's header.
+constexpr size_t kOverlayEntryBytes = sizeof(Records::value_type) + 48;
 
 }  // namespace
 
 void Overlay::Add(std::string_view key, Version version) {
   const Lock lock(mutex_);
   empty_ = false;
-  if (!records_.contains(key)) bytes_ += kOverlayNodeBytes + key.size();
+  if (!records_.contains(key)) bytes_ += kOverlayEntryBytes + key.size();
   if (key == kFlushKey || bytes_ > kMaxBytes) {
     records_.clear();
     bytes_ = 0;

@@ -47,7 +47,7 @@ TEST(HashIndexTest, AWalkMeetsEachLastingKeyOnceWhileTheIndexResizes) {
   EXPECT_EQ(account.bytes(), 0U);
 }
 
-TEST(HashIndexTest, KeysThatAllShareTheLastSlotAreKeptApart) {
+TEST(HashIndexTest, KeysThatAllShareTheLastCellAreKeptApart) {
   Account account;
   HashIndex<Thing> index(0, account);
   std::vector<Thing> things(500);

@@ -12,8 +12,8 @@ namespace {
 
 constexpr size_t kGrain = 16;
 constexpr size_t kPageHeaderBytes = 64;
-constexpr size_t kSlotAreaBytes = Heap::kPageBytes - kPageHeaderBytes;
-constexpr size_t kMaxSlotBytes = kSlotAreaBytes / 8 / kGrain * kGrain;
+constexpr size_t kChunkAreaBytes = Heap::kPageBytes - kPageHeaderBytes;
+constexpr size_t kMaxChunkBytes = kChunkAreaBytes / 8 / kGrain * kGrain;
 
 }  // namespace
 
@@ -29,10 +29,10 @@ struct Heap::Page {
   Pool& pool;
   Page* previous = nullptr;
   Page* next = nullptr;
-  // Each freed slot holds the address of the next.
+  // Each freed chunk holds the address of the next.
   void* freed = nullptr;
   uint32_t used = 0;
-  // The slots from this one on have never been used, and so are not resident.
+  // The chunks from this one on have never been used, and so are not resident.
   uint32_t untouched = 0;
   std::atomic<bool> evacuating = false;
 };
@@ -41,15 +41,15 @@ struct Heap::Sizes {
   constexpr Sizes() {
     static_assert(sizeof(Page) <= kPageHeaderBytes);
     size_t grains = 0;
-    for (size_t wanted = 3 * kGrain; grains * kGrain <= kMaxSlotBytes;
+    for (size_t wanted = 3 * kGrain; grains * kGrain <= kMaxChunkBytes;
          ++count) {
-      // As large as it can be without a slot fewer in a page.
+      // As large as it can be without a chunk fewer in a page.
       const size_t size =
-          kSlotAreaBytes / (kSlotAreaBytes / wanted) / kGrain * kGrain;
-      slot_bytes[count] = static_cast<uint32_t>(size);
+          kChunkAreaBytes / (kChunkAreaBytes / wanted) / kGrain * kGrain;
+      chunk_bytes[count] = static_cast<uint32_t>(size);
       for (; grains * kGrain <= size; ++grains) pool_by_grains[grains] = count;
       wanted = std::min(size + std::max(kGrain, size / 32 / kGrain * kGrain),
-                        kMaxSlotBytes);
+                        kMaxChunkBytes);
     }
   }
   static const Sizes& Get() {
@@ -61,8 +61,8 @@ struct Heap::Sizes {
   }
 
   uint8_t count = 0;
-  std::array<uint32_t, kMaxPools> slot_bytes{};
-  std::array<uint8_t, kMaxSlotBytes / kGrain + 1> pool_by_grains{};
+  std::array<uint32_t, kMaxPools> chunk_bytes{};
+  std::array<uint8_t, kMaxChunkBytes / kGrain + 1> pool_by_grains{};
 };
 
 void Heap::Pages::Push(Page& page) {
@@ -79,64 +79,64 @@ void Heap::Pages::Remove(Page& page) {
 Heap::Heap() {
   for (size_t i = 0; i < Sizes::Get().count; ++i) {
     pools_[i].heap = this;
-    pools_[i].slot_bytes = Sizes::Get().slot_bytes[i];
-    pools_[i].slots_per_page = kSlotAreaBytes / pools_[i].slot_bytes;
+    pools_[i].chunk_bytes = Sizes::Get().chunk_bytes[i];
+    pools_[i].chunks_per_page = kChunkAreaBytes / pools_[i].chunk_bytes;
   }
 }
 
 size_t Heap::FootprintFor(size_t bytes) {
-  return bytes > kMaxSlotBytes
+  return bytes > kMaxChunkBytes
              ? Footprint(bytes)
-             : Sizes::Get().slot_bytes[Sizes::Get().PoolFor(bytes)];
+             : Sizes::Get().chunk_bytes[Sizes::Get().PoolFor(bytes)];
 }
 
 void* Heap::Allocate(size_t bytes) {
-  if (bytes > kMaxSlotBytes) return ::operator new(bytes);
+  if (bytes > kMaxChunkBytes) return ::operator new(bytes);
   Pool& pool = pools_[Sizes::Get().PoolFor(bytes)];
   const Lock lock(pool.mutex);
-  size_t free_slots = pool.free_slots;
+  size_t free_chunks = pool.free_chunks;
   if (pool.open.first == nullptr) {
     auto* memory = static_cast<char*>(source_.Take());
-    ASAN_POISON_MEMORY_REGION(memory + kPageHeaderBytes, kSlotAreaBytes);
+    ASAN_POISON_MEMORY_REGION(memory + kPageHeaderBytes, kChunkAreaBytes);
     pool.open.Push(*new (memory) Page{pool});
-    free_slots += pool.slots_per_page;
+    free_chunks += pool.chunks_per_page;
   }
   Page& page = *pool.open.first;
-  void* slot = page.freed;
-  if (slot == nullptr) {
-    slot = reinterpret_cast<char*>(&page) + kPageHeaderBytes +
-           size_t{page.untouched++} * pool.slot_bytes;
+  void* chunk = page.freed;
+  if (chunk == nullptr) {
+    chunk = reinterpret_cast<char*>(&page) + kPageHeaderBytes +
+            size_t{page.untouched++} * pool.chunk_bytes;
   }
-  ASAN_UNPOISON_MEMORY_REGION(slot, bytes);
-  if (slot == page.freed) page.freed = *static_cast<void**>(slot);
-  if (++page.used == pool.slots_per_page) pool.open.Remove(page);
-  SetFreeSlots(pool, free_slots - 1);
-  return slot;
+  ASAN_UNPOISON_MEMORY_REGION(chunk, bytes);
+  if (chunk == page.freed) page.freed = *static_cast<void**>(chunk);
+  if (++page.used == pool.chunks_per_page) pool.open.Remove(page);
+  SetFreeChunks(pool, free_chunks - 1);
+  return chunk;
 }
 
 void Heap::Free(void* object, size_t bytes) {
-  if (bytes > kMaxSlotBytes) return ::operator delete(object);
+  if (bytes > kMaxChunkBytes) return ::operator delete(object);
   Page& page = Page::Of(object);
   Pool& pool = page.pool;
   {
     const Lock lock(pool.mutex);
     *static_cast<void**>(object) = std::exchange(page.freed, object);
-    ASAN_POISON_MEMORY_REGION(object, pool.slot_bytes);
-    if (page.used-- == pool.slots_per_page) pool.open.Push(page);
+    ASAN_POISON_MEMORY_REGION(object, pool.chunk_bytes);
+    if (page.used-- == pool.chunks_per_page) pool.open.Push(page);
     // The only page with room stays, or each write could make and free one.
     if (page.used > 0 ||
-        (pool.free_slots < pool.slots_per_page && !page.evacuating)) {
-      pool.heap->SetFreeSlots(pool, pool.free_slots + 1);
+        (pool.free_chunks < pool.chunks_per_page && !page.evacuating)) {
+      pool.heap->SetFreeChunks(pool, pool.free_chunks + 1);
       return;
     }
     (page.evacuating ? pool.evacuating : pool.open).Remove(page);
-    pool.heap->SetFreeSlots(pool, pool.free_slots + 1 - pool.slots_per_page);
+    pool.heap->SetFreeChunks(pool, pool.free_chunks + 1 - pool.chunks_per_page);
   }
   pool.heap->source_.Return(&page);
 }
 
 bool Heap::ShouldMove(const void* object, size_t bytes) {
-  return bytes <= kMaxSlotBytes &&
+  return bytes <= kMaxChunkBytes &&
          Page::Of(object).evacuating.load(std::memory_order_relaxed);
 }
 
@@ -144,13 +144,13 @@ void Heap::BeginEvacuation() {
   std::vector<Page*> pages;
   for (Pool& pool : pools_) {
     const Lock lock(pool.mutex);
-    if (pool.free_slots <= pool.slots_per_page) continue;
+    if (pool.free_chunks <= pool.chunks_per_page) continue;
     pages.clear();
     for (Page* page = pool.open.first; page != nullptr; page = page->next) {
       if (page->used > 0) pages.push_back(page);
     }
     const size_t count =
-        std::min(pages.size(), (pool.free_slots - 1) / pool.slots_per_page);
+        std::min(pages.size(), (pool.free_chunks - 1) / pool.chunks_per_page);
     std::nth_element(
         pages.begin(), pages.begin() + static_cast<ptrdiff_t>(count),
         pages.end(),
@@ -178,13 +178,14 @@ size_t Heap::EndEvacuation() {
   return left;
 }
 
-void Heap::SetFreeSlots(Pool& pool, size_t count) {
-  const auto spare = [&](size_t slots) {
-    return slots <= pool.slots_per_page ? 0 : (slots - 1) / pool.slots_per_page;
+void Heap::SetFreeChunks(Pool& pool, size_t count) {
+  const auto spare = [&](size_t chunks) {
+    return chunks <= pool.chunks_per_page ? 0
+                                          : (chunks - 1) / pool.chunks_per_page;
   };
-  const size_t change = spare(count) - spare(pool.free_slots);
+  const size_t change = spare(count) - spare(pool.free_chunks);
   if (change != 0) spare_pages_.fetch_add(change, std::memory_order_relaxed);
-  pool.free_slots = count;
+  pool.free_chunks = count;
 }
 
 }  // namespace depcache::storage

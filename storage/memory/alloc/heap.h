@@ -12,7 +12,7 @@
 
 namespace depcache::storage {
 
-// Memory for items and tags: pages of equal slots, whose sizes are 16 bytes or
+// Memory for items and tags: pages of equal chunks, whose sizes are 16 bytes or
 // 3% apart. Larger objects go to the general allocator.
 //
 // A general allocator cannot move an object, so after value sizes have shifted,
@@ -59,19 +59,19 @@ class Heap {
     Page* first = nullptr;
   };
 
-  // The pages of one slot size. Full ones are on no list.
+  // The pages of one chunk size. Full ones are on no list.
   struct alignas(64) Pool {
     Heap* heap = nullptr;
-    uint32_t slot_bytes = 0;
-    uint32_t slots_per_page = 0;
+    uint32_t chunk_bytes = 0;
+    uint32_t chunks_per_page = 0;
 
     Mutex mutex;
     Pages open ABSL_GUARDED_BY(mutex);
     Pages evacuating ABSL_GUARDED_BY(mutex);
-    size_t free_slots ABSL_GUARDED_BY(mutex) = 0;
+    size_t free_chunks ABSL_GUARDED_BY(mutex) = 0;
   };
 
-  void SetFreeSlots(Pool& pool, size_t count)
+  void SetFreeChunks(Pool& pool, size_t count)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(pool.mutex);
 
   PageSource source_;

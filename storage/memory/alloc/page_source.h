@@ -19,7 +19,7 @@
 namespace depcache::storage {
 
 // Aligned pages from the system. All but a few returned ones stop being
-// resident at once. Thread-safe; its lock is taken after all others.
+// resident at once. Thread-safe.
 class PageSource {
  public:
   static constexpr size_t kPageBytes = size_t{64} << 10;

@@ -30,7 +30,7 @@ void Graph::ReviewSoon(Node& node) {
 void Graph::Doom(Node& node) {
   if (!node.dependents.empty()) Unsettle();
   node.killed = true;
-  watch_list_.Unwatch(node);
+  roots_.Remove(node);
   Enqueue(node);
 }
 
@@ -68,9 +68,9 @@ void Graph::Advance(size_t steps, Instant now) {
   while (steps > 0 && Step(now)) --steps;
 
   Instant until = kNever;
-  if (queue_ != nullptr || watch_list_.scanning()) {
+  if (queue_ != nullptr || roots_.scanning()) {
     until = kLongAgo;
-  } else if (const Node* next = watch_list_.next_to_expire()) {
+  } else if (const Node* next = roots_.next_to_expire()) {
     until = next->expires <= now ? kLongAgo : next->expires;
   }
   if (settled_until_.load() != until) settled_until_ = until;
@@ -96,13 +96,13 @@ bool Graph::Step(Instant now) {
     }
     return true;
   }
-  if (Node* node = watch_list_.next_to_expire();
+  if (Node* node = roots_.next_to_expire();
       node != nullptr && node->expires <= now) {
     Kill(*node, {Cause::kExpired}, now);
     return true;
   }
-  if (!watch_list_.scanning()) return false;
-  if (Node* node = watch_list_.NextScanned()) {
+  if (!roots_.scanning()) return false;
+  if (Node* node = roots_.NextScanned()) {
     Worsen(*node, stamps_.FateOf(*node->item), nullptr, now);
   }
   return true;
@@ -140,7 +140,7 @@ void Graph::Review(Node& node, Instant now) {
     return;
   }
   if (needed) return;
-  watch_list_.Unwatch(node);
+  roots_.Remove(node);
   if (!node.dependencies.empty()) return;
   {
     Shard& shard = shards_[Hashed(node.item->key())];

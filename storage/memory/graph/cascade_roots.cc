@@ -12,8 +12,8 @@ CascadeRoots::CascadeRoots(Account& account)
       by_key_(decltype(by_key_)::allocator_type(account)),
       by_expiry_(decltype(by_expiry_)::allocator_type(account)) {}
 
-void CascadeRoots::Watch(Node& node) {
-  if (std::exchange(node.watched, true)) return;
+void CascadeRoots::Add(Node& node) {
+  if (std::exchange(node.is_root, true)) return;
   for (const Tag* tag : node.item->tags()) {
     by_tag_.insert({AddressOf(tag), &node});
   }
@@ -21,8 +21,8 @@ void CascadeRoots::Watch(Node& node) {
   if (node.expires != kNever) by_expiry_.insert({node.expires, &node});
 }
 
-void CascadeRoots::Unwatch(Node& node) {
-  if (!std::exchange(node.watched, false)) return;
+void CascadeRoots::Remove(Node& node) {
+  if (!std::exchange(node.is_root, false)) return;
   for (const Tag* tag : node.item->tags()) {
     by_tag_.erase({AddressOf(tag), &node});
   }

@@ -17,38 +17,44 @@
 namespace depcache::storage {
 
 // The nodes that have dependents, by tag, by key and by expiry. Any other item
-// can die unnoticed, but these have to pass it on. Not thread-safe.
+// can die unnoticed, but these have to pass it on.
 class CascadeRoots {
  public:
   explicit CascadeRoots(Account& account);
 
-  // A node's tags and expiry must not change while it is watched.
-  void Watch(Node& node);
-  void Unwatch(Node& node);
+  // A node's tags and expiry must not change while it is a root.
+  void Add(Node& node) DEPCACHE_REQUIRES_GRAPH;
+  void Remove(Node& node) DEPCACHE_REQUIRES_GRAPH;
 
-  // The first watched node to expire, or null.
-  Node* next_to_expire() const;
+  // The first root to expire, or null.
+  Node* next_to_expire() const DEPCACHE_REQUIRES_GRAPH;
 
-  // Each queues a scan of the watched nodes that an invalidation may have hit.
-  void ScanTag(const Tag& tag);
-  void ScanNamespace(std::string_view name);
-  void ScanEverything();
+  // Each queues a scan of the roots that an invalidation may have hit.
+  void ScanTag(const Tag& tag) DEPCACHE_REQUIRES_GRAPH;
+  void ScanNamespace(std::string_view name) DEPCACHE_REQUIRES_GRAPH;
+  void ScanEverything() DEPCACHE_REQUIRES_GRAPH;
 
-  bool scanning() const { return !scans_.empty(); }
+  bool scanning() const DEPCACHE_REQUIRES_GRAPH { return !scans_.empty(); }
   // The next node of some scan, or null if one ended. Requires: scanning().
-  Node* NextScanned();
+  Node* NextScanned() DEPCACHE_REQUIRES_GRAPH;
 
-  size_t size() const { return by_key_.size(); }
+  size_t size() const DEPCACHE_REQUIRES_GRAPH { return by_key_.size(); }
 
  private:
   struct KeyOrder {
     using is_transparent = void;
 
-    static std::string_view Of(const Node* node) { return node->item->key(); }
-    static std::string_view Of(std::string_view key) { return key; }
-    template <typename A, typename B>
-    bool operator()(const A& a, const B& b) const {
-      return Of(a) < Of(b);
+    bool operator()(const Node* a,
+                    const Node* b) const DEPCACHE_REQUIRES_GRAPH {
+      return a->item->key() < b->item->key();
+    }
+    bool operator()(const Node* a,
+                    std::string_view b) const DEPCACHE_REQUIRES_GRAPH {
+      return a->item->key() < b;
+    }
+    bool operator()(std::string_view a,
+                    const Node* b) const DEPCACHE_REQUIRES_GRAPH {
+      return a < b->item->key();
     }
   };
 
@@ -74,13 +80,14 @@ class CascadeRoots {
     bool again = false;
   };
 
-  void Start(Target target);
-  Node* Next(const Target& target, const Scan& scan) const;
+  void Start(Target target) DEPCACHE_REQUIRES_GRAPH;
+  Node* Next(const Target& target,
+             const Scan& scan) const DEPCACHE_REQUIRES_GRAPH;
 
-  Set<std::pair<uintptr_t, Node*>> by_tag_;
-  Set<Node*, KeyOrder> by_key_;
-  Set<std::pair<Instant, Node*>> by_expiry_;
-  std::map<Target, Scan> scans_;
+  Set<std::pair<uintptr_t, Node*>> by_tag_ ABSL_GUARDED_BY(kGraphLock);
+  Set<Node*, KeyOrder> by_key_ ABSL_GUARDED_BY(kGraphLock);
+  Set<std::pair<Instant, Node*>> by_expiry_ ABSL_GUARDED_BY(kGraphLock);
+  std::map<Target, Scan> scans_ ABSL_GUARDED_BY(kGraphLock);
 };
 
 }  // namespace depcache::storage

@@ -25,7 +25,7 @@ Graph::Graph(const Shards& shards, Stamps& stamps, Budget& budget,
       account_(budget[MemoryKind::kGraph]),
       options_(options),
       edges_(account_),
-      watch_list_(account_),
+      roots_(account_),
       search_(stamps) {}
 
 Graph::~Graph() {
@@ -96,34 +96,36 @@ void Graph::DropKnown(const Node* dependent, std::vector<Node*>& nodes) {
   if (dependent != nullptr) {
     for (const Link& link : dependent->dependencies) search_.Visit(*link.node);
   }
-  std::erase_if(nodes, [&](Node* node) { return !search_.Visit(*node); });
+  std::erase_if(nodes, [&](Node* node) DEPCACHE_REQUIRES_GRAPH {
+    return !search_.Visit(*node);
+  });
 }
 
 void Graph::Invalidate(Scope scope, std::string_view name, Instant now,
                        Duration grace) {
   // Before the stamp, so that nobody sees a dependency die and then reads its
   // dependent.
-  if (watch_list_.size() > 0) Unsettle();
+  if (roots_.size() > 0) Unsettle();
   switch (scope) {
     case Scope::kTag:
       if (const Ref<Tag> tag = stamps_.StampTag(name, now, grace)) {
-        watch_list_.ScanTag(*tag);
+        roots_.ScanTag(*tag);
       }
       break;
     case Scope::kNamespace:
       stamps_.StampNamespace(name, now, grace);
-      watch_list_.ScanNamespace(name);
+      roots_.ScanNamespace(name);
       break;
     case Scope::kEverything:
       stamps_.StampEverything();
-      watch_list_.ScanEverything();
+      roots_.ScanEverything();
       break;
   }
 }
 
 void Graph::Connect(Node& dependent, absl::Span<Node* const> dependencies) {
   for (Node* dependency : dependencies) {
-    Watch(*dependency);
+    AddRoot(*dependency);
     edges_.Connect(dependent, *dependency);
   }
 }
@@ -139,22 +141,22 @@ std::vector<Node*> Graph::Disconnect(Node& node) {
 }
 
 void Graph::Rebind(Node& node, Item& item) {
-  watch_list_.Unwatch(node);
+  roots_.Remove(node);
   node.item->set_node(nullptr);
   item.set_node(&node);
   node.item = Ref<Item>(item);
-  if (!node.dependents.empty()) Watch(node);
+  if (!node.dependents.empty()) AddRoot(node);
   if (item.is_ghost()) ReviewSoon(node);
 }
 
 void Graph::SetExpiry(Node& node, Instant expires) {
-  watch_list_.Unwatch(node);
+  roots_.Remove(node);
   node.expires = expires;
-  if (!node.dependents.empty()) Watch(node);
+  if (!node.dependents.empty()) AddRoot(node);
 }
 
-void Graph::Watch(Node& node) {
-  watch_list_.Watch(node);
+void Graph::AddRoot(Node& node) {
+  roots_.Add(node);
   if (node.expires < settled_until_.load()) settled_until_ = node.expires;
 }
 

@@ -26,96 +26,103 @@ namespace depcache::storage {
 // truth. While it is not, Resolve finds the truth by looking up the edges. So a
 // change is complete once it is queued, and nobody waits for a cascade.
 //
-// Unless noted, a method requires the graph's lock (see GraphLock) and no
-// shard's lock. A Node stays valid until the graph's lock is released.
+// GraphLock takes the graph's lock. Unless noted, a method may take a shard's
+// lock, so its caller must hold none. A Node stays valid until the graph's lock
+// is released.
 class Graph {
  public:
   Graph(const Shards& shards, Stamps& stamps, Budget& budget,
         const Options& options);
   ~Graph();
 
-  // These three need no lock.
   bool IsSettled(Instant now) const { return now < settled_until_.load(); }
   // Whether steps are queued, apart from those that time may bring.
   bool busy() const { return settled_until_.load() == kLongAgo; }
   int64_t edge_count() const { return edges_.count(); }
 
   // The node of the item stored under `key`, or null.
-  Node* Find(const Hashed& key) const;
+  Node* Find(const Hashed& key) const DEPCACHE_REQUIRES_GRAPH;
   // The same, but gives the item a node if it has none, so that it cannot
   // change while the graph's lock is held. A node that gets no edge goes again.
-  Node* Pin(const Hashed& key);
+  Node* Pin(const Hashed& key) DEPCACHE_REQUIRES_GRAPH;
 
   // Brings what has been pushed to `node` up to date, killing it if need be.
-  void Resolve(Node& node, Instant now);
+  void Resolve(Node& node, Instant now) DEPCACHE_REQUIRES_GRAPH;
   // The index of the first of `nodes` that is null or not live, else their
   // count.
-  size_t FirstNotLive(absl::Span<Node* const> nodes, Instant now);
+  size_t FirstNotLive(absl::Span<Node* const> nodes,
+                      Instant now) DEPCACHE_REQUIRES_GRAPH;
 
   // Removes from `nodes` the repeats and those that `dependent`, if not null,
   // already depends on.
-  void DropKnown(const Node* dependent, std::vector<Node*>& nodes);
-  GraphSearch& search() { return search_; }
+  void DropKnown(const Node* dependent,
+                 std::vector<Node*>& nodes) DEPCACHE_REQUIRES_GRAPH;
+  GraphSearch& search() DEPCACHE_REQUIRES_GRAPH { return search_; }
   CyclePolicy cycles() const { return options_.cycles; }
 
   // Stamps a tag, a namespace or everything, and queues the consequences.
   void Invalidate(Scope scope, std::string_view name, Instant now,
-                  Duration grace);
+                  Duration grace) DEPCACHE_REQUIRES_GRAPH;
 
   // These may be called under a shard's lock, and those that change an item
   // require its shard's.
 
   // Gives `item` a node.
-  Node& Attach(Item& item);
+  Node& Attach(Item& item) DEPCACHE_REQUIRES_GRAPH;
   // Requires: all are live, and none is connected to `dependent` yet.
-  void Connect(Node& dependent, absl::Span<Node* const> dependencies);
+  void Connect(Node& dependent,
+               absl::Span<Node* const> dependencies) DEPCACHE_REQUIRES_GRAPH;
   // Removes the edges to what `node` depends on, and returns those nodes.
-  std::vector<Node*> Disconnect(Node& node);
+  std::vector<Node*> Disconnect(Node& node) DEPCACHE_REQUIRES_GRAPH;
   // Moves `node`, with its edges, to the item that replaces its own.
-  void Rebind(Node& node, Item& item);
-  void SetExpiry(Node& node, Instant expires);
+  void Rebind(Node& node, Item& item) DEPCACHE_REQUIRES_GRAPH;
+  void SetExpiry(Node& node, Instant expires) DEPCACHE_REQUIRES_GRAPH;
   // Queues the death of all that depends on `node`, whose item is leaving.
-  void Doom(Node& node);
+  void Doom(Node& node) DEPCACHE_REQUIRES_GRAPH;
 
   // Runs up to `steps` of the queued work and whatever earlier calls owe, then
   // tells readers whether the graph is settled.
-  void Advance(size_t steps, Instant now);
-  void Settle(Instant now) { Advance(SIZE_MAX / 2, now); }
+  void Advance(size_t steps, Instant now) DEPCACHE_REQUIRES_GRAPH;
+  void Settle(Instant now) DEPCACHE_REQUIRES_GRAPH {
+    Advance(SIZE_MAX / 2, now);
+  }
 
-  size_t watched_count() const { return watch_list_.size(); }
+  size_t root_count() const DEPCACHE_REQUIRES_GRAPH { return roots_.size(); }
 
  private:
-  void Unsettle();
-  void Enqueue(Node& node);
+  void Unsettle() DEPCACHE_REQUIRES_GRAPH;
+  void Enqueue(Node& node) DEPCACHE_REQUIRES_GRAPH;
   // Has Review look at `node` before the lock is released.
-  void ReviewSoon(Node& node);
-  void Watch(Node& node);
+  void ReviewSoon(Node& node) DEPCACHE_REQUIRES_GRAPH;
+  void AddRoot(Node& node) DEPCACHE_REQUIRES_GRAPH;
 
   // `culprit` is the dependency that `fate` comes from; null if its own.
-  void Worsen(Node& node, Fate fate, const Node* culprit, Instant now);
-  void Kill(Node& node, const Death& death, Instant now);
+  void Worsen(Node& node, Fate fate, const Node* culprit,
+              Instant now) DEPCACHE_REQUIRES_GRAPH;
+  void Kill(Node& node, const Death& death,
+            Instant now) DEPCACHE_REQUIRES_GRAPH;
 
-  bool Step(Instant now);
-  void StepKilled(Node& node, Instant now);
+  bool Step(Instant now) DEPCACHE_REQUIRES_GRAPH;
+  void StepKilled(Node& node, Instant now) DEPCACHE_REQUIRES_GRAPH;
   // Drops what a node no longer needs after it has lost edges.
-  void Review(Node& node, Instant now);
-  void Dequeue();
-  void Free(Node& node);
+  void Review(Node& node, Instant now) DEPCACHE_REQUIRES_GRAPH;
+  void Dequeue() DEPCACHE_REQUIRES_GRAPH;
+  void Free(Node& node) DEPCACHE_REQUIRES_GRAPH;
 
   const Shards& shards_;
   Stamps& stamps_;
   Account& account_;
   const Options& options_;
   Edges edges_;
-  CascadeRoots watch_list_;
-  GraphSearch search_;
+  CascadeRoots roots_ ABSL_GUARDED_BY(kGraphLock);
+  GraphSearch search_ ABSL_GUARDED_BY(kGraphLock);
   // A stack, so that a small cascade need not wait behind a large one.
-  Node* queue_ = nullptr;
-  size_t steps_owed_ = 0;
+  Node* queue_ ABSL_GUARDED_BY(kGraphLock) = nullptr;
+  size_t steps_owed_ ABSL_GUARDED_BY(kGraphLock) = 0;
   // Since the graph was last settled.
-  size_t dependents_killed_ = 0;
+  size_t dependents_killed_ ABSL_GUARDED_BY(kGraphLock) = 0;
 
-  // kLongAgo while work is queued, else the next expiry of a watched node.
+  // kLongAgo while work is queued, else the next expiry of a root.
   alignas(64) std::atomic<Instant> settled_until_ = kNever;
 };
 

@@ -12,14 +12,16 @@ class Frontier {
   Frontier(Links Node::* direction, uint64_t mark)
       : direction_(direction), mark_(mark) {}
 
-  bool Has(const Node& node) const { return node.mark == mark_; }
+  bool Has(const Node& node) const DEPCACHE_REQUIRES_GRAPH {
+    return node.mark == mark_;
+  }
 
-  void AddRoot(Node& node) { Add(node, kNoParent); }
+  void AddRoot(Node& node) DEPCACHE_REQUIRES_GRAPH { Add(node, kNoParent); }
   // Adds a node that NextEdge has just returned.
-  void AddReached(Node& node) { Add(node, current_); }
+  void AddReached(Node& node) DEPCACHE_REQUIRES_GRAPH { Add(node, current_); }
 
   // The far end of the next edge, or null when none is left.
-  Node* NextEdge() {
+  Node* NextEdge() DEPCACHE_REQUIRES_GRAPH {
     for (; current_ < seen_.size(); ++current_, edge_ = 0) {
       const Links& links = seen_[current_].node->*direction_;
       if (edge_ < links.size()) return links[edge_++].node;
@@ -48,7 +50,7 @@ class Frontier {
     size_t parent;
   };
 
-  void Add(Node& node, size_t parent) {
+  void Add(Node& node, size_t parent) DEPCACHE_REQUIRES_GRAPH {
     if (std::exchange(node.mark, mark_) != mark_) {
       seen_.push_back({&node, parent});
     }

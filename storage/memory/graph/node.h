@@ -6,9 +6,10 @@
 #include <cstdint>
 
 #include "absl/container/inlined_vector.h"
-#include "storage/base/history.h"
+#include "storage/base/fate.h"
 #include "storage/memory/alloc/budget.h"
 #include "storage/memory/alloc/ref.h"
+#include "storage/memory/graph/capability.h"
 #include "storage/memory/items/item.h"
 
 namespace depcache::storage {
@@ -22,7 +23,7 @@ struct Link {
 using Links = absl::InlinedVector<Link, 1>;
 
 // An item's place in the dependency graph. Only items with edges have one.
-// Guarded by the graph's lock; a reader of the item may use the atomics.
+// A reader of the item may use the atomics without the graph's lock.
 struct Node {
   // The staleness that has been pushed down to this node. Death is not kept
   // here: a killed node's item leaves the table.
@@ -35,22 +36,24 @@ struct Node {
 
   std::atomic<Instant> stale_since = kNever;
   std::atomic<Instant> dead_at = kNever;
+  // Written under both the graph's lock and the shard's; read under either.
   Instant expires = kNever;
   std::atomic<bool> has_dependencies = false;
 
-  bool killed = false;
-  bool watched = false;
-  bool queued = false;
+  bool killed ABSL_GUARDED_BY(kGraphLock) = false;
+  // Whether CascadeRoots lists it.
+  bool is_root ABSL_GUARDED_BY(kGraphLock) = false;
+  bool queued ABSL_GUARDED_BY(kGraphLock) = false;
   // How many of `dependents`, from the front, have yet to learn of `fate`.
-  uint32_t untold = 0;
-  Node* next_queued = nullptr;
+  uint32_t untold ABSL_GUARDED_BY(kGraphLock) = 0;
+  Node* next_queued ABSL_GUARDED_BY(kGraphLock) = nullptr;
   // The last search that came here.
-  uint64_t mark = 0;
+  uint64_t mark ABSL_GUARDED_BY(kGraphLock) = 0;
 
-  Ref<Item> item;
+  Ref<Item> item ABSL_GUARDED_BY(kGraphLock);
   // If one of them made this node stale, it comes first.
-  Links dependencies;
-  Links dependents;
+  Links dependencies ABSL_GUARDED_BY(kGraphLock);
+  Links dependents ABSL_GUARDED_BY(kGraphLock);
 };
 
 // Adds and removes edges, and accounts for them.
@@ -58,18 +61,20 @@ class Edges {
  public:
   explicit Edges(Account& account) : account_(account) {}
 
-  void Connect(Node& dependent, Node& dependency);
+  void Connect(Node& dependent, Node& dependency) DEPCACHE_REQUIRES_GRAPH;
   // Each removes the last edge of that kind and returns its other end.
-  Node& PopDependent(Node& node);
-  Node& PopDependency(Node& node);
+  Node& PopDependent(Node& node) DEPCACHE_REQUIRES_GRAPH;
+  Node& PopDependency(Node& node) DEPCACHE_REQUIRES_GRAPH;
   // Swaps `dependency` with the first of the node's dependencies.
-  static void PutFirst(Node& node, const Node& dependency);
+  static void PutFirst(Node& node,
+                       const Node& dependency) DEPCACHE_REQUIRES_GRAPH;
 
   // Thread-safe.
   int64_t count() const { return count_; }
 
  private:
-  Node& Pop(Node& node, Links Node::* near, Links Node::* far);
+  Node& Pop(Node& node, Links Node::* near,
+            Links Node::* far) DEPCACHE_REQUIRES_GRAPH;
   void Push(Links& links, Link link);
   void DropLast(Links& links);
 

@@ -13,7 +13,7 @@ inline constexpr int kShardBits = 6;
 inline constexpr size_t kShardCount = size_t{1} << kShardBits;
 
 // A key, tag or namespace with its hash. The hash is seeded anew by each
-// process, so that clients cannot aim keys at one slot.
+// process, so that clients cannot aim keys at one cell.
 struct Hashed {
   Hashed() = default;
   explicit Hashed(std::string_view name);

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "storage/memory/alloc/budget.h"
+#include "storage/memory/index/cell_array.h"
 #include "storage/memory/index/hash.h"
-#include "storage/memory/index/slot_array.h"
 
 namespace depcache::storage {
 
@@ -29,42 +29,42 @@ class HashIndex {
         mask_(segments_.size() - 1),
         account_(account) {}
   ~HashIndex() {
-    for (SlotArray& segment : segments_) segment.Clear(account_);
+    for (CellArray& segment : segments_) segment.Clear(account_);
   }
   HashIndex(const HashIndex&) = delete;
   HashIndex& operator=(const HashIndex&) = delete;
 
   T* Find(const Hashed& key) const {
-    const uint32_t hash = SlotArray::HashOf(key.hash);
-    for (const uint64_t* slot = segments_[SegmentOf(key)].Seek(hash);
-         *slot != 0 && SlotArray::HashOf(*slot) == hash; ++slot) {
-      if (Object(*slot)->key() == key.text) return Object(*slot);
+    const uint32_t hash = CellArray::HashOf(key.hash);
+    for (const uint64_t* cell = segments_[SegmentOf(key)].Seek(hash);
+         *cell != 0 && CellArray::HashOf(*cell) == hash; ++cell) {
+      if (Object(*cell)->key() == key.text) return Object(*cell);
     }
     return nullptr;
   }
 
   // The object that Find would look at first, without touching it.
   const T* Guess(const Hashed& key) const {
-    const uint32_t hash = SlotArray::HashOf(key.hash);
-    const uint64_t slot = *segments_[SegmentOf(key)].Seek(hash);
-    return SlotArray::HashOf(slot) == hash ? Object(slot) : nullptr;
+    const uint32_t hash = CellArray::HashOf(key.hash);
+    const uint64_t cell = *segments_[SegmentOf(key)].Seek(hash);
+    return CellArray::HashOf(cell) == hash ? Object(cell) : nullptr;
   }
 
   // Where Find starts to read. Safe to call while another thread writes.
   const void* Home(const Hashed& key) const {
-    return segments_[SegmentOf(key)].Home(SlotArray::HashOf(key.hash));
+    return segments_[SegmentOf(key)].Home(CellArray::HashOf(key.hash));
   }
 
   // Requires: `key` is absent.
   void Insert(const Hashed& key, T* object) {
-    segments_[SegmentOf(key)].Insert(Slot(key, object), account_);
+    segments_[SegmentOf(key)].Insert(Cell(key, object), account_);
   }
   // These two require that `object` is present under `key`.
   void Erase(const Hashed& key, const T* object) {
-    segments_[SegmentOf(key)].Erase(Slot(key, object), account_);
+    segments_[SegmentOf(key)].Erase(Cell(key, object), account_);
   }
   void Replace(const Hashed& key, const T* object, T* successor) {
-    *segments_[SegmentOf(key)].Locate(Slot(key, object)) = Slot(key, successor);
+    *segments_[SegmentOf(key)].Locate(Cell(key, object)) = Cell(key, successor);
   }
 
   // Visits about `count` objects from `from` on, and returns where to go on.
@@ -76,14 +76,14 @@ class HashIndex {
     size_t seen = 0;
     for (size_t i = from / kCursorsPerSegment; i <= mask_; ++i, hash = 0) {
       const uint64_t* const end = segments_[i].end();
-      for (const uint64_t* slot = segments_[i].Seek(hash); slot != end;
-           ++slot) {
-        if (*slot == 0) continue;
-        const uint32_t next = SlotArray::HashOf(*slot);
+      for (const uint64_t* cell = segments_[i].Seek(hash); cell != end;
+           ++cell) {
+        if (*cell == 0) continue;
+        const uint32_t next = CellArray::HashOf(*cell);
         if (seen >= count && next != hash) return i * kCursorsPerSegment + next;
         hash = next;
         ++seen;
-        visit(Object(*slot));
+        visit(Object(*cell));
       }
     }
     return 0;
@@ -96,19 +96,19 @@ class HashIndex {
 
  private:
   static constexpr size_t kBytesPerSegment = size_t{1} << 20;
-  static constexpr Cursor kCursorsPerSegment = 1 << SlotArray::kHashBits;
+  static constexpr Cursor kCursorsPerSegment = 1 << CellArray::kHashBits;
 
-  static T* Object(uint64_t slot) {
-    return static_cast<T*>(SlotArray::ObjectOf(slot));
+  static T* Object(uint64_t cell) {
+    return static_cast<T*>(CellArray::ObjectOf(cell));
   }
-  static uint64_t Slot(const Hashed& key, const T* object) {
-    return SlotArray::Pack(SlotArray::HashOf(key.hash), object);
+  static uint64_t Cell(const Hashed& key, const T* object) {
+    return CellArray::Pack(CellArray::HashOf(key.hash), object);
   }
   size_t SegmentOf(const Hashed& key) const {
     return (key.hash >> kShardBits) & mask_;
   }
 
-  std::vector<SlotArray> segments_;
+  std::vector<CellArray> segments_;
   const size_t mask_;
   Account& account_;
 };

@@ -19,7 +19,7 @@ namespace depcache::storage {
 
 // Orders the stored two-dimensional keys by each of their parts. It points at
 // items without owning them, and knows nothing of their liveness.
-// Thread-safe; its locks are taken after a shard's.
+// Thread-safe.
 class DimensionIndex {
  public:
   explicit DimensionIndex(Budget& budget);

@@ -19,9 +19,10 @@ Ref<Item> Item::Make(Heap& heap, std::string_view key, std::string_view value,
                      uint32_t flags, TagRefs tags) {
   void* memory = heap.Allocate(BytesFor(tags.size(), key.size(), value.size()));
   Item* item = new (memory) Item(tags.size(), key.size(), value.size(), flags);
-  Tag** slot = reinterpret_cast<Tag**>(item + 1);
-  for (Ref<Tag>& tag : tags) *slot++ = tag.Leak();
-  char* text = std::copy(key.begin(), key.end(), reinterpret_cast<char*>(slot));
+  Tag** place = reinterpret_cast<Tag**>(item + 1);
+  for (Ref<Tag>& tag : tags) *place++ = tag.Leak();
+  char* text =
+      std::copy(key.begin(), key.end(), reinterpret_cast<char*>(place));
   std::copy(value.begin(), value.end(), text);
   return Ref<Item>::Adopt(item);
 }

@@ -63,8 +63,7 @@ class ShardItems {
   std::array<int64_t, kCauseCount> deaths_{};
 };
 
-// One lock's worth of the keys. A thread holds at most one shard's lock, and
-// takes it after the graph's.
+// One lock's worth of the keys. A thread holds at most one shard's lock.
 struct Shard {
   Shard(Budget& budget, DimensionIndex& dimensions)
       : items(budget, dimensions), leases(budget) {}

@@ -54,31 +54,36 @@ Fate Stamps::Recheck(const Item& item) const {
   return fate;
 }
 
+void Stamps::Blame::Consider(const Death& cause, Fate fate) {
+  if (fate.dead_at >= worst.dead_at && worst != Fate{}) return;
+  worst = fate;
+  death = cause;
+}
+
+Stamps::Blame Stamps::OwnBlame(const Item& item, Instant now) const {
+  if (now >= item.expires()) return {{Cause::kExpired}, Fate::Dead()};
+  Blame blame;
+  const SharedLock lock(mutex_);
+  ForEachHit(item, [&](const Death& cause, Fate fate) {
+    blame.Consider(cause, fate);
+  });
+  return blame;
+}
+
 Death Stamps::Explain(const Item& item, Instant now) const {
-  if (now >= item.expires()) return {Cause::kExpired};
-  Death death{Cause::kDependency};
-  Fate worst;
-  const auto consider = [&](const Death& cause, Fate fate) {
-    if (fate.dead_at >= worst.dead_at && worst != Fate{}) return;
-    worst = fate;
-    death = cause;
-  };
-  {
-    const SharedLock lock(mutex_);
-    ForEachHit(item, consider);
-  }
+  Blame blame = OwnBlame(item, now);
   if (const Node* node = item.node()) {
     for (const Link& link : node->dependencies) {
       const Fate fate = link.node->fate();
       if (fate == Fate{}) continue;
-      consider({Cause::kDependency, link.node->item->key()}, fate);
+      blame.Consider({Cause::kDependency, link.node->item->key()}, fate);
     }
     // A read has brought staleness here ahead of the cascade.
-    if (worst == Fate{} && !node->dependencies.empty()) {
-      death.culprit = node->dependencies.front().node->item->key();
+    if (blame.worst == Fate{} && !node->dependencies.empty()) {
+      blame.death.culprit = node->dependencies.front().node->item->key();
     }
   }
-  return death;
+  return blame.death;
 }
 
 std::optional<std::string_view> Stamps::InvalidatedAfter(

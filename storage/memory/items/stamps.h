@@ -35,8 +35,8 @@ struct Death {
 //
 // A namespace's stamp is needed only until a sweep has shown it to every item.
 //
-// Thread-safe. Methods that write require the graph's lock, so that they are
-// atomic for graph operations. The lock here is taken after a shard's.
+// Thread-safe. Methods that write require the graph's lock, so that no stamp
+// appears in the middle of a graph operation.
 class Stamps {
  public:
   // A pass over all items, which began after `stamp` and at `began`.
@@ -57,14 +57,21 @@ class Stamps {
     return item.checked() >= latest() ? fate : fate.And(Recheck(item));
   }
 
-  // Requires: the item is not live, and the graph's lock if it has a node.
-  Death Explain(const Item& item, Instant now) const;
+  // Requires: the item is not live.
+  Death Explain(const Item& item, Instant now) const DEPCACHE_REQUIRES_GRAPH;
+  // The same for an item that has no node, which needs no lock.
+  Death ExplainAlone(const Item& item, Instant now) const {
+    return OwnBlame(item, now).death;
+  }
 
   // Returns the tag's record, if an item carries it.
-  Ref<Tag> StampTag(std::string_view name, Instant now, Duration grace);
-  void StampNamespace(std::string_view name, Instant now, Duration grace);
-  void StampEverything();
-  void StampPartitions(absl::Span<const size_t> partitions);
+  Ref<Tag> StampTag(std::string_view name, Instant now,
+                    Duration grace) DEPCACHE_REQUIRES_GRAPH;
+  void StampNamespace(std::string_view name, Instant now,
+                      Duration grace) DEPCACHE_REQUIRES_GRAPH;
+  void StampEverything() DEPCACHE_REQUIRES_GRAPH;
+  void StampPartitions(absl::Span<const size_t> partitions)
+      DEPCACHE_REQUIRES_GRAPH;
 
   // If the item's tags or namespaces, or everything, may have been invalidated
   // since the counter stood at `version`: the name, which is empty for a flush.
@@ -78,7 +85,7 @@ class Stamps {
   // needless. Returns where to go on, 0 at the end. Lowers `retry_at` to when
   // one that is still in its grace can go.
   uint64_t Retire(const Sweep& sweep, uint64_t cursor, size_t count,
-                  Instant& retry_at);
+                  Instant& retry_at) DEPCACHE_REQUIRES_GRAPH;
   // Whether namespace stamps take more than their share of memory. Retire then
   // cuts their grace short.
   bool crowded() const { return namespace_account_.bytes() > namespace_share_; }
@@ -94,6 +101,16 @@ class Stamps {
     History history;
   };
 
+  // The cause that kills an item soonest, of those considered.
+  struct Blame {
+    void Consider(const Death& cause, Fate fate);
+
+    Death death{Cause::kDependency};
+    Fate worst{};
+  };
+
+  // Considers the item's TTL and stamps, but not its dependencies.
+  Blame OwnBlame(const Item& item, Instant now) const;
   Fate Recheck(const Item& item) const;
   // Calls `visit(Death, Fate)` for each stamped name that has hit the item.
   template <typename Visit>

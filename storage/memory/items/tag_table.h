@@ -64,7 +64,7 @@ inline size_t HeapFootprint(const History& history) {
 }
 
 // Interns tags. A tag's record lasts exactly as long as something refers to it.
-// Thread-safe; its locks are taken after all others.
+// Thread-safe.
 class TagTable {
  public:
   TagTable(Budget& budget, Heap& heap);

@@ -12,7 +12,8 @@ namespace depcache::storage {
 namespace {
 
 // `chain` ends where it began. A long one is shown by its two ends.
-std::string DescribeCycle(absl::Span<Node* const> chain) {
+std::string DescribeCycle(absl::Span<Node* const> chain)
+    DEPCACHE_REQUIRES_GRAPH {
   constexpr size_t kShownAtEachEnd = 8;
   std::string text = Quote(chain.back()->item->key());
   for (size_t i = 0; i < chain.size(); ++i) {

@@ -23,13 +23,14 @@ struct Inputs {
   // Of each one, in order; null if it is not stored, or at another version.
   std::vector<Node*> nodes;
 };
-Inputs PinInputs(const GraphLock& graph, Dependencies depends_on);
+Inputs PinInputs(const GraphLock& graph,
+                 Dependencies depends_on) DEPCACHE_REQUIRES_GRAPH;
 
 // FAILED_PRECONDITION, with `problem` and the path, if any of `inputs` depends
 // on `node` at any depth.
 absl::Status CheckNoCycle(const GraphLock& graph, Node& node,
                           absl::Span<Node* const> inputs,
-                          std::string_view problem);
+                          std::string_view problem) DEPCACHE_REQUIRES_GRAPH;
 
 // NOT_FOUND for a call that needs a live key.
 absl::Status NotLiveError(std::string_view role, std::string_view key);

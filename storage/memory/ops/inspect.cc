@@ -18,16 +18,16 @@ constexpr size_t kMaxEdgesFollowed = 200'000;
 // Works out fates without acting on them, so that it leaves no trace.
 class Inspector {
  public:
-  Inspector(Store& store, const InspectQuery& query)
+  Inspector(Store& store, const GraphLock& graph, const InspectQuery& query)
       : store_(store),
         key_(query.key),
         depth_(std::max<int64_t>(query.depth, 1)),
         max_edges_(query.max_edges == 0 ? kDefaultPageSize
                                         : static_cast<size_t>(query.max_edges)),
-        graph_(store, /*steps=*/0),
+        graph_(graph),
         now_(graph_.now()) {}
 
-  Inspection Run() {
+  Inspection Run() DEPCACHE_REQUIRES_GRAPH {
     Inspection result;
     Node* node = graph_->Find(key_);
     const Fate inherited = node == nullptr ? Fate{} : Inherited(*node);
@@ -41,7 +41,7 @@ class Inspector {
 
  private:
   // What a cascade has yet to bring to `node`. Sets `culprit_`.
-  Fate Inherited(const Node& node) {
+  Fate Inherited(const Node& node) DEPCACHE_REQUIRES_GRAPH {
     Fate worst;
     if (graph_->IsSettled(now_)) return worst;
     graph_->search().Begin();
@@ -60,7 +60,8 @@ class Inspector {
     return fate.IsLive(now_) ? KeyState::kLive : KeyState::kStale;
   }
 
-  Reason Explain(const Item& item, Fate own, Fate fate) const {
+  Reason Explain(const Item& item, Fate own,
+                 Fate fate) const DEPCACHE_REQUIRES_GRAPH {
     const bool inherited =
         own.IsLive(now_) || (fate.IsDead(now_) && !own.IsDead(now_));
     const Death death = inherited
@@ -72,7 +73,8 @@ class Inspector {
                              : std::max(now_ - when, Duration::zero())};
   }
 
-  void Describe(Fate inherited, Inspection& result) const {
+  void Describe(Fate inherited,
+                Inspection& result) const DEPCACHE_REQUIRES_GRAPH {
     Shard& shard = store_.shards[key_];
     const SharedLock lock(shard.mutex);
     result.leased = shard.leases.Holder(key_, now_) != 0;
@@ -103,12 +105,14 @@ class Inspector {
 
   // Breadth first. A node that several edges reach is listed for each, and its
   // own edges are listed once.
-  Relatives List(const Node& root, Links Node::* direction) {
+  Relatives List(const Node& root,
+                 Links Node::* direction) DEPCACHE_REQUIRES_GRAPH {
     Relatives relatives;
     relatives.direct_count = (root.*direction).size();
     std::vector<const Node*> nodes;
     std::unordered_set<const Node*> complete;
-    const auto expand = [&](const Node& node, int32_t depth) {
+    const auto expand = [&](const Node& node,
+                            int32_t depth) DEPCACHE_REQUIRES_GRAPH {
       if (complete.contains(&node)) return;
       for (const Link& link : node.*direction) {
         if (depth > depth_ || nodes.size() == max_edges_ ||
@@ -132,7 +136,8 @@ class Inspector {
     return relatives;
   }
 
-  Relative RelativeOf(const Node& node, const Node& via, int32_t depth) {
+  Relative RelativeOf(const Node& node, const Node& via,
+                      int32_t depth) DEPCACHE_REQUIRES_GRAPH {
     const Item& item = *node.item;
     const Fate fate = node.killed
                           ? Fate::Dead()
@@ -148,7 +153,7 @@ class Inspector {
   const Hashed key_;
   const int64_t depth_;
   const size_t max_edges_;
-  const GraphLock graph_;
+  const GraphLock& graph_;
   const Instant now_;
   const Node* culprit_ = nullptr;
   size_t followed_ = 0;
@@ -161,7 +166,8 @@ absl::StatusOr<Inspection> InspectKey(Store& store, const InspectQuery& query) {
   DEPCACHE_RETURN_IF_ERROR(CheckRange("depth", query.depth, kMaxPageSize));
   DEPCACHE_RETURN_IF_ERROR(
       CheckRange("max_edges", query.max_edges, kMaxPageSize));
-  return Inspector(store, query).Run();
+  const GraphLock graph(store, /*steps=*/0);
+  return Inspector(store, graph, query).Run();
 }
 
 }  // namespace depcache::storage

@@ -127,12 +127,12 @@ class Reading {
 };
 
 // The index's address is all that is read here without the lock.
-const void* HomeSlot(const Shard& shard,
+const void* HomeCell(const Shard& shard,
                      const Hashed& key) ABSL_NO_THREAD_SAFETY_ANALYSIS {
   return shard.items.index().Home(key);
 }
 
-// Hashes the first few keys, and fetches their slots and then their items, each
+// Hashes the first few keys, and fetches their cells and then their items, each
 // stage all at once. Returns the part of `group` that it filled.
 absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
                                        Group& group) {
@@ -141,7 +141,7 @@ absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
   const absl::Span<const Hashed> keys(group.data(), count);
   if (count == 1) return keys;
   for (const Hashed& key : keys) {
-    __builtin_prefetch(HomeSlot(store.shards[key], key));
+    __builtin_prefetch(HomeCell(store.shards[key], key));
   }
   for (const Hashed& key : keys) {
     Shard& shard = store.shards[key];

@@ -32,12 +32,7 @@ class SetCall {
       return Commit(entry);
     }
     const GraphLock graph(store_);
-    inputs_ = PinInputs(graph, request_.depends_on);
-    if (Node* old = graph->Find(key_);
-        old != nullptr && inputs_.missing == nullptr) {
-      cycle_ = CheckNoCycle(graph, *old, inputs_.nodes,
-                            "the key would kill its own dependency");
-    }
+    ExamineInputs(graph);
     Entry entry(store_, key_, graph);
     return Commit(entry);
   }
@@ -69,19 +64,38 @@ class SetCall {
     return absl::OkStatus();
   }
 
+  // Finds out all that Commit needs to know about the dependencies.
+  void ExamineInputs(const GraphLock& graph) DEPCACHE_REQUIRES_GRAPH {
+    inputs_ = PinInputs(graph, request_.depends_on);
+    if (token_) rewritten_input_ = InputWrittenAfter(token_->missed_at);
+    if (inputs_.missing != nullptr) return;
+    if (Node* old = graph->Find(key_)) {
+      cycle_ = CheckNoCycle(graph, *old, inputs_.nodes,
+                            "the key would kill its own dependency");
+    }
+    graph->DropKnown(nullptr, inputs_.nodes);
+  }
+
+  // Of the dependencies that name no version.
+  std::optional<std::string_view> InputWrittenAfter(Version version) const
+      DEPCACHE_REQUIRES_GRAPH {
+    for (size_t i = 0; i < inputs_.nodes.size(); ++i) {
+      const Dependency& dependency = request_.depends_on[i];
+      const Node* node = inputs_.nodes[i];
+      if (dependency.version == 0 && node != nullptr &&
+          node->item->version() > version) {
+        return dependency.key;
+      }
+    }
+    return std::nullopt;
+  }
+
   // What has changed since the miss, if anything has.
   std::optional<std::string_view> FindChange(const Entry& entry,
                                              FillToken token) const {
     if (!token.from_this_run()) return "";
     if (entry.MayHaveChangedAfter(token.missed_at)) return request_.key;
-    for (size_t i = 0; i < inputs_.nodes.size(); ++i) {
-      const Dependency& dependency = request_.depends_on[i];
-      const Node* node = inputs_.nodes[i];
-      if (dependency.version == 0 && node != nullptr &&
-          node->item->version() > token.missed_at) {
-        return dependency.key;
-      }
-    }
+    if (rewritten_input_) return rewritten_input_;
     return store_.stamps.InvalidatedAfter(*item_, token.missed_at);
   }
 
@@ -125,7 +139,6 @@ class SetCall {
     DEPCACHE_RETURN_IF_ERROR(cycle_);
     DEPCACHE_RETURN_IF_ERROR(AssignVersion(store_, *item_));
     item_->set_expires(ExpiryFor(entry.now(), request_.ttl));
-    if (!inputs_.nodes.empty()) store_.graph.DropKnown(nullptr, inputs_.nodes);
     if (IsRefill(entry)) {
       entry.Restore(std::move(item_), inputs_.nodes);
     } else {
@@ -141,6 +154,7 @@ class SetCall {
   Ref<Item> item_;
   std::optional<FillToken> token_;
   Inputs inputs_;
+  std::optional<std::string_view> rewritten_input_;
   absl::Status cycle_;
 };
 

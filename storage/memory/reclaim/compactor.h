@@ -36,7 +36,6 @@ class Compactor {
   // What the last pass could not free.
   std::atomic<size_t> stuck_pages_ = 0;
 
-  // Taken before every lock of the store.
   Mutex mutex_;
   bool in_pass_ ABSL_GUARDED_BY(mutex_) = false;
   size_t shard_ ABSL_GUARDED_BY(mutex_) = 0;

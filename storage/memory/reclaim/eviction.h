@@ -10,7 +10,8 @@ namespace depcache::storage {
 // Evicts until the budget holds, taking dead items first and then the coldest
 // of each sample. `spare`, the key just written, goes only if nothing else can.
 // Thread-safe. Requires: no lock is held.
-void MakeRoom(Store& store, std::string_view spare = {});
+void MakeRoom(Store& store, std::string_view spare = {})
+    ABSL_LOCKS_EXCLUDED(kGraphLock);
 
 }  // namespace depcache::storage
 

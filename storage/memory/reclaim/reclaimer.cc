@@ -59,11 +59,10 @@ void Reclaimer::Run() {
 
 Duration Reclaimer::Step() {
   const bool cascading = AdvanceCascade();
-  const Sweeper::Progress progress = sweeper_.Step();
+  const Sweeper::StepResult sweep = sweeper_.Step();
   const bool compacting = store_.compactor.Step();
-  if (cascading || compacting || progress.freed >= kFruitfulStep)
-    return kBusyRest;
-  return progress.worked ? kFruitlessRest : kIdleRest;
+  if (cascading || compacting || sweep.freed >= kFruitfulStep) return kBusyRest;
+  return sweep.worked ? kFruitlessRest : kIdleRest;
 }
 
 bool Reclaimer::AdvanceCascade() {

@@ -7,7 +7,7 @@
 
 namespace depcache::storage {
 
-Sweeper::Progress Sweeper::Step() {
+Sweeper::StepResult Sweeper::Step() {
   const Lock lock(mutex_);
   size_t freed = DropExpiredLeases();
   if (!in_pass_ && !BeginPass()) return {.worked = freed > 0, .freed = freed};

@@ -19,7 +19,7 @@ class Sweeper {
   // The items or stamps that one step looks at.
   static constexpr size_t kStepSize = 256;
 
-  struct Progress {
+  struct StepResult {
     // False if there was nothing to do.
     bool worked = false;
     // The items, stamps and leases that it freed.
@@ -29,7 +29,7 @@ class Sweeper {
   explicit Sweeper(Store& store) : store_(store) {}
 
   // Requires: no lock is held.
-  Progress Step();
+  StepResult Step();
 
   // Keeps steps from running while it is held.
   Mutex& mutex() ABSL_LOCK_RETURNED(mutex_) { return mutex_; }
@@ -42,7 +42,6 @@ class Sweeper {
 
   Store& store_;
 
-  // Taken before every lock of the store.
   Mutex mutex_;
   bool in_pass_ ABSL_GUARDED_BY(mutex_) = false;
   // Whether this pass covers every shard, or only those with expired items.
