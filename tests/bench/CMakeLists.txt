@@ -1,74 +1,50 @@
-# depcache-bench. Each subcommand has a file, declared in commands.h.
+# The C++ half of scripts/bench. harness/families.py says how to add a row.
 
-find_package(CLI11 CONFIG REQUIRED)
-find_package(LibLZMA REQUIRED)
-
-add_library(depcache_bench_report STATIC
-  measure/callers.cc
-  measure/figures.cc
-  report.cc)
-depcache_target(depcache_bench_report)
-set_target_properties(depcache_bench_report PROPERTIES
-  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-target_link_libraries(depcache_bench_report
-  PUBLIC absl::statusor absl::str_format absl::strings Threads::Threads)
-
-add_executable(depcache-bench-core measure/core_main.cc)
-depcache_target(depcache-bench-core)
-target_link_libraries(depcache-bench-core PRIVATE
-  depcache_bench_report depcache_storage)
-# A sanitizer brings its own allocator.
-if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
-  pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
-  target_link_libraries(depcache-bench-core PRIVATE PkgConfig::jemalloc)
-endif()
+pkg_check_modules(nghttp2 REQUIRED IMPORTED_TARGET libnghttp2)
 
 add_library(depcache_bench STATIC
-  cascade.cc
-  connection.cc
-  fan_in.cc
-  invalidate.cc
-  measure/churn.cc
-  measure/concurrent_calls.cc
-  measure/core.cc
-  measure/disturb.cc
-  measure/footprint.cc
-  measure/hit_ratio.cc
-  measure/own_server.cc
-  measure/peer.cc
-  operations.cc
-  refusals.cc
-  replay.cc
-  restart.cc
-  target.cc
-  trace.cc
-  verifier.cc)
+  load/driver.cc
+  load/empty_service.cc
+  load/grpc_session.cc
+  load/load.cc
+  load/proto_codecs.cc
+  load/text_codecs.cc
+  load/text_session.cc
+  load/workload.cc
+  support/connection.cc
+  support/operations.cc
+  support/server.cc
+  support/timing.cc
+  support/verifier.cc)
 depcache_target(depcache_bench)
-set_target_properties(depcache_bench PROPERTIES
-  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(depcache_bench
-  PUBLIC depcache_bench_report depcache_protos depcache_storage_base
-    absl::flat_hash_map absl::node_hash_map
-  PRIVATE depcache_client depcache_test_support LibLZMA::LibLZMA
-    absl::cleanup absl::flat_hash_set)
-target_compile_definitions(depcache_bench PRIVATE
-  DEPCACHE_BENCH_CORE_PATH="$<TARGET_FILE:depcache-bench-core>")
-add_dependencies(depcache_bench depcache-bench-core)
+  PUBLIC depcache_protos depcache_test_support absl::flags absl::flat_hash_map
+    absl::node_hash_map absl::statusor absl::str_format absl::strings
+  PRIVATE depcache_storage_base absl::synchronization PkgConfig::nghttp2)
 
-add_executable(depcache-bench main.cc)
+# The rows compile as one unit, so each has a namespace of its own.
+file(GLOB rows CONFIGURE_DEPENDS rows/*.cc)
+add_executable(depcache-bench main.cc ${rows})
 depcache_target(depcache-bench)
 target_link_libraries(depcache-bench PRIVATE
-  depcache_bench depcache_common CLI11::CLI11)
-# Runs once, and CLI11 is slow to optimise.
-target_compile_options(depcache-bench PRIVATE $<$<CONFIG:Release>:-O0>)
+  depcache_bench depcache_client depcache_storage absl::flags_parse
+  absl::flat_hash_set)
+set_target_properties(depcache_bench depcache-bench PROPERTIES
+  UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# The core's rows and the empty service need the allocator of depcached. A
+# sanitizer brings its own.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
+  target_link_libraries(depcache-bench PRIVATE PkgConfig::jemalloc)
+endif()
 
 depcache_test(bench_test
-  SOURCES trace_test.cc verifier_test.cc
-  LIBRARIES depcache_bench LibLZMA::LibLZMA)
+  SOURCES load/workload_test.cc support/verifier_test.cc
+  LIBRARIES depcache_bench)
 
-add_test(NAME Bench.EverySubcommandRunsAtASmallSize
-  COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/smoke_test.sh
-    $<TARGET_FILE:depcache-bench>)
-set_tests_properties(Bench.EverySubcommandRunsAtASmallSize PROPERTIES
-  TIMEOUT 300)
-add_subdirectory(compare)
+add_test(NAME Bench.EveryRowRunsAtATinySize
+  COMMAND ${PROJECT_SOURCE_DIR}/clients/python/run_tests.sh
+    $<TARGET_FILE:depcached> ${CMAKE_CURRENT_SOURCE_DIR}/test_bench.py)
+# The cluster's elections and leases run on real time.
+set_tests_properties(Bench.EveryRowRunsAtATinySize PROPERTIES
+  SKIP_RETURN_CODE 77 TIMEOUT 600 RUN_SERIAL ON)

@@ -1,0 +1,1 @@
+"""What the families in rows/ share, and what finds and reports them."""
