@@ -73,7 +73,7 @@ absl::Status ServeUntil(const sigset_t& signals, storage::Cache& cache,
                         const cluster::Credentials& credentials) {
   std::optional<cluster::Cluster> member;
   if (config.cluster.enabled()) {
-    member.emplace(cache, config.cluster, credentials, config.server.security)
+    member.emplace(cache, config.cluster, credentials, config.server)
         .Attach(config.server, config.memcached);
   }
   std::unique_ptr<memcached::Server> memcached_port;

@@ -34,7 +34,6 @@ test_packages=(
   etcd-server
   libgmock-dev
   libgtest-dev
-  liblzma-dev
   libmemcached-tools
   libnghttp2-dev
   memcached

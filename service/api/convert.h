@@ -70,6 +70,21 @@ inline absl::InlinedVector<storage::Dependency, 8> Views(
   return views;
 }
 
+// What an invalidation names.
+inline const auto& NamesOf(const v1::InvalidateTagRequest& request) {
+  return request.tags();
+}
+inline const auto& NamesOf(const v1::InvalidateNamespaceRequest& request) {
+  return request.namespaces();
+}
+constexpr storage::Scope ScopeOf(const v1::InvalidateTagRequest& /*request*/) {
+  return storage::Scope::kTag;
+}
+constexpr storage::Scope ScopeOf(
+    const v1::InvalidateNamespaceRequest& /*request*/) {
+  return storage::Scope::kNamespace;
+}
+
 inline absl::Status ReadMode(v1::SetMode from, storage::SetMode& to) {
   switch (from) {
     case v1::SET_MODE_UNSPECIFIED:

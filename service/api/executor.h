@@ -5,12 +5,14 @@
 // response's bytes come out. The transport knows no message, and an executor
 // knows no connection.
 
+#include <algorithm>
 #include <cstddef>
 #include <string_view>
 
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
 #include "grpcpp/support/byte_buffer.h"
+#include "protos/rpcs.h"
 #include "service/security/rights.h"
 #include "storage/cache.h"
 #include "storage/limits.h"
@@ -28,36 +30,38 @@ class Responder {
 
   // The size that the response may have: less than a whole message while the
   // transport's buffers are short, but never less than kLeastRoom.
-  virtual size_t Room() const { return storage::kMaxMessageBytes; }
+  virtual size_t Room() const = 0;
   static constexpr size_t kLeastRoom = size_t{16} << 10;
 
  protected:
   ~Responder() = default;
 };
 
-// One RPC of CacheService.
+// One RPC of CacheService, for code that picks it at run time.
 struct Method {
-  // As in the proto, such as "Get".
-  std::string_view name() const {
-    const std::string_view whole = path;
-    return whole.substr(whole.rfind('/') + 1);
-  }
-
   const char* path;
+  rpc::Access access;
+  // Whether a call is a stream of requests, each with one response.
+  bool streaming;
   // Executor::Execute, on this process's cache.
   size_t (*run)(storage::Cache&, Rights, grpc::ByteBuffer& request, Responder&);
-  // The least that a caller must have.
-  Rights needs = Rights::kReadWrite;
-  // Whether a call is a stream of requests, each with one response.
-  bool streaming = false;
 };
 
+// In the order of DEPCACHE_RPCS.
 absl::Span<const Method> Methods();
-// Requires: there is one.
-const Method& MethodNamed(std::string_view name);
+inline size_t IndexOf(const Method& method) {
+  return &method - Methods().data();
+}
+template <typename Rpc>
+const Method& MethodOf() {
+  const absl::Span<const Method> all = Methods();
+  return *std::ranges::find(all, std::string_view(Rpc::kPath), &Method::path);
+}
 
-// The answer to a request or an operation that the caller's rights forbid.
-inline absl::Status ChangeDenied() {
+// Whether a caller may make a request, or run an operation of a batch.
+inline absl::Status CheckAccess(rpc::Access access, Rights rights) {
+  if (access != rpc::Access::kChange || rights >= Rights::kReadWrite)
+    return absl::OkStatus();
   return absl::PermissionDeniedError("the token is read-only");
 }
 
@@ -92,8 +96,9 @@ class LocalExecutor final : public Executor {
 
   size_t Execute(const Method& method, Rights rights, grpc::ByteBuffer& request,
                  Responder& responder) override {
-    if (rights < method.needs) {
-      responder.Fail(ChangeDenied());
+    if (absl::Status status = CheckAccess(method.access, rights);
+        !status.ok()) {
+      responder.Fail(status);
       return 0;
     }
     return method.run(cache_, rights, request, responder);

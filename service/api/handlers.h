@@ -24,7 +24,8 @@ struct Context {
   size_t limit = storage::kMaxMessageBytes;
 };
 
-// These answer at once, into an empty response. Reads are in lookups.h.
+// These answer at once, into an empty response. Those of Get and BatchGet are
+// in lookups.h.
 absl::Status Handle(Context, const storage::SetRequest&, v1::SetResponse&);
 absl::Status Handle(Context, const v1::SetRequest&, v1::SetResponse&);
 absl::Status Handle(Context, const v1::DeleteRequest&, v1::DeleteResponse&);
@@ -50,6 +51,13 @@ void Start(storage::Cache&, const v1::FlushRequest&,
            storage::Callback<v1::FlushResponse> done);
 void Start(storage::Cache&, const v1::GetVersionsRequest&,
            storage::Callback<v1::GetVersionsResponse> done);
+
+template <typename Rpc>
+concept WaitsForDisk =
+    requires(storage::Cache& cache, const typename Rpc::Request& request,
+             storage::Callback<typename Rpc::Response> done) {
+      Start(cache, request, done);
+    };
 
 }  // namespace depcache::service
 

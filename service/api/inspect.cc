@@ -1,5 +1,6 @@
 // The handler of Inspect.
 
+#include "common/utf8.h"
 #include "service/api/convert.h"
 #include "service/api/handlers.h"
 #include "storage/base/text.h"
@@ -47,7 +48,7 @@ v1::Cause CauseToProto(storage::Cause cause) {
 
 // A string field has to be UTF-8, and the cache takes names of any bytes.
 std::string AsField(const std::string& name) {
-  return storage::IsUtf8(name) ? name : storage::Quote(name);
+  return common::IsUtf8(name) ? name : storage::Quote(name);
 }
 
 void WriteRelatives(const storage::Relatives& from, v1::Relatives& to) {

@@ -68,7 +68,7 @@ absl::Status Handle(Context context, const v1::BatchGetRequest& request,
 
 absl::Status AppendBatchGet(Context context, storage::Names keys,
                             storage::Duration max_staleness, Output& out) {
-  constexpr uint32_t kTag = BytesTag(v1::BatchGetResponse::kResultsFieldNumber);
+  constexpr ShortField kResults = v1::BatchGetResponse::kResultsFieldNumber;
   size_t bytes = 0;
   size_t pause_at = std::min(kUnsizedResponseBytes, context.room);
   size_t visited = 0;
@@ -78,7 +78,7 @@ absl::Status AppendBatchGet(Context context, storage::Names keys,
     const size_t framed = BytesFieldBytes(size);
     bytes += framed;
     if (bytes <= context.room) {
-      WriteLookup(lookup, WriteTagged(kTag, size, out.Extend(framed)));
+      WriteLookup(lookup, WriteHeader(kResults, size, out.Extend(framed)));
     }
     return bytes <= pause_at;
   };
@@ -109,10 +109,8 @@ size_t AppendGetResults(Context context, storage::Names keys, Output& out) {
     const size_t framed = BytesFieldBytes(result);
     if (out.size() + framed > limit) return false;
     uint8_t* at = out.Extend(framed);
-    at = WriteTagged(BytesTag(v1::BatchResponse::kResultsFieldNumber), result,
-                     at);
-    WriteLookup(lookup,
-                WriteTagged(BytesTag(v1::OperationResult::kGet), size, at));
+    at = WriteHeader(v1::BatchResponse::kResultsFieldNumber, result, at);
+    WriteLookup(lookup, WriteHeader(v1::OperationResult::kGet, size, at));
     ++done;
     return true;
   };

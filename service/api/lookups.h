@@ -18,6 +18,11 @@ absl::Status Handle(Context, const v1::BatchGetRequest&, Output& out);
 absl::Status AppendBatchGet(Context, storage::Names keys,
                             storage::Duration max_staleness, Output& out);
 
+template <typename Rpc>
+concept IsLookup =
+    requires(Context context, const typename Rpc::Request& request,
+             Output& out) { Handle(context, request, out); };
+
 // Runs plain Gets of `keys`, which are valid, and appends each as a result of a
 // batch. Returns how many it ran before one did not fit.
 size_t AppendGetResults(Context, storage::Names keys, Output& out);

@@ -1,6 +1,6 @@
-// The table of RPCs.
+// Runs each RPC of protos/rpcs.h through its handler.
 
-#include <algorithm>
+#include <type_traits>
 
 #include "service/api/batch.h"
 #include "service/api/executor.h"
@@ -28,9 +28,9 @@ size_t RunAtOnce(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
   return 0;
 }
 
-template <typename Request, typename Response>
-size_t RunRead(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
-               Responder& responder) {
+template <typename Request>
+size_t RunLookup(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
+                 Responder& responder) {
   Reused<Request> request;
   request.Count(bytes.Length());
   Output out;
@@ -61,44 +61,33 @@ size_t RunWithDisk(storage::Cache& cache, Rights /*rights*/,
   return size;
 }
 
-// NOLINTBEGIN(bugprone-macro-parentheses): `run` names a template.
-#define DEPCACHE_METHOD(name, run) \
-  "/depcache.v1.CacheService/" #name, run<v1::name##Request, v1::name##Response>
-// NOLINTEND(bugprone-macro-parentheses)
+template <typename Rpc>
+constexpr auto RunOf() {
+  using Request = typename Rpc::Request;
+  using Response = typename Rpc::Response;
+  if constexpr (Rpc::kAccess == rpc::Access::kPerOperation) {
+    return RunBatch<Request, Response>;
+  } else if constexpr (IsLookup<Rpc>) {
+    return RunLookup<Request>;
+  } else if constexpr (WaitsForDisk<Rpc>) {
+    return RunWithDisk<Request, Response>;
+  } else {
+    return RunAtOnce<Request, Response>;
+  }
+}
 
-// Batch and Pipeline check the rights again for each operation.
-constexpr Method kMethods[] = {
-    {DEPCACHE_METHOD(Get, RunRead), Rights::kReadOnly},
-    {DEPCACHE_METHOD(BatchGet, RunRead), Rights::kReadOnly},
-    {DEPCACHE_METHOD(Set, RunAtOnce)},
-    {DEPCACHE_METHOD(Delete, RunAtOnce)},
-    {DEPCACHE_METHOD(Touch, RunAtOnce)},
-    {DEPCACHE_METHOD(Increment, RunAtOnce)},
-    {DEPCACHE_METHOD(ReleaseLease, RunAtOnce)},
-    {DEPCACHE_METHOD(AddDependency, RunAtOnce)},
-    {DEPCACHE_METHOD(AddTag, RunAtOnce)},
-    {DEPCACHE_METHOD(InvalidateTag, RunWithDisk)},
-    {DEPCACHE_METHOD(InvalidateNamespace, RunWithDisk)},
-    {DEPCACHE_METHOD(Flush, RunWithDisk)},
-    {DEPCACHE_METHOD(GetVersions, RunWithDisk), Rights::kReadOnly},
-    {DEPCACHE_METHOD(QueryDimension, RunAtOnce), Rights::kReadOnly},
-    {DEPCACHE_METHOD(Batch, RunBatch), Rights::kReadOnly},
-    {DEPCACHE_METHOD(Pipeline, RunBatch), Rights::kReadOnly,
-     /*streaming=*/true},
-    {DEPCACHE_METHOD(Inspect, RunAtOnce), Rights::kReadOnly},
-    {DEPCACHE_METHOD(GetStats, RunAtOnce), Rights::kReadOnly},
-};
+template <typename Rpc>
+constexpr Method MakeMethod() {
+  return {Rpc::kPath, Rpc::kAccess, std::is_same_v<Rpc, rpc::Pipeline>,
+          RunOf<Rpc>()};
+}
 
+#define DEPCACHE_METHOD(name, ...) MakeMethod<rpc::name>(),
+constexpr Method kMethods[] = {DEPCACHE_RPCS(DEPCACHE_METHOD, DEPCACHE_METHOD)};
 #undef DEPCACHE_METHOD
 
 }  // namespace
 
 absl::Span<const Method> Methods() { return kMethods; }
-
-const Method& MethodNamed(std::string_view name) {
-  return *std::find_if(
-      std::begin(kMethods), std::end(kMethods),
-      [&](const Method& method) { return method.name() == name; });
-}
 
 }  // namespace depcache::service

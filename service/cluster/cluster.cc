@@ -21,12 +21,14 @@ void PrepareCache(storage::Options& options) {
 
 struct Cluster::Parts {
   Parts(storage::Cache& cache, Options options, Credentials credentials,
-        const Security& security)
+        const ServerOptions& server)
       : local(cache, std::move(options), std::move(credentials)),
-        peer_service(local, owner, security.authenticator) {}
+        buffers(server.buffers),
+        peer_service(local, owner, server.security.authenticator, *buffers) {}
 
   LocalMember local;
-  Owner owner{local};
+  std::shared_ptr<BufferPool> buffers;
+  Owner owner{local, *buffers};
   Forwarder forwarder{local, owner};
   Publisher publisher{local};
   PeerService peer_service;
@@ -36,9 +38,9 @@ struct Cluster::Parts {
 };
 
 Cluster::Cluster(storage::Cache& cache, Options options,
-                 Credentials credentials, const Security& security)
+                 Credentials credentials, const ServerOptions& server)
     : parts_(std::make_unique<Parts>(cache, std::move(options),
-                                     std::move(credentials), security)) {}
+                                     std::move(credentials), server)) {}
 
 Cluster::~Cluster() {
   Leave();

@@ -22,7 +22,7 @@ class Cluster {
  public:
   // `cache` was opened with PrepareCache, and must outlive the cluster.
   Cluster(storage::Cache& cache, Options options, Credentials credentials,
-          const Security& security);
+          const ServerOptions& server);
   ~Cluster();
 
   // Makes the servers answer for the whole cluster.

@@ -11,14 +11,15 @@ Task<absl::Status> AwaitAllMembers(
   const bool applied = co_await local.applied.Reached(
       revision, deadline - AppliedRevision::Clock::now());
   if (!applied)
-    co_return absl::UnavailableError("this node has not heard back from etcd");
+    co_return absl::UnavailableError(
+        "this member has not heard back from etcd");
 
   std::vector<Member> pending = local.serving.place().view->members();
   absl::Status failure;
   while (true) {
     const ServingState::Place place = local.serving.place();
     if (place.self != self)
-      co_return absl::UnavailableError("this node has left the cluster");
+      co_return absl::UnavailableError("this member has left the cluster");
     std::erase_if(pending, [&](const Member& member) {
       return member.id == self || member.joined > revision ||
              !place.view->Has(member.id);

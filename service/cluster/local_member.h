@@ -50,10 +50,10 @@ struct LocalMember {
   Peers peers{credentials};
 };
 
-// Ends well once this node, and every member that joined before `revision`, has
-// applied that revision or has left. A member that joins later applies it
-// before it serves. Fails at `deadline`, or if this node's membership as `self`
-// ends.
+// Ends well once this member, and every member that joined before `revision`,
+// has applied that revision or has left. A member that joins later applies it
+// before it serves. Fails at `deadline`, or if this member's membership as
+// `self` ends.
 Task<absl::Status> AwaitAllMembers(LocalMember& local, int64_t self,
                                    int64_t revision,
                                    AppliedRevision::Clock::time_point deadline);

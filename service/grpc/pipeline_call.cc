@@ -25,15 +25,15 @@ class PipelineCall {
 
   void Await() {
     worker_->service().RequestAsyncBidiStreaming(
-        RawService::IndexOf(method_), &context_, &stream_, worker_->queue(),
+        IndexOf(method_), &context_, &stream_, worker_->queue(),
         worker_->queue(), arrived_.tag());
   }
 
  private:
   // One request's place in the order of responses. The answering thread has
   // `response` and `status` until `ready`; the rest is the worker's.
-  struct Slot final : Responder, Event {
-    explicit Slot(PipelineCall& call) : call(call) {}
+  struct Turn final : Responder, Event {
+    explicit Turn(PipelineCall& call) : call(call) {}
 
     void Respond(grpc::ByteBuffer& bytes) override {
       response.Swap(&bytes);
@@ -87,11 +87,11 @@ class PipelineCall {
   void OnRead(bool ok) {
     reading_ = false;
     if (ok && !input_ended_) {
-      Slot& slot = slots_.emplace_back(*this);
+      Turn& turn = turns_.emplace_back(*this);
       const size_t held =
-          worker_->executor().Execute(method_, rights_, request_, slot);
-      slot.executing = false;
-      Account(slot, held);
+          worker_->executor().Execute(method_, rights_, request_, turn);
+      turn.executing = false;
+      Account(turn, held);
     } else {
       input_ended_ = true;
     }
@@ -106,27 +106,27 @@ class PipelineCall {
     Advance();
   }
 
-  // Counts `slot` at the size of its response, or at `held` until it has one.
-  void Account(Slot& slot, size_t held) {
-    unsent_bytes_ -= slot.bytes;
-    slot.bytes = slot.ready ? slot.response.Length() : held;
-    unsent_bytes_ += slot.bytes;
-    if (slot.ready && !slot.status.ok()) input_ended_ = true;
+  // Counts `turn` at the size of its response, or at `held` until it has one.
+  void Account(Turn& turn, size_t held) {
+    unsent_bytes_ -= turn.bytes;
+    turn.bytes = turn.ready ? turn.response.Length() : held;
+    unsent_bytes_ += turn.bytes;
+    if (turn.ready && !turn.status.ok()) input_ended_ = true;
   }
 
   // Starts whatever can start, and deletes the call once nothing refers to it.
   void Advance() {
-    while (!writing_ && !slots_.empty() && slots_.front().ready) {
-      if (!output_ended_) Write(slots_.front());
-      unsent_bytes_ -= slots_.front().bytes;
-      slots_.pop_front();
+    while (!writing_ && !turns_.empty() && turns_.front().ready) {
+      if (!output_ended_) Write(turns_.front());
+      unsent_bytes_ -= turns_.front().bytes;
+      turns_.pop_front();
     }
     claim_.Force(unsent_bytes_ + writing_bytes_);
     if (!reading_ && !input_ended_ && MayRunMore()) {
       reading_ = true;
       stream_.Read(&request_, read_.tag());
     }
-    if (reading_ || writing_ || !slots_.empty()) return;
+    if (reading_ || writing_ || !turns_.empty()) return;
     if (output_ended_) {
       delete this;
     } else {
@@ -136,20 +136,20 @@ class PipelineCall {
 
   // While buffers are short, a stream gets one response at a time.
   bool MayRunMore() const {
-    if (slots_.empty() && !writing_) return true;
-    if (!slots_.empty() && !slots_.back().ready &&
+    if (turns_.empty() && !writing_) return true;
+    if (!turns_.empty() && !turns_.back().ready &&
         !worker_->executor().takes_effect_at_once())
       return false;
-    return slots_.size() < kMaxUnsentResponses &&
+    return turns_.size() < kMaxUnsentResponses &&
            unsent_bytes_ < kMaxUnsentBytes &&
            ResponseRoom(worker_->buffers()) > kModestResponseBytes;
   }
 
-  void Write(const Slot& slot) {
-    if (!slot.status.ok()) return Finish(ToGrpc(slot.status));
+  void Write(const Turn& turn) {
+    if (!turn.status.ok()) return Finish(ToGrpc(turn.status));
     writing_ = true;
-    writing_bytes_ = slot.bytes;
-    stream_.Write(slot.response, written_.tag());
+    writing_bytes_ = turn.bytes;
+    stream_.Write(turn.response, written_.tag());
   }
 
   void Finish(const grpc::Status& status) {
@@ -165,10 +165,10 @@ class PipelineCall {
   grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer> stream_{
       &context_};
   grpc::ByteBuffer request_;
-  // A deque, so that slots stay where the executor saw them.
-  std::deque<Slot> slots_;
+  // A deque, so that turns stay where the executor saw them.
+  std::deque<Turn> turns_;
   size_t unsent_bytes_ = 0;
-  // The response that has left `slots_` for gRPC.
+  // The response that has left `turns_` for gRPC.
   size_t writing_bytes_ = 0;
   BufferPool::Claim claim_{worker_->buffers(), kUncountedResponseBytes};
   // Whether an operation is on the queue.

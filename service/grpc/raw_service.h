@@ -26,10 +26,6 @@ class RawService final : public grpc::Service {
     }
   }
 
-  static int IndexOf(const Method& method) {
-    return static_cast<int>(&method - Methods().data());
-  }
-
   using grpc::Service::RequestAsyncBidiStreaming;
   using grpc::Service::RequestAsyncUnary;
 };

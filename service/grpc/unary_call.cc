@@ -1,6 +1,5 @@
 #include "grpcpp/server_context.h"
 #include "grpcpp/support/async_unary_call.h"
-#include "service/api/batch.h"
 #include "service/grpc/calls.h"
 #include "service/grpc/response_room.h"
 
@@ -15,9 +14,9 @@ class UnaryCall final : public Event, public Responder {
       : worker_(worker), method_(method) {}
 
   void Await() {
-    worker_->service().RequestAsyncUnary(
-        RawService::IndexOf(method_), &context_, &request_, &writer_,
-        worker_->queue(), worker_->queue(), tag());
+    worker_->service().RequestAsyncUnary(IndexOf(method_), &context_, &request_,
+                                         &writer_, worker_->queue(),
+                                         worker_->queue(), tag());
   }
 
  private:
@@ -40,7 +39,8 @@ class UnaryCall final : public Event, public Responder {
 
   void Respond(grpc::ByteBuffer& response) override {
     const size_t bytes = response.Length();
-    if (bytes > kLeastRoom && ChangesNothing() && bytes > Room()) {
+    if (bytes > kLeastRoom && method_.access == rpc::Access::kRead &&
+        bytes > Room()) {
       return Fail(NoRoomToRespond());
     }
     unsent_.Force(bytes);
@@ -51,11 +51,6 @@ class UnaryCall final : public Event, public Responder {
   }
 
   size_t Room() const override { return ResponseRoom(worker_->buffers()); }
-
-  bool ChangesNothing() const {
-    return method_.needs == Rights::kReadOnly &&
-           method_.run != &RunBatch<v1::BatchRequest, v1::BatchResponse>;
-  }
 
   // First, so that it is released last.
   Worker::Hold worker_;

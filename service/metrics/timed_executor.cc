@@ -13,6 +13,7 @@ class TimedResponder final : public Responder {
 
   void Respond(grpc::ByteBuffer& response) override { End().Respond(response); }
   void Fail(const absl::Status& status) override { End().Fail(status); }
+  size_t Room() const override { return inner_.Room(); }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -34,7 +35,7 @@ class TimedResponder final : public Responder {
 
 size_t TimedExecutor::Execute(const Method& method, Rights rights,
                               grpc::ByteBuffer& request, Responder& responder) {
-  LatencyHistogram& latency = latencies_[&method - Methods().data()];
+  LatencyHistogram& latency = latencies_[IndexOf(method)];
   return inner_.Execute(method, rights, request,
                         *new TimedResponder(responder, latency));
 }

@@ -5,7 +5,6 @@
 #include <string_view>
 
 #include "absl/strings/string_view.h"
-#include "common/utf8.h"
 
 namespace depcache::storage {
 
@@ -16,8 +15,6 @@ inline absl::string_view ToAbsl(std::string_view text) {
 inline std::string_view FromAbsl(absl::string_view text) {
   return {text.data(), text.size()};
 }
-
-using common::IsUtf8;
 
 // Users' text as one line of valid UTF-8 in double quotes, for errors and logs.
 // Control characters, quotes and invalid bytes are escaped.

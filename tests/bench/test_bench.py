@@ -63,7 +63,6 @@ EXPECTED = {
 
 @pytest.fixture
 def families(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "tests/cluster")
     return find_families()
 
 

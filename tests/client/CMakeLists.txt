@@ -8,7 +8,7 @@ target_compile_definitions(client_test PRIVATE DEPCACHE_SOURCE_DIR="${PROJECT_SO
 
 add_test(NAME Client.TheDocumentedExampleRunsAgainstTheInstalledLibrary
   COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install_test.sh
-    ${PROJECT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/docs/clients.md
+    ${PROJECT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/docs/clients/cpp.md
     -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER} "-DCMAKE_CXX_FLAGS=${CMAKE_CXX_FLAGS}")
 set_tests_properties(Client.TheDocumentedExampleRunsAgainstTheInstalledLibrary
   PROPERTIES TIMEOUT 300)

@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
-# Usage: install_test.sh BUILD_DIR CLIENTS_PAGE [CMAKE_FLAG...]
+# Usage: install_test.sh BUILD_DIR CPP_PAGE [CMAKE_FLAG...]
 #
-# Installs the library, then builds and runs the example of the C++ page, which
-# lies below CLIENTS_PAGE, against it.
+# Installs the library, then builds and runs the example of the C++ page
+# against it.
 set -euo pipefail
 
 build=$1
-page=$(dirname -- "$2")/clients/cpp.md
+page=$2
 work=$(mktemp -d)
 server=
 

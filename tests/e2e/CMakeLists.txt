@@ -20,3 +20,9 @@ depcache_test(e2e_test
   LIBRARIES depcache_test_support depcache_service RocksDB::rocksdb-shared)
 target_compile_definitions(e2e_test PRIVATE
   MAKE_CERTS_PATH="${PROJECT_SOURCE_DIR}/tests/support/make_certs.sh")
+
+add_test(NAME Wrapped.LimitsAndRights
+  COMMAND ${PROJECT_SOURCE_DIR}/clients/python/run_tests.sh
+    $<TARGET_FILE:depcached> ${CMAKE_CURRENT_SOURCE_DIR}/test_wrapped.py)
+set_tests_properties(Wrapped.LimitsAndRights PROPERTIES
+  SKIP_RETURN_CODE 77 TIMEOUT 600 ENVIRONMENT E2E_TEST=$<TARGET_FILE:e2e_test>)

@@ -1,7 +1,11 @@
 #include "tests/e2e/client.h"
 
+#include <cstdlib>
+#include <random>
+
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 
 namespace depcache::test {
 
@@ -71,6 +75,24 @@ void ClientTest::ApplyMemoryPressure(const Strings& hot) {
 }
 
 // Every test doubles as a test of a clean shutdown.
+void ServerTest::Start(const Strings& flags) {
+  const char* const wrappers = std::getenv("WRAPPER_FLAGS");
+  if (wrappers == nullptr) {
+    ASSERT_EQ(server_.Start({.flags = flags}), absl::OkStatus());
+    return;
+  }
+  Strings all = absl::StrSplit(wrappers, '\n');
+  all.push_back("--cluster-name=" + std::to_string(std::random_device()()));
+  all.insert(all.end(), flags.begin(), flags.end());
+  grpc::SslCredentialsOptions tls;
+  tls.pem_root_certs = std::getenv("WRAPPER_AUTHORITY");
+  ASSERT_EQ(
+      server_.Start({.flags = all, .credentials = grpc::SslCredentials(tls)}),
+      absl::OkStatus());
+  authorization_ = {absl::StrCat("Bearer ", std::getenv("WRAPPER_TOKEN"))};
+  ASSERT_TRUE(Eventually([this] { return Stats().cluster().serving(); }));
+}
+
 void ServerTest::TearDown() {
   EXPECT_EQ(server_.Stop(), 0) << server_.output();
 }

@@ -138,9 +138,8 @@ class ServerTest : public ClientTest {
   void TearDown() override;
   Stub& stub() override { return server_.stub(); }
 
-  void Start(const Strings& flags = {}) {
-    ASSERT_EQ(server_.Start({.flags = flags}), absl::OkStatus());
-  }
+  // Under test_wrapped.py, adds metrics, TLS, a token and a cluster of one.
+  void Start(const Strings& flags = {});
 
   ServerProcess server_;
 };

@@ -66,14 +66,14 @@ TEST_F(Limits, AnItemHasAtMost256Tags) {
 }
 
 TEST_F(Limits, AnItemHasAtMost10000Dependencies) {
-  Call(&Stub::Batch, Repeat(10'000, "operations { set { key: 'd#' } }"));
-  Set("d10000");
-  Set("k", "v", Repeat(10'000, "depends_on { key: 'd#' }"));
+  Call(&Stub::Batch, Repeat(10'000, "operations { set { key: '{k}#' } }"));
+  Set("{k}10000");
+  Set("k", "v", Repeat(10'000, "depends_on { key: '{k}#' }"));
+  EXPECT_THAT(Try(&Stub::Set,
+                  "key: 'k' " + Repeat(10'001, "depends_on { key: '{k}#' }")),
+              IsOverLimit("depend", 10'001, 10'000));
   EXPECT_THAT(
-      Try(&Stub::Set, "key: 'k' " + Repeat(10'001, "depends_on { key: 'd#' }")),
-      IsOverLimit("depend", 10'001, 10'000));
-  EXPECT_THAT(
-      Try(&Stub::AddDependency, "key: 'k' depends_on { key: 'd10000' }"),
+      Try(&Stub::AddDependency, "key: 'k' depends_on { key: '{k}10000' }"),
       IsOverLimit("depend", 10'001, 10'000));
 }
 
@@ -114,7 +114,10 @@ TEST_F(Limits, AnOversizedResponseIsRefusedBeforeItIsBuilt) {
   Call(&Stub::Set, SetOfSize(8 * kMiB));
   EXPECT_THAT(Try(&Stub::BatchGet, Repeat(10'000, "keys: 'k'")),
               FailsWith(grpc::RESOURCE_EXHAUSTED, "limit is 67108864"));
-  EXPECT_EQ(Stats().hits(), 1);
+  // A member asks for each key by itself, until the response is full.
+  if (!Stats().has_cluster()) {
+    EXPECT_EQ(Stats().hits(), 1);
+  }
 
   const auto response =
       Call(&Stub::BatchGet, Repeat(7, "keys: ['k', 'absent']"));
@@ -181,7 +184,7 @@ TEST_F(Limits, AStringThatIsNotUtf8IsRefusedWithoutALogLine) {
 }
 
 TEST_F(Limits, AnErrorThatQuotesLongKeysStillArrives) {
-  std::string stem;
+  std::string stem = "{k}";
   while (stem.size() < 1000) stem += "я";
   Set(stem + "0");
   for (int i = 1; i < 8; ++i) {

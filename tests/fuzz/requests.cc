@@ -8,11 +8,11 @@
 #include <string>
 #include <utility>
 
+#include "common/utf8.h"
 #include "depcache/v1/cache.pb.h"
 #include "service/api/executor.h"
 #include "service/api/wire/batch_reader.h"
 #include "service/api/wire/wire.h"
-#include "storage/base/text.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
 
@@ -32,6 +32,7 @@ class AwaitedResponder final : public service::Responder {
     Answer(std::string(service::ViewOf(service::TakeWhole(response))));
   }
   void Fail(const absl::Status& status) override { Answer(status); }
+  size_t Room() const override { return storage::kMaxMessageBytes; }
 
   absl::StatusOr<std::string> Await() { return promise_->get_future().get(); }
 
@@ -140,7 +141,7 @@ void Call(storage::Cache& cache, const service::Method& method,
   if (!answer.ok()) {
     const std::string text = service::ErrorText(answer.status());
     Require(!absl::IsInternal(answer.status()), text);
-    Require(!text.empty() && storage::IsUtf8(text), "an error has a message");
+    Require(!text.empty() && common::IsUtf8(text), "an error has a message");
     return;
   }
   Require(service::ParseView(*answer, *NewResponse(name)), "a response parses");

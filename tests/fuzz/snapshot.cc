@@ -45,7 +45,7 @@ class BareStore {
 
   Blocks Save() {
     Blocks blocks;
-    snapshot::Progress progress(options_, "saving");
+    snapshot::ProgressLog progress(options_, "saving");
     RequireOk(snapshot::SaveBlocks(store_, /*run=*/1, progress,
                                    [&](std::string_view block) {
                                      blocks.emplace_back(block.begin(),

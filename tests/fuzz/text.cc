@@ -9,6 +9,7 @@
 
 #include "common/text_file.h"
 #include "common/units.h"
+#include "common/utf8.h"
 #include "service/base/address.h"
 #include "service/security/token_file.h"
 #include "storage/memory/items/fill_token.h"
@@ -95,7 +96,7 @@ void TryTextFile(std::string_view bytes) {
     Require(absl::IsInvalidArgument(text.status()), text.status().ToString());
     return;
   }
-  Require(storage::IsUtf8(*text), "a text file decodes to UTF-8");
+  Require(common::IsUtf8(*text), "a text file decodes to UTF-8");
   Require(text->find('\r') == std::string::npos &&
               text->find('\0') == std::string::npos,
           "a text file decodes to plain lines");
@@ -104,7 +105,7 @@ void TryTextFile(std::string_view bytes) {
 void TryQuote(std::string_view text) {
   const std::string quoted = storage::Quote(text);
   Require(
-      storage::IsUtf8(quoted) &&
+      common::IsUtf8(quoted) &&
           std::ranges::none_of(quoted, [](unsigned char c) { return c < ' '; }),
       "quoted text is one line of UTF-8");
 }

@@ -1,5 +1,6 @@
 """A server under watch, and the sizes of the tests."""
 
+import functools
 import os
 import re
 import socket
@@ -7,6 +8,7 @@ import time
 from pathlib import Path
 
 import grpc
+from wrappers import WRITER
 
 from depcache.v1 import cache_pb2 as pb
 
@@ -24,22 +26,16 @@ def sized(small, full):
     return full if FULL else small
 
 
-def method(channel, name):
-    make = channel.stream_stream if name == "Pipeline" else channel.unary_unary
-    return make(
-        SERVICE + name,
-        lambda m: m if isinstance(m, bytes) else m.SerializeToString(),
-        getattr(pb, name + "Response").FromString,
-    )
-
-
 class Target:
     """A running server, with a well-behaved client on a connection of its own."""
 
-    def __init__(self, server, metadata):
+    def __init__(self, server, wrappers, strangers):
         self.process = server.process
         self.address = server.address
-        self.metadata = metadata
+        self.wrappers = wrappers
+        self.metadata = [("authorization", f"Bearer {WRITER}")]
+        # What the clients that cause the overload send.
+        self.their_metadata = [] if strangers else self.metadata
         log = (server.directory / "log").read_text()
         self.text_port = int(re.search(r"protocol at 127\.0\.0\.1:(\d+)", log)[1])
         self.grpc_port = int(server.address.rpartition(":")[2])
@@ -56,14 +52,37 @@ class Target:
             "grpc.max_receive_message_length": -1,
             "grpc.enable_http_proxy": 0,
         }
-        return self.keep(grpc.insecure_channel(self.address, list(options.items())))
+        make = self.wrappers.channel if self.wrappers else grpc.insecure_channel
+        return self.keep(make(self.address, list(options.items())))
 
     def connect(self, port):
         return self.keep(socket.create_connection(("127.0.0.1", port), TIMEOUT))
 
+    def connect_http2(self):
+        connection = self.connect(self.grpc_port)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self.wrappers:
+            return self.keep(self.wrappers.secure(connection))
+        return connection
+
+    def method(self, name, channel=None):
+        """Calls of it take a request, and have a deadline and the usual metadata."""
+        channel = channel or self.channel
+        make = channel.stream_stream if name == "Pipeline" else channel.unary_unary
+        stub = make(
+            SERVICE + name,
+            lambda m: m if isinstance(m, bytes) else m.SerializeToString(),
+            getattr(pb, name + "Response").FromString,
+        )
+        usual = {"timeout": TIMEOUT, "metadata": self.their_metadata}
+        call = functools.partial(stub, **usual)
+        if name != "Pipeline":
+            call.future = functools.partial(stub.future, **usual)
+        return call
+
     def call(self, name, **fields):
         request = getattr(pb, name + "Request")(**fields)
-        return method(self.channel, name)(request, TIMEOUT, self.metadata)
+        return self.method(name)(request, metadata=self.metadata)
 
     def assert_serves(self):
         assert self.call("Set", key="small", value=b"v").version > 0

@@ -25,7 +25,8 @@ class RudeClient:
     """One HTTP/2 connection that takes headers but not a byte of any response."""
 
     def __init__(self, target):
-        self.socket = target.connect(target.grpc_port)
+        self.socket = target.connect_http2()
+        self.metadata = dict(target.their_metadata)
         self.input = b""
         self.next_stream = 1
         self.settings = {INITIAL_WINDOW: DEFAULT_WINDOW}
@@ -53,6 +54,7 @@ class RudeClient:
             ":authority": "localhost",
             "content-type": "application/grpc",
             "te": "trailers",
+            **self.metadata,
         } | {key.replace("_", "-"): value for key, value in more.items()}
         block = "".join(
             f"\0{len(key):c}{key}{len(value):c}{value}"

@@ -3,10 +3,11 @@
 import contextlib
 import gzip
 import queue
+import ssl
 
 import grpc
 import pytest
-from overload import MIB, SLACK_MIB, TIMEOUT, TRANSPORT_MIB, method, sized
+from overload import MIB, SLACK_MIB, TIMEOUT, TRANSPORT_MIB, sized
 from rude_client import MAX_STREAMS, RudeClient, framed
 from server_fixtures import eventually
 
@@ -17,6 +18,11 @@ EXHAUSTED = Code.RESOURCE_EXHAUSTED.value[0]
 REQUESTS_MIB = TRANSPORT_MIB * 2 // 3
 # Each of two threads copies a request into one piece, and then parses it.
 WORKING_MIB = 2 * 128
+
+
+def working_mib(target):
+    """A member copies a request once more, to route it."""
+    return WORKING_MIB + (2 * 64 if target.wrappers else 0)
 
 
 def largest_request():
@@ -35,8 +41,8 @@ def largest_request():
 def open_pipeline(target):
     """Returns a function that makes one round trip on a lasting stream."""
     requests = queue.SimpleQueue()
-    call = method(target.new_channel(), "Pipeline")
-    responses = call(iter(requests.get, None), 10 * TIMEOUT, target.metadata)
+    call = target.method("Pipeline", target.new_channel())
+    responses = call(iter(requests.get, None), timeout=10 * TIMEOUT)
 
     def round_trip():
         requests.put(pb.PipelineRequest(operations=[{"get": {"key": "absent"}}]))
@@ -57,9 +63,11 @@ def test_thousands_of_grpc_connections_are_all_served(start):
     for client in clients:
         client.sync()
         assert not client.ended
-    assert method(target.channel, "Batch")(largest_request(), TIMEOUT).results
+    assert target.method("Batch")(largest_request()).results
     round_trip()
-    target.finish(WORKING_MIB + len(clients) // 20, f"{len(clients)} gRPC connections")
+    target.finish(
+        working_mib(target) + len(clients) // 20, f"{len(clients)} gRPC connections"
+    )
 
 
 def test_memcached_connections_past_the_limit_are_refused(start):
@@ -78,33 +86,35 @@ def test_the_largest_request_alone_disturbs_nobody(start):
     round_trip = open_pipeline(target)
     request = largest_request()
     for _ in range(sized(3, 20)):
-        results = method(target.channel, "Batch")(request, TIMEOUT).results
+        results = target.method("Batch")(request).results
         assert [r.set.outcome for r in results] == [pb.SET_OUTCOME_STORED] * 5
         round_trip()
     with pytest.raises(grpc.RpcError) as refusal:
-        method(target.channel, "Batch")(request + b"\0", TIMEOUT)
+        target.method("Batch")(request + b"\0")
     assert refusal.value.code() == Code.RESOURCE_EXHAUSTED
-    target.finish(REQUESTS_MIB + WORKING_MIB, "64 MiB requests in turn")
+    target.finish(REQUESTS_MIB + working_mib(target), "64 MiB requests in turn")
 
 
 def test_large_writers_within_the_bound_are_never_reset(start):
     target = start("--memory=64MiB")
     round_trip = open_pipeline(target)
     request = pb.SetRequest(key="k", value=bytes(16 * MIB)).SerializeToString()
-    sets = [method(target.new_channel(), "Set") for _ in range(5)]
+    sets = [target.method("Set", target.new_channel()) for _ in range(5)]
     for _ in range(sized(2, 30)):
-        calls = [call.future(request, TIMEOUT) for call in sets]
+        calls = [call.future(request) for call in sets]
         assert {call.code() for call in calls} == {Code.OK}
         round_trip()
     target.finish(REQUESTS_MIB + 64 + SLACK_MIB, "five writers of 16 MiB")
 
 
-@pytest.mark.parametrize("tokens", [False, True])
-def test_many_of_the_largest_requests_at_once(start, tokens):
-    target = start(tokens=tokens)
+@pytest.mark.parametrize("strangers", [False, True])
+def test_many_of_the_largest_requests_at_once(start, strangers):
+    target = start(strangers=strangers)
     request = largest_request()
-    batches = [method(target.new_channel(), "Batch") for _ in range(sized(8, 48))]
-    calls = [batch.future(request, TIMEOUT) for batch in batches]
+    batches = [
+        target.method("Batch", target.new_channel()) for _ in range(sized(8, 48))
+    ]
+    calls = [batch.future(request) for batch in batches]
     # gRPC sheds connections as well as calls, and a bystander's among them.
     shed = {Code.RESOURCE_EXHAUSTED, Code.UNAVAILABLE}
 
@@ -118,28 +128,28 @@ def test_many_of_the_largest_requests_at_once(start, tokens):
     eventually(serves_a_small_call)
     codes = [call.code() for call in calls]
     eventually(serves_a_small_call)
-    arrived = Code.UNAUTHENTICATED if tokens else Code.OK
+    arrived = Code.UNAUTHENTICATED if strangers else Code.OK
     assert set(codes) <= {arrived, *shed}
     what = f"{len(calls)} x 64 MiB, {codes.count(arrived)} {arrived.name}"
-    target.finish(REQUESTS_MIB + WORKING_MIB + SLACK_MIB, what)
+    target.finish(REQUESTS_MIB + working_mib(target) + SLACK_MIB, what)
 
 
 @pytest.mark.parametrize(
-    ("name", "tokens"), [("Batch", False), ("Batch", True), ("Pipeline", False)]
+    ("name", "strangers"), [("Batch", False), ("Batch", True), ("Pipeline", False)]
 )
-def test_half_sent_requests_are_cancelled(start, name, tokens):
-    target = start(tokens=tokens)
+def test_half_sent_requests_are_cancelled(start, name, strangers):
+    target = start(strangers=strangers)
     half = framed(bytes(64 * MIB))[: 32 * MIB]
     clients = [RudeClient(target) for _ in range(sized(12, 100))]
     for client in clients:
         # A connection with no call may be closed to make room.
-        client.open("Pipeline" if not tokens else "Batch")
+        client.open("Pipeline" if not strangers else "Batch")
     for client in clients:
-        with contextlib.suppress(ConnectionError):
+        with contextlib.suppress(ConnectionError, ssl.SSLError):
             client.send(client.open(name), half)
             client.sync()
     for client in clients:
-        with contextlib.suppress(ConnectionError):
+        with contextlib.suppress(ConnectionError, ssl.SSLError):
             client.sync()
     assert EXHAUSTED in {code for c in clients for code in c.ended.values()}
     # gRPC cancels after the fact, so the peak passes the requests' own share.
@@ -169,10 +179,12 @@ def test_a_compressed_request_is_refused_without_being_inflated(start):
 
 def test_large_metadata_is_refused(start):
     target = start()
-    get = method(target.new_channel(), "Get")
-    assert get(pb.GetRequest(key="k"), TIMEOUT, [("a", "x" * 7000)]).fill_token
+    get = target.method("Get", target.new_channel())
+    assert get(
+        pb.GetRequest(key="k"), metadata=[*target.metadata, ("a", "x" * 7000)]
+    ).fill_token
     with pytest.raises(grpc.RpcError) as refusal:
-        get(pb.GetRequest(key="k"), TIMEOUT, [("a", "x" * 9000)])
+        get(pb.GetRequest(key="k"), metadata=[*target.metadata, ("a", "x" * 9000)])
     assert refusal.value.code() == Code.RESOURCE_EXHAUSTED
     target.finish(SLACK_MIB, "large metadata")
 
@@ -183,14 +195,14 @@ def test_calls_past_a_connections_limit_wait_in_the_client(start):
     client.sync()
     assert client.settings[MAX_STREAMS] == 1024
     target.assert_serves()
-    get = method(target.channel, "Get")
-    calls = [get.future(pb.GetRequest(key="k"), TIMEOUT) for _ in range(3000)]
+    get = target.method("Get")
+    calls = [get.future(pb.GetRequest(key="k")) for _ in range(3000)]
     assert {call.code() for call in calls} == {Code.OK}
     target.finish(SLACK_MIB, "3000 calls on one connection")
 
 
 def test_reflection_streams_cannot_take_a_thread_each(start):
-    target = start(tokens=True)
+    target = start(strangers=True)
     client = RudeClient(target)
     for _ in range(500):
         client.open("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo")

@@ -11,9 +11,7 @@ from overload import (
     MIB,
     SEED,
     SLACK_MIB,
-    TIMEOUT,
     TRANSPORT_MIB,
-    method,
     sized,
 )
 from rude_client import RudeClient, framed
@@ -23,6 +21,8 @@ from depcache.v1 import cache_pb2 as pb
 
 EXHAUSTED = grpc.StatusCode.RESOURCE_EXHAUSTED.value[0]
 CAP_MIB = TRANSPORT_MIB // 3 + SLACK_MIB
+# Each of a member's two threads holds a copy of the response that it is routing.
+COPIES_MIB = 2 * 48
 GET_LARGE = pb.GetRequest(key="large")
 
 
@@ -72,6 +72,34 @@ def test_pipelines_that_never_read_share_the_bound(start):
     target.finish(CAP_MIB + count // 10, f"{count} unread Pipelines")
 
 
+def hoard_batches_of_48_mib(target):
+    request = pb.PipelineRequest(operations=[{"get": GET_LARGE}] * 6)
+    clients = [RudeClient(target) for _ in range(30)]
+    for client in clients:
+        client.send(client.open("Pipeline"), framed(request.SerializeToString()))
+    for client in clients:
+        client.wait(lambda c=client: c.answered)
+
+
+def test_unread_batches_of_large_values_share_the_bound(start):
+    target = start()
+    target.call("Set", key="large", value=bytes(8 * MIB))
+    hoard_batches_of_48_mib(target)
+    target.finish(
+        CAP_MIB + COPIES_MIB * bool(target.wrappers), "30 Pipelines of 48 MiB"
+    )
+
+
+@pytest.mark.parametrize("wrappers", ["wrapped"], indirect=True)
+def test_unread_batches_are_bounded_on_both_members_when_forwarded(start):
+    members = [start(), start()]
+    members[0].call("Set", key="large", value=bytes(8 * MIB))
+    asked, owner = sorted(members, key=lambda member: member.call("GetStats").items)
+    hoard_batches_of_48_mib(asked)
+    asked.finish(CAP_MIB + COPIES_MIB, "30 forwarded Pipelines of 48 MiB")
+    owner.finish(CAP_MIB + COPIES_MIB, "their owner")
+
+
 def test_unread_refusals_of_long_batches_are_bounded_too(start):
     target = start()
     target.call("Set", key="large", value=bytes(MIB))
@@ -89,11 +117,11 @@ def test_a_change_that_ran_is_reported_while_buffers_are_full(start, name):
     hoard(target, 30, 100)
     operations = [{"get": GET_LARGE}, {"increment": {"key": "count", "delta": 1}}]
     request = pb.BatchRequest(operations=operations * 40)
-    call = method(target.channel, name)
+    call = target.method(name)
     if name == "Batch":
-        results = call(request, TIMEOUT).results
+        results = call(request).results
     else:
-        (response,) = call(iter([request]), TIMEOUT)
+        (response,) = call(iter([request]))
         results = response.results
     assert {result.error.code for result in results[::2]} == {EXHAUSTED}
     assert [result.increment.value for result in results[1::2]] == [*range(1, 41)]
@@ -125,9 +153,9 @@ def test_cancelled_calls_give_their_buffers_back(start):
         operations=[{"invalidate_tag": {"tags": ["t"]}}, {"get": GET_LARGE}]
     )
     starts = [
-        lambda: method(channel, "Get").future(GET_LARGE),
-        lambda: method(channel, "Batch").future(stream),
-        lambda: method(channel, "Pipeline")(iter([stream] * 5)),
+        lambda: target.method("Get", channel).future(GET_LARGE),
+        lambda: target.method("Batch", channel).future(stream),
+        lambda: target.method("Pipeline", channel)(iter([stream] * 5)),
     ]
     chance = random.Random(SEED)
     deadline = time.monotonic() + float(os.environ.get("DEPCACHE_SOAK_SECONDS", 2))

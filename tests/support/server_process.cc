@@ -68,7 +68,7 @@ absl::Status ServerProcess::Start(const Options& options) {
   if (address_.empty()) {
     return absl::UnavailableError("depcached did not start: " + output());
   }
-  channel_ = Connect(address_);
+  channel_ = Connect(address_, options.credentials);
   stub_ = v1::CacheService::NewStub(channel_);
   return absl::OkStatus();
 }

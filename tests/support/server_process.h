@@ -36,6 +36,9 @@ class ServerProcess {
     std::vector<std::string> flags{};
     // "NAME=value". No DEPCACHE_* variable is inherited.
     std::vector<std::string> environment{};
+    // Of channel().
+    std::shared_ptr<grpc::ChannelCredentials> credentials =
+        grpc::InsecureChannelCredentials();
   };
 
   ServerProcess() = default;

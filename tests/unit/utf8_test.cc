@@ -22,9 +22,9 @@ TEST(Utf8Test, ValidTextEndsAtTheFirstMalformedCharacterWhereverItLies) {
 }
 
 TEST(Utf8Test, NulAndNoncharactersAreValid) {
-  EXPECT_TRUE(IsUtf8({}));
-  EXPECT_TRUE(IsUtf8({"a\0b", 3}));
-  EXPECT_TRUE(IsUtf8("\xEF\xBF\xBE\xEF\xBF\xBF"));
+  EXPECT_TRUE(common::IsUtf8({}));
+  EXPECT_TRUE(common::IsUtf8({"a\0b", 3}));
+  EXPECT_TRUE(common::IsUtf8("\xEF\xBF\xBE\xEF\xBF\xBF"));
 }
 
 TEST(Utf8Test, CharactersAreTakenUpToAMalformedOne) {

@@ -14,8 +14,6 @@ namespace depcache {
 namespace {
 
 using internal::Put;
-using internal::Repeat;
-using internal::Stub;
 using internal::ToVector;
 
 class RealClock final : public Clock {
@@ -60,8 +58,7 @@ absl::StatusOr<std::vector<int64_t>> Client::InvalidateTag(
   v1::InvalidateTagRequest request;
   DEPCACHE_RETURN_IF_ERROR(Put("tag", tags, request.mutable_tags()));
   Put(options.grace, request.mutable_grace());
-  const auto response = transport_->Unary(&Stub::InvalidateTag, request,
-                                          Repeat::kSafe, options.timeout);
+  const auto response = transport_->Unary(request, options.timeout);
   if (!response.ok()) return response.status();
   return ToVector(response->versions());
 }
@@ -73,14 +70,13 @@ absl::StatusOr<std::vector<int64_t>> Client::InvalidateNamespace(
   DEPCACHE_RETURN_IF_ERROR(
       Put("namespace", namespaces, request.mutable_namespaces()));
   Put(options.grace, request.mutable_grace());
-  const auto response = transport_->Unary(&Stub::InvalidateNamespace, request,
-                                          Repeat::kSafe, options.timeout);
+  const auto response = transport_->Unary(request, options.timeout);
   if (!response.ok()) return response.status();
   return ToVector(response->versions());
 }
 
 absl::Status Client::Flush(Timeout timeout) {
-  return transport_->Unary(&Stub::Flush, {}, Repeat::kSafe, timeout).status();
+  return transport_->Unary(v1::FlushRequest(), timeout).status();
 }
 
 absl::StatusOr<Versions> Client::GetVersions(
@@ -96,8 +92,7 @@ absl::StatusOr<Versions> Client::GetVersions(
         Put("namespace", space.name, request.add_namespaces()));
     Put(space.max_staleness, request.add_namespace_max_staleness());
   }
-  const auto response =
-      transport_->Unary(&Stub::GetVersions, request, Repeat::kSafe, timeout);
+  const auto response = transport_->Unary(request, timeout);
   if (!response.ok()) return response.status();
   return Versions{ToVector(response->tag_versions()),
                   ToVector(response->namespace_versions())};
@@ -114,8 +109,7 @@ absl::StatusOr<QueryPage> Client::QueryDimension(Dimension fixed,
   DEPCACHE_RETURN_IF_ERROR(
       Put("page token", options.page_token, request.mutable_page_token()));
   request.set_page_size(options.page_size);
-  const auto response = transport_->Unary(&Stub::QueryDimension, request,
-                                          Repeat::kSafe, options.timeout);
+  const auto response = transport_->Unary(request, options.timeout);
   if (!response.ok()) return response.status();
   return QueryPage{ToVector(response->matches()), response->next_page_token()};
 }
@@ -128,7 +122,7 @@ absl::StatusOr<v1::BatchResponse> Client::Batch(const v1::BatchRequest& request,
       if (operation.has_get() || operation.has_batch_get()) reads->BeginRead();
     }
   }
-  return transport_->Unary(&Stub::Batch, request, Repeat::kNever, timeout);
+  return transport_->Unary(request, timeout);
 }
 
 absl::StatusOr<v1::InspectResponse> Client::Inspect(
@@ -137,12 +131,11 @@ absl::StatusOr<v1::InspectResponse> Client::Inspect(
   DEPCACHE_RETURN_IF_ERROR(Put("key", key, request.mutable_key()));
   request.set_depth(options.depth);
   request.set_max_edges(options.max_edges);
-  return transport_->Unary(&Stub::Inspect, request, Repeat::kSafe,
-                           options.timeout);
+  return transport_->Unary(request, options.timeout);
 }
 
 absl::StatusOr<v1::GetStatsResponse> Client::GetStats(Timeout timeout) {
-  return transport_->Unary(&Stub::GetStats, {}, Repeat::kSafe, timeout);
+  return transport_->Unary(v1::GetStatsRequest(), timeout);
 }
 
 absl::StatusOr<bool> Client::CheckHealth(Timeout timeout) {

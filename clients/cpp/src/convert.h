@@ -15,8 +15,6 @@
 
 namespace depcache::internal {
 
-using Stub = v1::CacheService::Stub;
-
 inline void Put(Duration duration, google::protobuf::Duration* out) {
   out->set_seconds(duration / std::chrono::seconds(1));
   out->set_nanos((duration % std::chrono::seconds(1)).count());

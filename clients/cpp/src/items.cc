@@ -97,8 +97,7 @@ absl::StatusOr<std::vector<GetResult>> Client::BatchGet(
   v1::BatchGetRequest request;
   DEPCACHE_RETURN_IF_ERROR(Put("key", keys, request.mutable_keys()));
   Put(options.max_staleness, request.mutable_max_staleness());
-  auto response = transport_->Unary(&internal::Stub::BatchGet, request,
-                                    internal::Repeat::kSafe, options.timeout);
+  auto response = transport_->Unary(request, options.timeout);
   if (!response.ok()) return response.status();
   if (response->results_size() != request.keys_size()) {
     return absl::InternalError("the response does not fit the request");

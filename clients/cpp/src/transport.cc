@@ -15,11 +15,6 @@ namespace {
 constexpr size_t kMaxSharedBytes = size_t{256} << 10;
 constexpr Duration kMaxPatience = std::chrono::seconds(1);
 
-Repeat RepeatOf(const v1::Operation& operation) {
-  return operation.has_get() && !operation.get().has_lease() ? Repeat::kSafe
-                                                             : Repeat::kNever;
-}
-
 Transport::Result TakeResult(Call& call) {
   if (!call.status.ok()) return std::move(call.status);
   return std::move(call.result);
@@ -84,8 +79,7 @@ void Transport::RunAsync(v1::Operation operation, Timeout timeout,
 
 void Transport::Submit(Call& call, Timeout timeout) {
   call.deadline = DeadlineAfter(timeout.value_or(timeout_));
-  call.repeats =
-      RepeatOf(call.operation) == Repeat::kSafe ? connection_.addresses() : 0;
+  call.repeats = rpc::MayRepeat(call.operation) ? connection_.addresses() : 0;
   call.detours = connection_.addresses() - 1;
   batcher_.Submit(call);
 }
@@ -93,46 +87,29 @@ void Transport::Submit(Call& call, Timeout timeout) {
 Transport::Result Transport::RunUnary(const v1::Operation& op,
                                       Timeout timeout) {
   v1::OperationResult result;
-  absl::Status status = Attempt(
-      RepeatOf(op), timeout, [&](Turn turn, grpc::ClientContext& context) {
-        v1::CacheService::Stub& stub = connection_.stub(turn);
-        switch (op.kind_case()) {
-          case v1::Operation::kGet:
-            return stub.Get(&context, op.get(), result.mutable_get());
-          case v1::Operation::kSet:
-            return stub.Set(&context, op.set(), result.mutable_set());
-          case v1::Operation::kDelete:
-            return stub.Delete(&context, op.delete_(),
-                               result.mutable_delete_());
-          case v1::Operation::kTouch:
-            return stub.Touch(&context, op.touch(), result.mutable_touch());
-          case v1::Operation::kIncrement:
-            return stub.Increment(&context, op.increment(),
-                                  result.mutable_increment());
-          case v1::Operation::kAddDependency:
-            return stub.AddDependency(&context, op.add_dependency(),
-                                      result.mutable_add_dependency());
-          case v1::Operation::kAddTag:
-            return stub.AddTag(&context, op.add_tag(),
-                               result.mutable_add_tag());
-          case v1::Operation::kReleaseLease:
-            return stub.ReleaseLease(&context, op.release_lease(),
-                                     result.mutable_release_lease());
-          default:
-            return grpc::Status(grpc::StatusCode::INTERNAL,
-                                "this operation is never batched");
-        }
-      });
+  absl::Status status =
+      Attempt(rpc::MayRepeat(op), timeout,
+              [&](Turn turn, grpc::ClientContext& context) {
+                return rpc::VisitKind(
+                    op.kind_case(),
+                    [&]<typename Rpc>(Rpc) {
+                      return Send(turn, context, Rpc::In(op), Rpc::In(result));
+                    },
+                    [] {
+                      return grpc::Status(grpc::StatusCode::INTERNAL,
+                                          "the operation is empty");
+                    });
+              });
   if (!status.ok()) return status;
   return result;
 }
 
 // gRPC itself repeats a call that it knows never to have left this process.
 absl::Status Transport::Attempt(
-    Repeat repeat, Timeout timeout,
+    bool may_repeat, Timeout timeout,
     absl::FunctionRef<grpc::Status(Turn, grpc::ClientContext&)> send) {
   const Deadline deadline = DeadlineAfter(timeout.value_or(timeout_));
-  int repeats = repeat == Repeat::kSafe ? connection_.addresses() : 0;
+  int repeats = may_repeat ? connection_.addresses() : 0;
   while (true) {
     const Turn turn = connection_.Choose(deadline, kMaxPatience);
     grpc::ClientContext context;
@@ -156,7 +133,8 @@ absl::StatusOr<bool> Transport::CheckHealth(Timeout timeout) {
   Int32Value response;
   bool answered = false;
   absl::Status status = Attempt(
-      Repeat::kSafe, timeout, [&](Turn turn, grpc::ClientContext& context) {
+      /*may_repeat=*/true, timeout,
+      [&](Turn turn, grpc::ClientContext& context) {
         grpc::TemplatedGenericStub<Empty, Int32Value> stub(
             connection_.channel(turn));
         grpc::CompletionQueue events;

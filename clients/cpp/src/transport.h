@@ -8,32 +8,26 @@
 #include "absl/status/statusor.h"
 #include "clients/cpp/src/batcher.h"
 #include "clients/cpp/src/connection.h"
+#include "protos/rpcs.h"
 
 namespace depcache::internal {
-
-// Whether a call that may have reached the server can be sent once more.
-enum class Repeat : bool { kNever, kSafe };
 
 // Carries requests to the server, batched or unary. Thread-safe.
 class Transport {
  public:
-  template <typename Request, typename Response>
-  using Method = grpc::Status (v1::CacheService::Stub::*)(grpc::ClientContext*,
-                                                          const Request&,
-                                                          Response*);
   using Result = absl::StatusOr<v1::OperationResult>;
 
   Transport(Connection connection, const ClientOptions& options);
 
-  template <typename Request, typename Response>
-  absl::StatusOr<Response> Unary(Method<Request, Response> method,
-                                 const Request& request, Repeat repeat,
-                                 Timeout timeout) {
+  template <typename Request,
+            typename Response = typename rpc::Taking<Request>::Response>
+  absl::StatusOr<Response> Unary(const Request& request, Timeout timeout) {
     Response response;
     absl::Status status =
-        Attempt(repeat, timeout, [&](Turn turn, grpc::ClientContext& context) {
-          return (connection_.stub(turn).*method)(&context, request, &response);
-        });
+        Attempt(rpc::MayRepeat(request), timeout,
+                [&](Turn turn, grpc::ClientContext& context) {
+                  return Send(turn, context, request, response);
+                });
     if (!status.ok()) return status;
     return response;
   }
@@ -52,8 +46,15 @@ class Transport {
  private:
   using Turn = Connection::Turn;
 
+  template <typename Request, typename Response>
+  grpc::Status Send(Turn turn, grpc::ClientContext& context,
+                    const Request& request, Response& response) const {
+    constexpr auto kMethod =
+        rpc::Taking<Request>::template kStubMethod<v1::CacheService::Stub>;
+    return (connection_.stub(turn).*kMethod)(&context, request, &response);
+  }
   absl::Status Attempt(
-      Repeat repeat, Timeout timeout,
+      bool may_repeat, Timeout timeout,
       absl::FunctionRef<grpc::Status(Turn, grpc::ClientContext&)> send);
   Result RunUnary(const v1::Operation& operation, Timeout timeout);
   void Submit(Call& call, Timeout timeout);

@@ -2,10 +2,10 @@
 
 #include <chrono>
 
+#include "common/utf8.h"
 #include "depcache/v1/cache.pb.h"
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
-#include "storage/base/text.h"
 #include "storage/limits.h"
 
 namespace depcache::service {
@@ -20,7 +20,7 @@ static_assert(int{v1::GetRequest::kKeyFieldNumber} ==
 constexpr size_t kMaxDecodedNames = 4 * storage::kMaxPerRequest;
 
 bool IsName(std::string_view text) {
-  return storage::IsValidName(text) && storage::IsUtf8(text);
+  return storage::IsValidName(text) && common::IsUtf8(text);
 }
 
 bool DecodeTtl(std::string_view message, storage::Duration& ttl) {
@@ -57,7 +57,7 @@ bool DecodeSetField(const FieldReader& field, storage::SetRequest& set) {
     case BytesTag(Set::kTtlFieldNumber):
       return DecodeTtl(field.bytes(), set.ttl);
     case BytesTag(Set::kFillTokenFieldNumber):
-      return storage::IsUtf8(set.fill_token = field.bytes());
+      return common::IsUtf8(set.fill_token = field.bytes());
     case NumberTag(Set::kFlagsFieldNumber):
       set.flags = static_cast<uint32_t>(field.number());
       return true;

@@ -24,10 +24,11 @@ void AppendResult(BatchWriter::Kind kind,
   const size_t size = response.ByteSizeLong();
   const size_t result_size = BytesFieldBytes(size);
   uint8_t* out = bytes.Extend(BytesFieldBytes(result_size));
-  out = WriteTagged(BytesTag(kResultsField), result_size, out);
-  response.SerializeWithCachedSizesToArray(
-      WriteTagged(BytesTag(kind), size, out));
+  out = WriteHeader(kResultsField, result_size, out);
+  response.SerializeWithCachedSizesToArray(WriteHeader(kind, size, out));
 }
+
+}  // namespace
 
 v1::OperationError ToOperationError(const absl::Status& status,
                                     size_t max_text_bytes) {
@@ -37,8 +38,6 @@ v1::OperationError ToOperationError(const absl::Status& status,
       ErrorText(status, std::min(max_text_bytes, kMaxErrorBytes)));
   return error;
 }
-
-}  // namespace
 
 // A response with gaps. The writer and each gap hold a share; whoever releases
 // the last one sends it.

@@ -8,8 +8,13 @@
 #include "depcache/v1/cache.pb.h"
 #include "service/api/executor.h"
 #include "service/api/wire/output.h"
+#include "service/api/wire/wire_format.h"
 
 namespace depcache::service {
+
+// `status` as a result, with its text cut to `max_text_bytes`.
+v1::OperationError ToOperationError(const absl::Status& status,
+                                    size_t max_text_bytes);
 
 // Builds the bytes of a BatchResponse or PipelineResponse result by result, so
 // that its size is always known and no tree of messages is held. A result that
@@ -19,7 +24,8 @@ class BatchWriter {
   struct Waiting;
 
  public:
-  using Kind = v1::OperationResult::KindCase;
+  // A field of OperationResult.
+  using Kind = ShortField;
 
   // The most that wrapping a response or an error's text as a result adds.
   static constexpr size_t kFramingBytes = 24;

@@ -82,7 +82,26 @@ class FieldReader {
   bool ok_ = true;
 };
 
-// The writers below return the end of what they wrote. Tags take one byte.
+// The number of a field that the writers below may write. They give its tag one
+// byte, so a number past 15 does not compile: write such a field with the
+// generated code.
+class ShortField {
+ public:
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  consteval ShortField(int number) : number_(number) {
+    if (number < 1 || number > 15) TheFieldNumberMustBeFrom1To15();
+  }
+
+  uint8_t number_tag() const { return NumberTag(number_); }
+  uint8_t bytes_tag() const { return BytesTag(number_); }
+
+ private:
+  static void TheFieldNumberMustBeFrom1To15();
+
+  int number_;
+};
+
+// The writers return the end of what they wrote.
 
 inline size_t VarintBytes(uint64_t number) {
   return google::protobuf::io::CodedOutputStream::VarintSize64(number);
@@ -95,34 +114,40 @@ inline size_t BytesFieldBytes(size_t size) {
   return 1 + VarintBytes(size) + size;
 }
 
-inline uint8_t* WriteTagged(uint32_t tag, uint64_t number, uint8_t* out) {
-  *out++ = static_cast<uint8_t>(tag);
+inline uint8_t* WriteVarint(uint64_t number, uint8_t* out) {
   return google::protobuf::io::CodedOutputStream::WriteVarint64ToArray(number,
                                                                        out);
 }
-inline uint8_t* WriteNumberField(int field, uint64_t number, uint8_t* out) {
-  return number == 0 ? out : WriteTagged(NumberTag(field), number, out);
+// What comes before the `size` bytes of a string or a message.
+inline uint8_t* WriteHeader(ShortField field, size_t size, uint8_t* out) {
+  *out = field.bytes_tag();
+  return WriteVarint(size, out + 1);
 }
-inline uint8_t* WriteBytesField(int field, std::string_view bytes,
+inline uint8_t* WriteNumberField(ShortField field, uint64_t number,
+                                 uint8_t* out) {
+  if (number == 0) return out;
+  *out = field.number_tag();
+  return WriteVarint(number, out + 1);
+}
+inline uint8_t* WriteBytesField(ShortField field, std::string_view bytes,
                                 uint8_t* out) {
   if (bytes.empty()) return out;
-  out = WriteTagged(BytesTag(field), bytes.size(), out);
+  out = WriteHeader(field, bytes.size(), out);
   std::memcpy(out, bytes.data(), bytes.size());
   return out + bytes.size();
 }
 
-inline void AppendBytesField(int field, std::string_view bytes,
+inline void AppendBytesField(ShortField field, std::string_view bytes,
                              std::string& out) {
   uint8_t header[11];
-  out.append(header, WriteTagged(BytesTag(field), bytes.size(), header))
-      .append(bytes);
+  out.append(header, WriteHeader(field, bytes.size(), header)).append(bytes);
 }
 
 // For a length that is filled in afterwards: a varint may have needless zeros,
 // and four bytes hold any size of message.
 inline constexpr size_t kPaddedHeaderBytes = 5;
-inline uint8_t* WritePaddedHeader(int field, size_t size, uint8_t* out) {
-  *out++ = static_cast<uint8_t>(BytesTag(field));
+inline uint8_t* WritePaddedHeader(ShortField field, size_t size, uint8_t* out) {
+  *out++ = field.bytes_tag();
   for (int i = 0; i < 3; ++i, size >>= 7)
     *out++ = static_cast<uint8_t>(size | 0x80);
   *out++ = static_cast<uint8_t>(size);

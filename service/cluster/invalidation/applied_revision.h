@@ -14,7 +14,7 @@
 
 namespace depcache::service::cluster {
 
-// How far this node has applied etcd's history, and those who wait for more.
+// How far this member has applied etcd's history, and those who wait for more.
 // Its thread is also the cluster's timer. Thread-safe.
 class AppliedRevision {
  public:

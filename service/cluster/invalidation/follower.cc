@@ -80,7 +80,7 @@ absl::Status Follower::CatchUp() {
   DEPCACHE_RETURN_IF_ERROR(Submit(
       {.position = {{base_.cluster, position.revision}}}, IgnoreVersion));
   // A long copy could outlast the history, so it reads the newest pages. The
-  // watch replays what lies between, before the node serves.
+  // watch replays what lies between, before the member serves.
   DEPCACHE_RETURN_IF_ERROR(
       CopyVersions(std::max(*floor, position.revision), 0, Effect::kNone));
   return Finish(control->header().revision());
@@ -111,8 +111,8 @@ absl::StatusOr<etcd::RangeResponse> Follower::ReadControl(int64_t revision) {
 }
 
 // Makes sure that the cluster exists and that all its versions are above any
-// which this node gave out on its own or in another cluster. Clears `position`
-// unless it is a place in this cluster's history.
+// which this member gave out on its own or in another cluster. Clears
+// `position` unless it is a place in this cluster's history.
 absl::Status Follower::SecureBase(etcd::RangeResponse& control,
                                   storage::Position& position) {
   while (!stopping_) {
@@ -189,15 +189,15 @@ absl::Status Follower::Follow() {
 }
 
 // Applies the net effect of history that etcd has compacted. That is enough:
-// for as long as this node has been a member, no invalidation in the gap has
-// been acknowledged, and no node that joined in it has been admitted.
+// for as long as this member has been a member, no invalidation in the gap has
+// been acknowledged, and no member that joined in it has been admitted.
 absl::Status Follower::BridgeGap() {
   const absl::StatusOr<etcd::RangeResponse> control = ReadControl(0);
   DEPCACHE_RETURN_IF_ERROR(control.status());
   const etcd::KeyValue* base = FindKey(*control, local_.keys.base());
   if (base == nullptr || base->mod_revision() > revision_) {
     return absl::DataLossError(
-        "the cluster's record changed while this node was behind");
+        "the cluster's record changed while this member was behind");
   }
   const int64_t newest = control->header().revision();
   DEPCACHE_RETURN_IF_ERROR(CopyVersions(revision_, newest, Effect::kHard));

@@ -12,9 +12,9 @@
 
 namespace depcache::service::cluster {
 
-// Applies the cluster's history from etcd to this node, in order: invalidations
-// to the cache, and joinings and leavings to its ServingState. One follower
-// serves one attempt to join, on one thread at a time.
+// Applies the cluster's history from etcd to this member, in order:
+// invalidations to the cache, and joinings and leavings to its ServingState.
+// One follower serves one attempt to join, on one thread at a time.
 class Follower {
  public:
   // `stopping` ends its loops.
@@ -22,19 +22,19 @@ class Follower {
       : local_(local), stopping_(stopping) {}
 
   // Creates the cluster if it is new, and brings the local copy of the versions
-  // up to a revision from which Follow can go on. Requires: the node is not
+  // up to a revision from which Follow can go on. Requires: the member is not
   // serving.
   absl::Status CatchUp();
 
   // Applies changes until etcd's stream breaks, after which it may be called
-  // again. DATA_LOSS means that it cannot go on, and the node must join
+  // again. DATA_LOSS means that it cannot go on, and the member must join
   // anew.
   absl::Status Follow();
 
  private:
-  // What an invalidation does to this node's items.
+  // What an invalidation does to this member's items.
   enum class Effect {
-    // It is from before the node joined, so there are none.
+    // It is from before the member joined, so there are none.
     kNone,
     // Its time, and those before it of the same name, are unknown.
     kHard,

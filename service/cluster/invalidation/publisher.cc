@@ -64,7 +64,7 @@ void Publisher::Invalidate(storage::Scope scope, storage::Names names,
 absl::Status Publisher::Enqueue(const std::shared_ptr<Call>& call,
                                 std::vector<std::string> keys) {
   const Lock lock(mutex_);
-  if (stopping_) return absl::UnavailableError("this node is stopping");
+  if (stopping_) return absl::UnavailableError("this member is stopping");
   if (pending_bytes_ >= kMaxPendingBytes) {
     return absl::ResourceExhaustedError(absl::StrCat(
         pending_bytes_,

@@ -15,7 +15,7 @@
 
 namespace depcache::service::cluster {
 
-// Keeps this node a member: joins, renews its lease, and joins anew, with no
+// Keeps this member a member: joins, renews its lease, and joins anew, with no
 // items, whenever the membership is lost. It runs on threads of its own.
 class Membership {
  public:

@@ -21,11 +21,11 @@ absl::Status ServingState::CheckServing() const {
 absl::Status ServingState::CheckServingLocked() const {
   if (!admitted_ || !place_.view->Has(place_.self)) {
     return absl::UnavailableError(
-        "this node is not serving: it has not joined its cluster");
+        "this member is not serving: it has not joined its cluster");
   }
   if (cache_.options().clock->Now() >= valid_until_.load()) {
     return absl::UnavailableError(
-        "this node is not serving: it cannot renew its lease with etcd");
+        "this member is not serving: it cannot renew its lease with etcd");
   }
   return absl::OkStatus();
 }

@@ -14,7 +14,7 @@
 
 namespace depcache::service::cluster {
 
-// This node's place in the cluster: whether it may serve, and which slots.
+// This member's place in the cluster: whether it may serve, and which slots.
 //
 // It serves while all of these hold:
 // - it is a member, and every earlier member has seen it join, so none of them

@@ -79,7 +79,7 @@ void Forwarder::Send(const Member& to, int64_t self,
 }
 
 Task<Replies> Forwarder::Deliver(peer::Kind kind, Rights rights,
-                                 std::vector<Piece> pieces) {
+                                 std::vector<Piece> pieces, size_t room) {
   const auto deadline = AppliedRevision::Clock::now() + kRoutingPatience;
   Replies replies(pieces.size());
   std::vector<size_t> waiting(pieces.size());
@@ -88,7 +88,7 @@ Task<Replies> Forwarder::Deliver(peer::Kind kind, Rights rights,
     const ServingState::Place place = local_.serving.place();
     if (!place.view->Has(place.self)) {
       for (const size_t i : waiting)
-        replies[i] = absl::UnavailableError("this node has left the cluster");
+        replies[i] = absl::UnavailableError("this member has left the cluster");
       co_return replies;
     }
     std::map<const Member*, std::vector<size_t>> groups;
@@ -99,6 +99,7 @@ Task<Replies> Forwarder::Deliver(peer::Kind kind, Rights rights,
     for (const auto& [member, group] : groups) {
       peer::ForwardRequest request;
       request.set_kind(kind);
+      request.set_room(room);
       request.set_may_write(rights >= Rights::kReadWrite);
       for (const size_t i : group) {
         request.add_pieces(pieces[i].bytes);

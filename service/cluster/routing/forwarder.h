@@ -28,9 +28,11 @@ class Forwarder {
  public:
   Forwarder(LocalMember& local, Owner& owner) : local_(local), owner_(owner) {}
 
-  // One reply for each piece. Those of one slot run in order.
+  // One reply for each piece. Those of one slot run in order. Each member keeps
+  // its replies within `room`.
   Task<Replies> Deliver(peer::Kind kind, Rights rights,
-                        std::vector<Piece> pieces);
+                        std::vector<Piece> pieces,
+                        size_t room = storage::kMaxMessageBytes);
 
   // Merges one page from each member.
   Task<absl::StatusOr<v1::QueryDimensionResponse>> Query(

@@ -1,9 +1,11 @@
 #include "service/cluster/routing/grpc_router.h"
 
 #include <algorithm>
-#include <map>
+#include <array>
 #include <string>
+#include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "common/status_macros.h"
 #include "service/api/handlers.h"
@@ -15,36 +17,41 @@
 namespace depcache::service::cluster {
 namespace {
 
-// The field of Operation that holds the request of `method`, or null.
-const google::protobuf::FieldDescriptor* OperationFieldOf(
-    const Method& method) {
-  const google::protobuf::Descriptor& operation = *v1::Operation::descriptor();
-  for (int i = 0; i < operation.field_count(); ++i) {
-    const std::string_view type = operation.field(i)->message_type()->name();
-    if (type.starts_with(method.name()) &&
-        type.substr(method.name().size()) == "Request") {
-      return operation.field(i);
-    }
-  }
-  return nullptr;
+// These two let go of their copy of a request before it is routed.
+
+template <typename Rpc>
+absl::Status CheckParses(std::string_view bytes) {
+  v1::Operation operation;
+  DEPCACHE_RETURN_IF_ERROR(CheckListSizes(bytes, operation));
+  if (ParseView(bytes, operation)) return absl::OkStatus();
+  return MalformedRequest(Rpc::Request::descriptor()->full_name());
 }
 
-void Unwrap(const v1::OperationResult& result, Responder& responder) {
+absl::Status SplitBatch(grpc::ByteBuffer& request, const char* type_name,
+                        std::vector<std::string>& operations) {
+  const grpc::Slice whole = TakeWhole(request);
+  BatchReader reader;
+  DEPCACHE_RETURN_IF_ERROR(reader.Read(ViewOf(whole), type_name));
+  for (const BatchReader::Step& step : reader.steps())
+    operations.emplace_back(step.bytes);
+  return absl::OkStatus();
+}
+
+template <typename Rpc>
+void Unwrap(v1::OperationResult& result, Responder& responder) {
   if (result.has_error()) {
     return responder.Fail({static_cast<absl::StatusCode>(result.error().code()),
                            result.error().message()});
   }
-  const auto* field =
-      v1::OperationResult::descriptor()->FindFieldByNumber(result.kind_case());
-  if (field == nullptr)
-    return responder.Fail(absl::InternalError("a member gave an empty result"));
-  Send(v1::OperationResult::GetReflection()->GetMessage(result, field),
-       responder);
+  if (result.kind_case() != Rpc::kField)
+    return responder.Fail(
+        absl::InternalError("a member gave the wrong kind of result"));
+  Send(Rpc::In(result), responder);
 }
 
 // Every member has all the versions, but shows one only once all have applied
 // it. Otherwise a client could see a version here, and then an older one, or an
-// item that it has killed, on another node.
+// item that it has killed, on another member.
 Task<absl::StatusOr<v1::GetVersionsResponse>> ReadVersions(
     LocalMember& local, v1::GetVersionsRequest request) {
   const int64_t self = local.serving.place().self;
@@ -79,78 +86,63 @@ auto SendTo(Responder& responder) {
 
 }  // namespace
 
-GrpcRouter::GrpcRouter(LocalMember& local, Forwarder& forwarder,
-                       Publisher& publisher)
-    : local_(local), forwarder_(forwarder), publisher_(publisher) {
-  const std::map<std::string_view, Route> others = {
-      {"Batch", &GrpcRouter::RouteBatch},
-      {"Pipeline", &GrpcRouter::RouteBatch},
-      {"Flush", &GrpcRouter::RouteFlush},
-      {"QueryDimension", &GrpcRouter::RouteQuery},
-      {"Inspect", &GrpcRouter::RouteInspect},
-      {"GetVersions", &GrpcRouter::AnswerVersions},
-      {"GetStats", &GrpcRouter::AnswerStats}};
-  // A new method that has no route stops a member from starting.
-  for (const Method& method : Methods()) {
-    routes_.push_back(OperationFieldOf(method) != nullptr
-                          ? &GrpcRouter::RouteOperation
-                          : others.at(method.name()));
-  }
-}
-
 size_t GrpcRouter::Execute(const Method& method, Rights rights,
                            grpc::ByteBuffer& request, Responder& responder) {
+#define DEPCACHE_ROUTE(name, ...) &GrpcRouter::Route<rpc::name>,
+  static constexpr std::array kRoutes = {
+      DEPCACHE_RPCS(DEPCACHE_ROUTE, DEPCACHE_ROUTE)};
+#undef DEPCACHE_ROUTE
   const size_t bytes = request.Length();
-  const Route route = routes_[&method - Methods().data()];
-  absl::Status status =
-      rights < method.needs ? ChangeDenied() : absl::OkStatus();
-  // Statistics are how an operator finds out why a node is not serving.
-  if (route != &GrpcRouter::AnswerStats)
-    status.Update(local_.serving.CheckServing());
-  if (status.ok())
-    status = (this->*route)({method, rights, request, responder});
+  const absl::Status status =
+      (this->*kRoutes[IndexOf(method)])({rights, request, responder});
   if (!status.ok()) responder.Fail(status);
   return bytes;
 }
 
+template <typename Rpc>
+absl::Status GrpcRouter::Route(const Call& call) {
+  using Request = typename Rpc::Request;
+  DEPCACHE_RETURN_IF_ERROR(CheckAccess(Rpc::kAccess, call.rights));
+  // Statistics are how an operator finds out why a member is not serving.
+  if (!std::is_same_v<Rpc, rpc::GetStats>)
+    DEPCACHE_RETURN_IF_ERROR(local_.serving.CheckServing());
+  if constexpr (rpc::IsOperation<Rpc>) {
+    return RouteOperation<Rpc>(call);
+  } else if constexpr (Rpc::kRoute == rpc::Route::kPerOperation) {
+    return RouteBatch(call, Request::descriptor()->full_name().c_str());
+  } else {
+    Request request;
+    DEPCACHE_RETURN_IF_ERROR(Parse(call.request, request));
+    return Answer(call, std::move(request));
+  }
+}
+
+template <typename Rpc>
 absl::Status GrpcRouter::RouteOperation(const Call& call) {
-  const google::protobuf::FieldDescriptor& field =
-      *OperationFieldOf(call.method);
   std::vector<std::string> operations(1);
-  AppendBytesField(field.number(), ViewOf(TakeWhole(call.request)),
-                   operations[0]);
-  v1::Operation operation;
-  DEPCACHE_RETURN_IF_ERROR(CheckListSizes(operations[0], operation));
-  if (!ParseView(operations[0], operation))
-    return MalformedRequest(field.message_type()->full_name());
+  AppendBytesField(Rpc::kField, ViewOf(TakeWhole(call.request)), operations[0]);
+  DEPCACHE_RETURN_IF_ERROR(CheckParses<Rpc>(operations[0]));
   Spawn(RouteOperations(forwarder_, publisher_, call.rights, call.responder,
                         std::move(operations)),
-        [&responder = call.responder](const v1::BatchResponse& response) {
-          Unwrap(response.results(0), responder);
+        [&responder =
+             call.responder](absl::StatusOr<v1::BatchResponse> response) {
+          if (!response.ok()) return responder.Fail(response.status());
+          Unwrap<Rpc>(*response->mutable_results(0), responder);
         });
   return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::RouteBatch(const Call& call) {
-  const grpc::Slice request = TakeWhole(call.request);
-  BatchReader reader;
-  DEPCACHE_RETURN_IF_ERROR(reader.Read(
-      ViewOf(request), call.method.streaming ? "depcache.v1.PipelineRequest"
-                                             : "depcache.v1.BatchRequest"));
+absl::Status GrpcRouter::RouteBatch(const Call& call, const char* type_name) {
   std::vector<std::string> operations;
-  for (const BatchReader::Step& step : reader.steps())
-    operations.emplace_back(step.bytes);
+  DEPCACHE_RETURN_IF_ERROR(SplitBatch(call.request, type_name, operations));
   Spawn(RouteOperations(forwarder_, publisher_, call.rights, call.responder,
                         std::move(operations)),
-        [&responder = call.responder](const v1::BatchResponse& response) {
-          Send(response, responder);
-        });
+        SendTo<v1::BatchResponse>(call.responder));
   return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::RouteFlush(const Call& call) {
-  v1::FlushRequest request;
-  DEPCACHE_RETURN_IF_ERROR(Parse(call.request, request));
+absl::Status GrpcRouter::Answer(const Call& call,
+                                const v1::FlushRequest& /*request*/) {
   publisher_.Invalidate(
       storage::Scope::kEverything, {}, {},
       [&responder = call.responder](
@@ -161,17 +153,15 @@ absl::Status GrpcRouter::RouteFlush(const Call& call) {
   return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::RouteQuery(const Call& call) {
-  v1::QueryDimensionRequest request;
-  DEPCACHE_RETURN_IF_ERROR(Parse(call.request, request));
+absl::Status GrpcRouter::Answer(const Call& call,
+                                v1::QueryDimensionRequest request) {
   Spawn(forwarder_.Query(std::move(request)),
         SendTo<v1::QueryDimensionResponse>(call.responder));
   return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::RouteInspect(const Call& call) {
-  v1::InspectRequest request;
-  DEPCACHE_RETURN_IF_ERROR(Parse(call.request, request));
+absl::Status GrpcRouter::Answer(const Call& call,
+                                const v1::InspectRequest& request) {
   Spawn(forwarder_.Deliver(
             peer::KIND_INSPECT, call.rights,
             {{SlotOf(request.key()), request.SerializeAsString()}}),
@@ -184,18 +174,16 @@ absl::Status GrpcRouter::RouteInspect(const Call& call) {
   return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::AnswerVersions(const Call& call) {
-  v1::GetVersionsRequest request;
-  DEPCACHE_RETURN_IF_ERROR(Parse(call.request, request));
+absl::Status GrpcRouter::Answer(const Call& call,
+                                v1::GetVersionsRequest request) {
   Spawn(ReadVersions(local_, std::move(request)),
         SendTo<v1::GetVersionsResponse>(call.responder));
   return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::AnswerStats(const Call& call) {
-  v1::GetStatsRequest request;
+absl::Status GrpcRouter::Answer(const Call& call,
+                                const v1::GetStatsRequest& request) {
   v1::GetStatsResponse response;
-  DEPCACHE_RETURN_IF_ERROR(Parse(call.request, request));
   DEPCACHE_RETURN_IF_ERROR(
       Handle({local_.cache, call.rights}, request, response));
   v1::Cluster& cluster = *response.mutable_cluster();

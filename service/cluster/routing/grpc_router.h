@@ -2,7 +2,6 @@
 #define DEPCACHE_SERVICE_CLUSTER_ROUTING_GRPC_ROUTER_H_
 
 #include <cstddef>
-#include <vector>
 
 #include "service/api/executor.h"
 #include "service/cluster/invalidation/publisher.h"
@@ -14,7 +13,8 @@ namespace depcache::service::cluster {
 // Answers CacheService for the whole cluster.
 class GrpcRouter final : public Executor {
  public:
-  GrpcRouter(LocalMember& local, Forwarder& forwarder, Publisher& publisher);
+  GrpcRouter(LocalMember& local, Forwarder& forwarder, Publisher& publisher)
+      : local_(local), forwarder_(forwarder), publisher_(publisher) {}
 
   size_t Execute(const Method& method, Rights rights, grpc::ByteBuffer& request,
                  Responder& responder) override;
@@ -22,27 +22,27 @@ class GrpcRouter final : public Executor {
 
  private:
   struct Call {
-    const Method& method;
     Rights rights;
     grpc::ByteBuffer& request;
     Responder& responder;
   };
-  // Fails the call by returning an error; otherwise it sees to the answer.
-  using Route = absl::Status (GrpcRouter::*)(const Call&);
 
+  // Each fails the call by returning an error, or else sees to the answer.
+  template <typename Rpc>
+  absl::Status Route(const Call& call);
+  template <typename Rpc>
   absl::Status RouteOperation(const Call& call);
-  absl::Status RouteBatch(const Call& call);
-  absl::Status RouteFlush(const Call& call);
-  absl::Status RouteQuery(const Call& call);
-  absl::Status RouteInspect(const Call& call);
-  absl::Status AnswerVersions(const Call& call);
-  absl::Status AnswerStats(const Call& call);
+  absl::Status RouteBatch(const Call& call, const char* type_name);
+  // One for each RPC that is neither an operation nor a batch of them.
+  absl::Status Answer(const Call& call, const v1::FlushRequest& request);
+  absl::Status Answer(const Call& call, v1::QueryDimensionRequest request);
+  absl::Status Answer(const Call& call, const v1::InspectRequest& request);
+  absl::Status Answer(const Call& call, v1::GetVersionsRequest request);
+  absl::Status Answer(const Call& call, const v1::GetStatsRequest& request);
 
   LocalMember& local_;
   Forwarder& forwarder_;
   Publisher& publisher_;
-  // In the order of Methods().
-  std::vector<Route> routes_;
 };
 
 }  // namespace depcache::service::cluster

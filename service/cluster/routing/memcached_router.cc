@@ -2,11 +2,11 @@
 
 #include <utility>
 
+#include "common/utf8.h"
 #include "service/api/wire/wire.h"
 #include "service/memcached/changes.h"
 #include "service/memcached/replies.h"
 #include "service/memcached/retrieval.h"
-#include "storage/base/text.h"
 #include "storage/limits.h"
 
 namespace depcache::service::cluster {
@@ -16,6 +16,7 @@ using memcached::NextWord;
 using memcached::Verb;
 
 constexpr size_t kKeysPerRound = 1000;
+constexpr std::string_view kEnd = "END\r\n";
 
 absl::Status CheckSlots(const memcached::Command& command) {
   absl::Status status;
@@ -103,12 +104,13 @@ Task<absl::StatusOr<std::string>> MemcachedRouter::Retrieve(Verb kind,
         values[i] = co_await List(kind, std::move(key));
       }
       if (!values[i].ok()) co_return values[i].status();
-      reply += *values[i];
+      reply.reserve(reply.size() + values[i]->size() + kEnd.size());
+      reply += std::exchange(*values[i], {});
       if (absl::Status status = CheckReplySize(reply); !status.ok())
         co_return status;
     }
   }
-  co_return std::move(reply) + "END\r\n";
+  co_return std::move(reply.append(kEnd));
 }
 
 Task<absl::StatusOr<std::string>> MemcachedRouter::List(Verb kind,
@@ -120,7 +122,7 @@ Task<absl::StatusOr<std::string>> MemcachedRouter::List(Verb kind,
       ->assign(query.part);
   std::string data;
   // Keys that are not UTF-8 are not indexed.
-  for (bool more = storage::IsUtf8(key); more;) {
+  for (bool more = common::IsUtf8(key); more;) {
     const absl::StatusOr<v1::QueryDimensionResponse> page =
         co_await forwarder_.Query(request);
     if (!page.ok()) co_return page.status();

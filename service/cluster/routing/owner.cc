@@ -8,6 +8,7 @@
 #include "depcache/v1/cache.pb.h"
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
+#include "service/grpc/response_room.h"
 #include "service/memcached/changes.h"
 #include "service/memcached/retrieval.h"
 #include "storage/limits.h"
@@ -18,23 +19,36 @@ namespace {
 // For requests that are answered before Execute returns.
 class Capture final : public Responder {
  public:
+  explicit Capture(size_t room) : room_(room) {}
+
   void Respond(grpc::ByteBuffer& response) override {
     result = std::string(ViewOf(TakeWhole(response)));
   }
   void Fail(const absl::Status& status) override { result = status; }
+  size_t Room() const override { return room_; }
 
   absl::StatusOr<std::string> result;
+
+ private:
+  const size_t room_;
 };
 
 // Invalidations go through etcd; one that ran here would reach no other member.
 bool IsForOneNode(std::string_view operation) {
   for (FieldReader field(operation); field.Next();) {
-    if (field.tag() == BytesTag(v1::Operation::kInvalidateTag) ||
-        field.tag() == BytesTag(v1::Operation::kInvalidateNamespace)) {
-      return false;
-    }
+    const bool invalidates = rpc::VisitKind(
+        static_cast<v1::Operation::KindCase>(field.tag() >> 3),
+        []<typename Rpc>(Rpc) {
+          return Rpc::kRoute == rpc::Route::kInvalidation;
+        },
+        [] { return false; });
+    if (invalidates) return false;
   }
   return true;
+}
+
+Rights RightsOf(const peer::ForwardRequest& request) {
+  return request.may_write() ? Rights::kReadWrite : Rights::kReadOnly;
 }
 
 absl::Status NotForwardable() {
@@ -43,11 +57,17 @@ absl::Status NotForwardable() {
 
 }  // namespace
 
-Owner::Owner(LocalMember& local)
-    : local_(local), executor_(local.cache), text_port_(local.cache, 0) {}
+Owner::Owner(LocalMember& local, const BufferPool& buffers)
+    : local_(local),
+      buffers_(buffers),
+      executor_(local.cache),
+      text_port_(local.cache, 0) {}
 
 absl::StatusOr<peer::ForwardResponse> Owner::Run(
     const peer::ForwardRequest& request) {
+  size_t room = ResponseRoom(buffers_);
+  if (request.room() != 0)
+    room = std::clamp<size_t>(request.room(), Responder::kLeastRoom, room);
   peer::ForwardResponse response;
   absl::Status ran;
   const absl::Status routed =
@@ -59,7 +79,7 @@ absl::StatusOr<peer::ForwardResponse> Owner::Run(
                          owned)) {
           return absl::AbortedError("the members are changing");
         }
-        ran = RunPieces(request, response);
+        ran = RunPieces(request, room, response);
         return absl::OkStatus();
       });
   if (absl::IsUnavailable(routed))
@@ -69,33 +89,36 @@ absl::StatusOr<peer::ForwardResponse> Owner::Run(
   return response;
 }
 
-absl::Status Owner::RunPieces(const peer::ForwardRequest& request,
+absl::Status Owner::RunPieces(const peer::ForwardRequest& request, size_t room,
                               peer::ForwardResponse& response) {
   if (request.kind() == peer::KIND_OPERATION)
-    return RunOperations(request, response);
+    return RunOperations(request, room, response);
   if (request.kind() == peer::KIND_MEMCACHED)
-    return RunCommands(request, response);
+    return RunCommands(request, room, response);
   const bool inspect = request.kind() == peer::KIND_INSPECT;
   if ((!inspect && request.kind() != peer::KIND_QUERY_DIMENSION) ||
       request.pieces_size() != 1) {
     return NotForwardable();
   }
   absl::StatusOr<std::string> reply = RunMethod(
-      inspect ? "Inspect" : "QueryDimension", false, request.pieces(0));
+      inspect ? MethodOf<rpc::Inspect>() : MethodOf<rpc::QueryDimension>(),
+      RightsOf(request), request.pieces(0), room);
   DEPCACHE_RETURN_IF_ERROR(reply.status());
   response.add_replies(*std::move(reply));
   return absl::OkStatus();
 }
 
 absl::Status Owner::RunOperations(const peer::ForwardRequest& request,
+                                  size_t room,
                                   peer::ForwardResponse& response) {
   std::string batch;
+  batch.reserve(request.ByteSizeLong());
   for (const std::string& piece : request.pieces()) {
     if (!IsForOneNode(piece)) return NotForwardable();
     AppendBytesField(v1::BatchRequest::kOperationsFieldNumber, piece, batch);
   }
   const absl::StatusOr<std::string> results =
-      RunMethod("Batch", request.may_write(), batch);
+      RunMethod(MethodOf<rpc::Batch>(), RightsOf(request), batch, room);
   DEPCACHE_RETURN_IF_ERROR(results.status());
   for (FieldReader result(*results); result.Next();)
     response.add_replies()->assign(result.bytes());
@@ -103,8 +126,9 @@ absl::Status Owner::RunOperations(const peer::ForwardRequest& request,
 }
 
 absl::Status Owner::RunCommands(const peer::ForwardRequest& request,
-                                peer::ForwardResponse& response) {
-  if (!request.may_write()) return ChangeDenied();
+                                size_t room, peer::ForwardResponse& response) {
+  DEPCACHE_RETURN_IF_ERROR(
+      CheckAccess(rpc::Access::kChange, RightsOf(request)));
   size_t bytes = 0;
   // A piece is a command line, and then its data, without the line endings of
   // either.
@@ -121,22 +145,20 @@ absl::Status Owner::RunCommands(const peer::ForwardRequest& request,
       return NotForwardable();
     }
     bytes += response.replies().rbegin()->size();
-    if (bytes > storage::kMaxMessageBytes)
-      return ResponseTooLarge(bytes, storage::kMaxMessageBytes,
-                              storage::kMaxMessageBytes);
+    if (bytes > room) return ResponseTooLarge(bytes, room, room);
   }
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::string> Owner::RunMethod(const char* name, bool may_write,
-                                             std::string_view request) {
+absl::StatusOr<std::string> Owner::RunMethod(const Method& method,
+                                             Rights rights,
+                                             std::string_view request,
+                                             size_t room) {
   const grpc::Slice slice(request.data(), request.size(),
                           grpc::Slice::STATIC_SLICE);
   grpc::ByteBuffer bytes(&slice, 1);
-  Capture capture;
-  executor_.Execute(MethodNamed(name),
-                    may_write ? Rights::kReadWrite : Rights::kReadOnly, bytes,
-                    capture);
+  Capture capture(room);
+  executor_.Execute(method, rights, bytes, capture);
   return std::move(capture.result);
 }
 

@@ -3,16 +3,35 @@
 #include <utility>
 
 #include "service/grpc/raw_service.h"
+#include "service/grpc/response_room.h"
 #include "service/grpc/worker.h"
 
 namespace depcache::service::cluster {
+namespace {
+
+// Counts a reply against the transport's buffers until it has been sent.
+class CountedReply final : public grpc::ServerUnaryReactor {
+ public:
+  // gRPC holds the message as well as its bytes.
+  CountedReply(BufferPool& buffers, size_t bytes)
+      : claim_(buffers, kUncountedResponseBytes) {
+    claim_.Force(2 * bytes);
+  }
+
+ private:
+  void OnDone() override { delete this; }
+
+  BufferPool::Claim claim_;
+};
+
+}  // namespace
 
 absl::Status PeerService::CheckCaller(
     const grpc::CallbackServerContext& call) const {
   if (!authenticator_) return absl::OkStatus();
   const absl::StatusOr<Rights> rights = CheckToken(*authenticator_, call);
   if (!rights.ok()) return rights.status();
-  return *rights < Rights::kReadWrite ? ChangeDenied() : absl::OkStatus();
+  return CheckAccess(rpc::Access::kChange, *rights);
 }
 
 grpc::ServerUnaryReactor* PeerService::Forward(
@@ -24,7 +43,7 @@ grpc::ServerUnaryReactor* PeerService::Forward(
     status = replies.status();
     if (status.ok()) *response = *std::move(replies);
   }
-  grpc::ServerUnaryReactor* reactor = call->DefaultReactor();
+  auto* const reactor = new CountedReply(buffers_, response->ByteSizeLong());
   reactor->Finish(ToGrpc(status));
   return reactor;
 }

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "peer.grpc.pb.h"
+#include "service/base/buffer_pool.h"
 #include "service/cluster/local_member.h"
 #include "service/cluster/routing/owner.h"
 #include "service/security/authenticator.h"
@@ -14,10 +15,11 @@ namespace depcache::service::cluster {
 class PeerService final : public peer::PeerService::CallbackService {
  public:
   PeerService(LocalMember& local, Owner& owner,
-              std::optional<Authenticator> authenticator)
+              std::optional<Authenticator> authenticator, BufferPool& buffers)
       : local_(local),
         owner_(owner),
-        authenticator_(std::move(authenticator)) {}
+        authenticator_(std::move(authenticator)),
+        buffers_(buffers) {}
 
   grpc::ServerUnaryReactor* Forward(grpc::CallbackServerContext* call,
                                     const peer::ForwardRequest* request,
@@ -32,6 +34,7 @@ class PeerService final : public peer::PeerService::CallbackService {
   LocalMember& local_;
   Owner& owner_;
   const std::optional<Authenticator> authenticator_;
+  BufferPool& buffers_;
 };
 
 }  // namespace depcache::service::cluster

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "common/status_macros.h"
+#include "service/api/batch_rules.h"
 #include "service/api/convert.h"
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
@@ -11,69 +12,48 @@
 namespace depcache::service::cluster {
 namespace {
 
-using Op = v1::Operation;
-
 // So that no member is sent more than one request may hold.
 constexpr size_t kPiecesPerRound = storage::kMaxPerRequest;
 constexpr size_t kBytesPerRound = storage::kMaxMessageBytes / 2;
 
-bool IsInvalidation(const Op& op) {
-  return op.has_invalidate_tag() || op.has_invalidate_namespace();
-}
-
-// Empty if it has none, for which any member gives the right error.
-std::string_view KeyOf(const Op& op) {
-  switch (op.kind_case()) {
-    case Op::kGet:
-      return op.get().key();
-    case Op::kSet:
-      return op.set().key();
-    case Op::kDelete:
-      return op.delete_().key();
-    case Op::kTouch:
-      return op.touch().key();
-    case Op::kIncrement:
-      return op.increment().key();
-    case Op::kAddDependency:
-      return op.add_dependency().key();
-    case Op::kAddTag:
-      return op.add_tag().key();
-    case Op::kReleaseLease:
-      return op.release_lease().key();
-    case Op::kBatchGet:
-    case Op::kInvalidateTag:
-    case Op::kInvalidateNamespace:
-    case Op::KIND_NOT_SET:
-      break;
-  }
-  return {};
-}
-
+// Sends the operations off in rounds. A round has either pieces, which go to
+// their owners together, or invalidations.
 class RoutedBatch {
  public:
   RoutedBatch(Forwarder& forwarder, Publisher& publisher, Rights rights,
-              const Responder& responder)
+              const Responder& responder, BatchRoom room, size_t operations)
       : forwarder_(forwarder),
         publisher_(publisher),
         rights_(rights),
-        responder_(responder) {}
+        responder_(responder),
+        operations_(operations),
+        room_(room),
+        unanswered_(operations) {
+    Count(0, 0);
+  }
 
   Task<v1::BatchResponse> Run(std::vector<std::string> operations) {
-    room_ -= operations.size() * kRefusalBytes;
     for (std::string& bytes : operations) {
-      Op op;
-      absl::Status status = CheckListSizes(bytes, op);
-      if (status.ok()) ParseView(bytes, op);
-      const size_t pieces = op.has_batch_get() ? op.batch_get().keys_size() : 1;
-      if (IsInvalidation(op)
-              ? !pieces_.empty()
-              : !invalidations_.empty() ||
-                    pieces_.size() + pieces > kPiecesPerRound ||
-                    round_bytes_ + bytes.size() > kBytesPerRound) {
-        co_await FinishRound();
-      }
+      v1::Operation operation;
+      absl::Status status = CheckListSizes(bytes, operation);
+      if (status.ok()) ParseView(bytes, operation);
+      const bool fits = rpc::VisitKind(
+          operation.kind_case(),
+          [&]<typename Rpc>(Rpc) {
+            return FitsInRound<Rpc>(Rpc::In(operation), bytes.size());
+          },
+          [] { return true; });
+      if (!fits) co_await FinishRound();
       v1::OperationResult& result = *response_.add_results();
-      if (status.ok()) status = Add(op, std::move(bytes), result);
+      round_bytes_ += bytes.size();
+      if (status.ok()) {
+        status = rpc::VisitKind(
+            operation.kind_case(),
+            [&]<typename Rpc>(Rpc) {
+              return Add<Rpc>(Rpc::In(operation), std::move(bytes), result);
+            },
+            UnknownOperation);
+      }
       if (!status.ok()) Fail(result, status);
     }
     co_await FinishRound();
@@ -81,43 +61,68 @@ class RoutedBatch {
   }
 
  private:
-  // Kept free for each operation, so that it can at least be told of an error.
-  static constexpr size_t kRefusalBytes = 512;
+  // Where a piece's result goes.
+  struct Target {
+    v1::OperationResult* result;
+    // The room that was set aside for it; none for a read.
+    size_t reserved = 0;
+    // Whether no later piece belongs to the same operation.
+    bool last = true;
+  };
 
   struct Invalidation {
-    v1::OperationResult* result;
-    Op op;
+    Target target;
+    google::protobuf::RepeatedField<int64_t>* versions;
+    storage::Scope scope;
+    google::protobuf::RepeatedPtrField<std::string> names;
     storage::Duration grace;
   };
 
-  absl::Status Add(const Op& op, std::string bytes,
+  // The end of a round gives back the room that its changes did not use.
+  template <typename Rpc>
+  bool FitsInRound(const typename Rpc::Request& request, size_t bytes) const {
+    if (RoomToRun(request) > room_.left()) return false;
+    if (Rpc::kRoute == rpc::Route::kInvalidation) return pieces_.empty();
+    size_t pieces = 1;
+    if constexpr (Rpc::kRoute == rpc::Route::kKeys)
+      pieces = request.keys_size();
+    return invalidations_.empty() &&
+           pieces_.size() + pieces <= kPiecesPerRound &&
+           round_bytes_ + bytes <= kBytesPerRound;
+  }
+
+  template <typename Rpc>
+  absl::Status Add(const typename Rpc::Request& request, std::string bytes,
                    v1::OperationResult& result) {
-    round_bytes_ += bytes.size();
-    if (op.has_batch_get()) return AddReads(op.batch_get(), result);
-    if (rights_ < Rights::kReadWrite && !op.has_get() &&
-        op.kind_case() != Op::KIND_NOT_SET) {
-      return ChangeDenied();
-    }
-    if (IsInvalidation(op)) {
+    const Target target{&result, RoomToRun(request)};
+    DEPCACHE_RETURN_IF_ERROR(CheckAccess(Rpc::kAccess, rights_));
+    DEPCACHE_RETURN_IF_ERROR(room_.Check(target.reserved));
+    if constexpr (Rpc::kRoute == rpc::Route::kKeys) {
+      DEPCACHE_RETURN_IF_ERROR(AddReads(request, result));
+    } else if constexpr (Rpc::kRoute == rpc::Route::kInvalidation) {
       storage::Duration grace;
-      DEPCACHE_RETURN_IF_ERROR(ReadDuration(
-          "grace",
-          op.has_invalidate_tag() ? op.invalidate_tag().grace()
-                                  : op.invalidate_namespace().grace(),
-          grace));
-      invalidations_.push_back({&result, op, grace});
-      return absl::OkStatus();
+      DEPCACHE_RETURN_IF_ERROR(ReadDuration("grace", request.grace(), grace));
+      invalidations_.push_back({target, Rpc::In(result).mutable_versions(),
+                                ScopeOf(request), NamesOf(request), grace});
+    } else {
+      static_assert(Rpc::kRoute == rpc::Route::kKey);
+      if constexpr (requires { request.depends_on(); })
+        DEPCACHE_RETURN_IF_ERROR(CheckDependencies(request));
+      pieces_.push_back({SlotOf(request.key()), std::move(bytes)});
+      targets_.push_back(target);
     }
-    for (const v1::Dependency& dependency :
-         op.has_set() ? op.set().depends_on()
-                      : op.add_dependency().depends_on()) {
-      DEPCACHE_RETURN_IF_ERROR(storage::CheckName("key", KeyOf(op)));
+    Count(target.reserved, 0);
+    return absl::OkStatus();
+  }
+
+  template <typename Request>
+  static absl::Status CheckDependencies(const Request& request) {
+    for (const v1::Dependency& dependency : request.depends_on()) {
+      DEPCACHE_RETURN_IF_ERROR(storage::CheckName("key", request.key()));
       DEPCACHE_RETURN_IF_ERROR(
           storage::CheckName("depends_on.key", dependency.key()));
-      DEPCACHE_RETURN_IF_ERROR(CheckSameSlot(KeyOf(op), dependency.key()));
+      DEPCACHE_RETURN_IF_ERROR(CheckSameSlot(request.key(), dependency.key()));
     }
-    pieces_.push_back({SlotOf(KeyOf(op)), std::move(bytes)});
-    targets_.push_back(&result);
     return absl::OkStatus();
   }
 
@@ -128,38 +133,43 @@ class RoutedBatch {
                                                  storage::kMaxPerRequest));
     DEPCACHE_RETURN_IF_ERROR(CountBatchKeys(request.keys_size(), keys_));
     result.mutable_batch_get();
-    Op get;
+    v1::Operation get;
     if (request.has_max_staleness())
       *get.mutable_get()->mutable_max_staleness() = request.max_staleness();
     for (const std::string& key : request.keys()) {
       get.mutable_get()->set_key(key);
       pieces_.push_back({SlotOf(key), get.SerializeAsString()});
-      targets_.push_back(&result);
+      targets_.push_back({.result = &result, .last = false});
+    }
+    if (request.keys().empty()) {
+      Count(result.ByteSizeLong() + BatchWriter::kFramingBytes, 1);
+    } else {
+      targets_.back().last = true;
     }
     return absl::OkStatus();
   }
 
-  // A round has either pieces or invalidations.
   Task<bool> FinishRound() {
     round_bytes_ = 0;
     if (!pieces_.empty()) {
-      const Replies replies = co_await forwarder_.Deliver(
-          peer::KIND_OPERATION, rights_, std::exchange(pieces_, {}));
-      limit_ = std::min(limit_, responder_.Room());
-      room_ = std::min(room_, limit_);
-      for (size_t i = 0; i < replies.size(); ++i)
-        Take(replies[i], *targets_[i]);
+      Replies replies = co_await forwarder_.Deliver(
+          peer::KIND_OPERATION, rights_, std::exchange(pieces_, {}),
+          room_.limit());
+      // Other responses may have taken the buffers meanwhile.
+      room_.Shrink(responder_.Room(), operations_);
+      // The changes have run, so they come first.
+      for (const bool changes : {true, false}) {
+        for (size_t i = 0; i < replies.size(); ++i) {
+          if ((targets_[i].reserved > 0) == changes)
+            Take(std::move(replies[i]), targets_[i]);
+        }
+      }
       targets_.clear();
     }
     Gather<absl::StatusOr<Publisher::Versions>> versions;
-    for (const auto& [result, op, grace] : invalidations_) {
-      const bool tags = op.has_invalidate_tag();
-      publisher_.Invalidate(
-          tags ? storage::Scope::kTag : storage::Scope::kNamespace,
-          Views(tags ? op.invalidate_tag().tags()
-                     : op.invalidate_namespace().namespaces()),
-          grace, versions.Add());
-    }
+    for (const Invalidation& each : invalidations_)
+      publisher_.Invalidate(each.scope, Views(each.names), each.grace,
+                            versions.Add());
     co_await versions.All();
     for (size_t i = 0; i < invalidations_.size(); ++i)
       Take(versions[i], invalidations_[i]);
@@ -167,62 +177,78 @@ class RoutedBatch {
     co_return true;
   }
 
-  void Take(const absl::StatusOr<std::string>& reply,
-            v1::OperationResult& target) {
-    if (target.has_error()) return;
-    if (!reply.ok()) return Fail(target, reply.status());
-    v1::OperationResult result;
-    result.ParseFromString(*reply);
-    // A change has run, and is reported whatever the room.
+  void Take(absl::StatusOr<std::string> reply, const Target& target) {
+    v1::OperationResult& result = *target.result;
+    if (result.has_error()) return;
+    GiveBack(target.reserved);
+    if (!reply.ok()) return Fail(result, reply.status());
     const size_t bytes = BytesFieldBytes(reply->size());
-    if (result.has_get() && bytes > room_)
-      return Fail(target, ResponseTooLarge(bytes, room_, limit_));
-    room_ -= std::min(bytes, room_);
-    if (target.has_batch_get() && result.has_get()) {
-      target.mutable_batch_get()->add_results()->Swap(result.mutable_get());
-    } else {
-      target.Swap(&result);
+    if (target.reserved == 0) {
+      if (const absl::Status status = room_.Check(bytes); !status.ok())
+        return Fail(result, status);
     }
+    v1::OperationResult piece;
+    piece.ParseFromString(*reply);
+    if (result.has_batch_get() && piece.has_get()) {
+      result.mutable_batch_get()->add_results()->Swap(piece.mutable_get());
+    } else {
+      result.Swap(&piece);
+    }
+    Count(bytes, target.last || result.has_error() ? 1 : 0);
   }
 
-  static void Take(const absl::StatusOr<Publisher::Versions>& versions,
-                   const Invalidation& invalidation) {
-    v1::OperationResult& result = *invalidation.result;
+  void Take(const absl::StatusOr<Publisher::Versions>& versions,
+            const Invalidation& invalidation) {
+    v1::OperationResult& result = *invalidation.target.result;
+    GiveBack(invalidation.target.reserved);
     if (!versions.ok()) return Fail(result, versions.status());
-    (invalidation.op.has_invalidate_tag()
-         ? result.mutable_invalidate_tag()->mutable_versions()
-         : result.mutable_invalidate_namespace()->mutable_versions())
-        ->Add(versions->begin(), versions->end());
+    invalidation.versions->Add(versions->begin(), versions->end());
+    Count(BytesFieldBytes(result.ByteSizeLong()), 1);
   }
 
-  static void Fail(v1::OperationResult& result, const absl::Status& status) {
-    result.mutable_error()->set_code(static_cast<int32_t>(status.code()));
-    result.mutable_error()->set_message(ErrorText(status, kRefusalBytes - 32));
+  void Fail(v1::OperationResult& result, const absl::Status& status) {
+    *result.mutable_error() = ToOperationError(status, room_.error_bytes());
+    Count(BytesFieldBytes(result.ByteSizeLong()), 1);
+  }
+
+  void Count(size_t bytes, size_t answered) {
+    taken_ += bytes;
+    unanswered_ -= answered;
+    room_.Update(taken_, unanswered_);
+  }
+  void GiveBack(size_t bytes) {
+    taken_ -= bytes;
+    Count(0, 0);
   }
 
   Forwarder& forwarder_;
   Publisher& publisher_;
   const Rights rights_;
   const Responder& responder_;
-  size_t limit_ = storage::kMaxMessageBytes;
+  const size_t operations_;
   v1::BatchResponse response_;
-  size_t room_ = storage::kMaxMessageBytes;
+  BatchRoom room_;
+  // By results, and set aside for the changes of this round.
+  size_t taken_ = 0;
+  size_t unanswered_;
   size_t keys_ = 0;
 
   std::vector<Piece> pieces_;
-  // Where each piece's result goes.
-  std::vector<v1::OperationResult*> targets_;
+  // One for each piece.
+  std::vector<Target> targets_;
   std::vector<Invalidation> invalidations_;
   size_t round_bytes_ = 0;
 };
 
 }  // namespace
 
-Task<v1::BatchResponse> RouteOperations(Forwarder& forwarder,
-                                        Publisher& publisher, Rights rights,
-                                        const Responder& responder,
-                                        std::vector<std::string> operations) {
-  RoutedBatch batch(forwarder, publisher, rights, responder);
+Task<absl::StatusOr<v1::BatchResponse>> RouteOperations(
+    Forwarder& forwarder, Publisher& publisher, Rights rights,
+    const Responder& responder, std::vector<std::string> operations) {
+  const auto room = BatchRoom::For(responder.Room(), operations.size());
+  if (!room.ok()) co_return room.status();
+  RoutedBatch batch(forwarder, publisher, rights, responder, *room,
+                    operations.size());
   co_return co_await batch.Run(std::move(operations));
 }
 

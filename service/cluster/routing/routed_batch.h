@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/status/statusor.h"
 #include "depcache/v1/cache.pb.h"
 #include "service/cluster/coroutine.h"
 #include "service/cluster/invalidation/publisher.h"
@@ -18,10 +19,9 @@ namespace depcache::service::cluster {
 // keep their order. An invalidation comes after all before it, and is
 // acknowledged before any after it begins. Requires: each parses, or has a list
 // that is too long.
-Task<v1::BatchResponse> RouteOperations(Forwarder& forwarder,
-                                        Publisher& publisher, Rights rights,
-                                        const Responder& responder,
-                                        std::vector<std::string> operations);
+Task<absl::StatusOr<v1::BatchResponse>> RouteOperations(
+    Forwarder& forwarder, Publisher& publisher, Rights rights,
+    const Responder& responder, std::vector<std::string> operations);
 
 }  // namespace depcache::service::cluster
 
