@@ -51,6 +51,7 @@ enum class Repeat { kNever, kSafe, kWithoutLease };
   OPERATION(Touch,               kChange,       kKey,          kNever,        touch)                \
   OPERATION(Increment,           kChange,       kKey,          kNever,        increment)            \
   OPERATION(ReleaseLease,        kChange,       kKey,          kNever,        release_lease)        \
+  OPERATION(ExtendLease,         kChange,       kKey,          kSafe,         extend_lease)         \
   OPERATION(AddDependency,       kChange,       kKey,          kNever,        add_dependency)       \
   OPERATION(AddTag,              kChange,       kKey,          kNever,        add_tag)              \
   OPERATION(InvalidateTag,       kChange,       kInvalidation, kSafe,         invalidate_tag)       \
@@ -61,7 +62,8 @@ enum class Repeat { kNever, kSafe, kWithoutLease };
   CALL(Batch,                    kPerOperation, kPerOperation, kNever)                              \
   CALL(Pipeline,                 kPerOperation, kPerOperation, kNever)                              \
   CALL(Inspect,                  kRead,         kKey,          kSafe)                               \
-  CALL(GetStats,                 kRead,         kThisMember,   kSafe)
+  CALL(GetStats,                 kRead,         kThisMember,   kSafe)                               \
+  CALL(GetSlots,                 kRead,         kThisMember,   kSafe)
 // clang-format on
 
 // For the rows that a use of DEPCACHE_RPCS does not want.

@@ -16,6 +16,7 @@ add_subdirectory(versions)
 
 add_library(depcache_storage STATIC
   cache.cc
+  external_versions.cc
   invalidator.cc
   limits.cc
   page_token.cc
@@ -31,6 +32,7 @@ add_library(depcache_storage STATIC
   memory/graph/node.cc
   memory/index/hash.cc
   memory/index/cell_array.cc
+  memory/items/checkpoints.cc
   memory/items/dimension_index.cc
   memory/items/fill_token.cc
   memory/items/item.cc

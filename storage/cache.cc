@@ -11,7 +11,6 @@
 #include "storage/memory/ops/dependencies.h"
 #include "storage/memory/ops/dimension_query.h"
 #include "storage/memory/ops/inspect.h"
-#include "storage/memory/ops/invalidation.h"
 #include "storage/memory/ops/leases.h"
 #include "storage/memory/ops/reads.h"
 #include "storage/memory/ops/set.h"
@@ -53,6 +52,7 @@ struct Cache::Parts {
   Sweeper sweeper{store};
   Reclaimer reclaimer{store, sweeper};
   std::unique_ptr<Invalidator> invalidator;
+  std::optional<ExternalVersions> external;
   bool closed = false;
 };
 
@@ -64,7 +64,9 @@ absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(Options options) {
   parts->versions = *std::move(versions);
   parts->invalidator = std::make_unique<Invalidator>(
       parts->store, parts->sweeper, *parts->versions);
+  parts->external.emplace(parts->store, *parts->invalidator, *parts->versions);
   snapshot::Load(parts->store, *parts->versions);
+  parts->store.checkpoints.Mark();
   if (parts->options.background_reclaim) parts->reclaimer.Start();
   return std::unique_ptr<Cache>(new Cache(std::move(parts)));
 }
@@ -85,9 +87,9 @@ absl::Status Cache::Get(std::string_view key, const GetOptions& options,
   return GetItem(parts_->store, key, options, visit);
 }
 
-absl::Status Cache::BatchGet(Names keys, Duration max_staleness,
+absl::Status Cache::BatchGet(Names keys, const ReadOptions& options,
                              BatchVisitor visit) {
-  return GetItems(parts_->store, keys, max_staleness, visit);
+  return GetItems(parts_->store, keys, options, visit);
 }
 
 absl::Status Cache::GetAndTouch(std::string_view key, Duration ttl,
@@ -123,8 +125,15 @@ absl::StatusOr<bool> Cache::Edit(std::string_view key, Editor edit) {
 }
 
 absl::StatusOr<bool> Cache::ReleaseLease(std::string_view key,
-                                         std::string_view fill_token) {
-  return GiveUpLease(parts_->store, key, fill_token);
+                                         std::string_view fill_token,
+                                         bool failed) {
+  return GiveUpLease(parts_->store, key, fill_token, failed);
+}
+
+absl::StatusOr<bool> Cache::ExtendLease(std::string_view key,
+                                        std::string_view fill_token,
+                                        Duration length) {
+  return ProlongLease(parts_->store, key, fill_token, length);
 }
 
 absl::Status Cache::AddDependency(std::string_view key,
@@ -175,16 +184,7 @@ Stats Cache::GetStats() const {
 
 const Options& Cache::options() const { return parts_->options; }
 
-absl::Status Cache::Follow(const Followed& change,
-                           const Callback<Version>& done) {
-  return parts_->invalidator->Follow(change, done);
-}
-
-Position Cache::position() const { return parts_->versions->position(); }
-
-void Cache::DropPartitions(absl::Span<const size_t> partitions) {
-  ForgetPartitions(parts_->store, partitions);
-}
+ExternalVersions& Cache::external() { return *parts_->external; }
 
 void Cache::Reclaim() { parts_->reclaimer.Drain(); }
 

@@ -37,7 +37,8 @@ class Cache {
   absl::Status Get(std::string_view key, const GetOptions& options,
                    LookupVisitor visit);
   // Calls `visit` for each key in order, unless it fails.
-  absl::Status BatchGet(Names keys, Duration max_staleness, BatchVisitor visit);
+  absl::Status BatchGet(Names keys, const ReadOptions& options,
+                        BatchVisitor visit);
   // Get and Touch as one step.
   absl::Status GetAndTouch(std::string_view key, Duration ttl,
                            LookupVisitor visit);
@@ -58,9 +59,13 @@ class Cache {
   // live.
   absl::StatusOr<bool> Edit(std::string_view key, Editor edit);
 
-  // Returns whether `fill_token` held the lease on `key`.
+  // These two return whether `fill_token` held the lease on `key`.
   absl::StatusOr<bool> ReleaseLease(std::string_view key,
-                                    std::string_view fill_token);
+                                    std::string_view fill_token,
+                                    bool failed = false);
+  absl::StatusOr<bool> ExtendLease(std::string_view key,
+                                   std::string_view fill_token,
+                                   Duration length);
 
   absl::Status AddDependency(std::string_view key, Dependencies depends_on);
   absl::Status AddTag(std::string_view key, Names tags);
@@ -82,17 +87,7 @@ class Cache {
   Stats GetStats() const;
   const Options& options() const;
 
-  // These three are for Options::follower, which uses no other invalidation.
-
-  // Takes effect before it returns, and calls `done`, in order, once
-  // GetVersions shows it. Fails, with no effect and no call, while the disk is
-  // too far behind.
-  absl::Status Follow(const Followed& change, const Callback<Version>& done);
-  // As of the last Follow that has called back. Requires: one has.
-  Position position() const;
-  // Ends the items, fill tokens and leases of those keys, without visiting
-  // items.
-  void DropPartitions(absl::Span<const size_t> partitions);
+  ExternalVersions& external();
 
   // The rest is for tests.
 

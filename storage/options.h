@@ -27,7 +27,7 @@ struct Options {
   // Whether Close saves the items and Open loads them.
   bool warm_restart = true;
   Logger log = DiscardLog;
-  // For a member of a cluster, whose versions come through Cache::Follow, and
+  // For a member of a cluster, whose versions come through Cache::external, and
   // whose keys fall into partitions that it can lose.
   bool follower = false;
   size_t partitions = 0;

@@ -33,9 +33,16 @@ inline constexpr Duration kAlreadyExpired = Duration::min();
 // Makes an item's new value from its old one. Runs under a lock.
 using Editor = absl::FunctionRef<absl::StatusOr<std::string>(std::string_view)>;
 
+struct ReadOptions {
+  Duration max_staleness{};
+  // Dates fill tokens this much earlier.
+  Duration source_age{};
+};
+
 struct GetOptions {
   Duration max_staleness{};
   Duration lease{};
+  Duration source_age{};
 };
 
 // The answer for one key. Its views last only while the visitor runs.
@@ -48,6 +55,8 @@ struct Lookup {
   std::string_view value{};
   // Set on a miss and on a stale hit.
   std::string_view fill_token{};
+  // For a caller that asked for a lease: waiting for a fill is of no use.
+  bool fill_failed = false;
 };
 
 // May run under a lock: it copies what it needs and does not call the cache.

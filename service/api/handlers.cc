@@ -107,10 +107,26 @@ absl::Status Handle(Context context, const v1::QueryDimensionRequest& request,
 
 absl::Status Handle(Context context, const v1::ReleaseLeaseRequest& request,
                     v1::ReleaseLeaseResponse& response) {
-  const absl::StatusOr<bool> released =
-      context.cache.ReleaseLease(request.key(), request.fill_token());
+  const absl::StatusOr<bool> released = context.cache.ReleaseLease(
+      request.key(), request.fill_token(), request.failed());
   if (released.ok()) response.set_released(*released);
   return released.status();
+}
+
+absl::Status Handle(Context context, const v1::ExtendLeaseRequest& request,
+                    v1::ExtendLeaseResponse& response) {
+  storage::Duration length;
+  DEPCACHE_RETURN_IF_ERROR(ReadDuration("lease", request.lease(), length));
+  const absl::StatusOr<bool> extended =
+      context.cache.ExtendLease(request.key(), request.fill_token(), length);
+  if (extended.ok()) response.set_extended(*extended);
+  return extended.status();
+}
+
+// A cluster's router answers for its members.
+absl::Status Handle(Context /*context*/, const v1::GetSlotsRequest& /*request*/,
+                    v1::GetSlotsResponse& /*response*/) {
+  return absl::OkStatus();
 }
 
 void Start(storage::Cache& cache, const v1::InvalidateTagRequest& request,

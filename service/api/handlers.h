@@ -39,6 +39,9 @@ absl::Status Handle(Context, const v1::QueryDimensionRequest&,
                     v1::QueryDimensionResponse&);
 absl::Status Handle(Context, const v1::ReleaseLeaseRequest&,
                     v1::ReleaseLeaseResponse&);
+absl::Status Handle(Context, const v1::ExtendLeaseRequest&,
+                    v1::ExtendLeaseResponse&);
+absl::Status Handle(Context, const v1::GetSlotsRequest&, v1::GetSlotsResponse&);
 absl::Status Handle(Context, const v1::InspectRequest&, v1::InspectResponse&);
 absl::Status Handle(Context, const v1::GetStatsRequest&, v1::GetStatsResponse&);
 

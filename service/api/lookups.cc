@@ -22,7 +22,8 @@ size_t LookupBytes(const storage::Lookup& lookup) {
   return NumberFieldBytes(lookup.found) + text(lookup.value) +
          NumberFieldBytes(lookup.version) + NumberFieldBytes(lookup.flags) +
          NumberFieldBytes(lookup.stale) + text(lookup.fill_token) +
-         NumberFieldBytes(lookup.lease_granted);
+         NumberFieldBytes(lookup.lease_granted) +
+         NumberFieldBytes(lookup.fill_failed);
 }
 
 void WriteLookup(const storage::Lookup& lookup, uint8_t* out) {
@@ -33,7 +34,16 @@ void WriteLookup(const storage::Lookup& lookup, uint8_t* out) {
   out = WriteNumberField(Get::kFlagsFieldNumber, lookup.flags, out);
   out = WriteNumberField(Get::kStaleFieldNumber, lookup.stale, out);
   out = WriteBytesField(Get::kFillTokenFieldNumber, lookup.fill_token, out);
-  WriteNumberField(Get::kLeaseGrantedFieldNumber, lookup.lease_granted, out);
+  out = WriteNumberField(Get::kLeaseGrantedFieldNumber, lookup.lease_granted,
+                         out);
+  WriteNumberField(Get::kFillFailedFieldNumber, lookup.fill_failed, out);
+}
+
+template <typename Request, typename Options>
+absl::Status ReadAges(const Request& request, Options& options) {
+  DEPCACHE_RETURN_IF_ERROR(ReadDuration(
+      "max_staleness", request.max_staleness(), options.max_staleness));
+  return ReadDuration("source_age", request.source_age(), options.source_age);
 }
 
 }  // namespace
@@ -41,8 +51,7 @@ void WriteLookup(const storage::Lookup& lookup, uint8_t* out) {
 absl::Status Handle(Context context, const v1::GetRequest& request,
                     Output& out) {
   storage::GetOptions options;
-  DEPCACHE_RETURN_IF_ERROR(ReadDuration(
-      "max_staleness", request.max_staleness(), options.max_staleness));
+  DEPCACHE_RETURN_IF_ERROR(ReadAges(request, options));
   DEPCACHE_RETURN_IF_ERROR(
       ReadDuration("lease", request.lease(), options.lease));
   // A caller that cannot fill would only keep the others waiting.
@@ -60,14 +69,13 @@ absl::Status Handle(Context context, const v1::GetRequest& request,
 
 absl::Status Handle(Context context, const v1::BatchGetRequest& request,
                     Output& out) {
-  storage::Duration staleness;
-  DEPCACHE_RETURN_IF_ERROR(
-      ReadDuration("max_staleness", request.max_staleness(), staleness));
-  return AppendBatchGet(context, Views(request.keys()), staleness, out);
+  storage::ReadOptions options;
+  DEPCACHE_RETURN_IF_ERROR(ReadAges(request, options));
+  return AppendBatchGet(context, Views(request.keys()), options, out);
 }
 
 absl::Status AppendBatchGet(Context context, storage::Names keys,
-                            storage::Duration max_staleness, Output& out) {
+                            const storage::ReadOptions& options, Output& out) {
   constexpr ShortField kResults = v1::BatchGetResponse::kResultsFieldNumber;
   size_t bytes = 0;
   size_t pause_at = std::min(kUnsizedResponseBytes, context.room);
@@ -82,18 +90,17 @@ absl::Status AppendBatchGet(Context context, storage::Names keys,
     }
     return bytes <= pause_at;
   };
-  DEPCACHE_RETURN_IF_ERROR(context.cache.BatchGet(keys, max_staleness, visit));
+  DEPCACHE_RETURN_IF_ERROR(context.cache.BatchGet(keys, options, visit));
   if (visited < keys.size()) {
     const storage::Names rest = keys.subspan(visited);
     const size_t total = bytes + rest.size() * kLookupOverheadBytes +
-                         context.cache.ValueBytes(rest, max_staleness);
+                         context.cache.ValueBytes(rest, options.max_staleness);
     if (total > context.room)
       return ResponseTooLarge(total, context.room, context.limit);
     out.Reserve(out.size() + total - bytes);
     // Values can grow between the sizing and the copy.
     pause_at = context.room;
-    DEPCACHE_RETURN_IF_ERROR(
-        context.cache.BatchGet(rest, max_staleness, visit));
+    DEPCACHE_RETURN_IF_ERROR(context.cache.BatchGet(rest, options, visit));
   }
   return bytes <= context.room
              ? absl::OkStatus()

@@ -16,7 +16,7 @@ namespace depcache::service {
 absl::Status Handle(Context, const v1::GetRequest&, Output& out);
 absl::Status Handle(Context, const v1::BatchGetRequest&, Output& out);
 absl::Status AppendBatchGet(Context, storage::Names keys,
-                            storage::Duration max_staleness, Output& out);
+                            const storage::ReadOptions& options, Output& out);
 
 template <typename Rpc>
 concept IsLookup =

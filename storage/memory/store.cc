@@ -8,9 +8,9 @@ Store::Store(const Options& given, Counter& shared_counter)
       counter(shared_counter),
       budget(given.memory_bytes),
       tags(budget, heap),
-      stamps(counter, tags, budget, given),
+      stamps(counter, tags, budget, checkpoints, given),
       dimensions(budget),
-      shards(budget, dimensions),
+      shards(budget, dimensions, checkpoints),
       graph(shards, stamps, budget, given) {}
 
 void Store::AddTo(Stats& stats) {

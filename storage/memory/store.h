@@ -11,6 +11,7 @@
 #include "storage/memory/alloc/budget.h"
 #include "storage/memory/alloc/heap.h"
 #include "storage/memory/graph/graph.h"
+#include "storage/memory/items/checkpoints.h"
 #include "storage/memory/items/dimension_index.h"
 #include "storage/memory/items/fill_token.h"
 #include "storage/memory/items/recency.h"
@@ -38,6 +39,7 @@ struct Store {
   Budget budget;
   Heap heap;
   Recency recency;
+  Checkpoints checkpoints{clock, counter};
   FillTokens fill_tokens;
   TagTable tags;
   Stamps stamps;

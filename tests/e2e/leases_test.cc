@@ -56,6 +56,35 @@ TEST_F(Leases, ABatchReleasesOneAndTakesItAgain) {
   EXPECT_TRUE(batch.results().at(1).get().lease_granted());
 }
 
+TEST_F(Leases, TheHolderExtendsOneAloneOrInABatch) {
+  const std::string extend = Holding(Ask()) + " lease { seconds: 600 }";
+  EXPECT_TRUE(Call(&Stub::ExtendLease, extend).extended());
+  const auto batch =
+      Call(&Stub::Batch, "operations { extend_lease {" + extend + "} }");
+  EXPECT_TRUE(batch.results().at(0).extend_lease().extended());
+  Set("k");
+  EXPECT_FALSE(Call(&Stub::ExtendLease, extend).extended());
+}
+
+TEST_F(Leases, WaitersHearThatTheHolderFailed) {
+  const v1::GetResponse holder = Ask();
+  EXPECT_FALSE(Ask().fill_failed());
+  Call(&Stub::Batch, "operations { release_lease {" + Holding(holder) +
+                         " failed: true } } operations { get { key: 'k' lease "
+                         "{ seconds: 600 } } }");
+  EXPECT_TRUE(Ask().fill_failed());
+}
+
+TEST_F(Leases, ASourceFromBeforeTheStartIsRefusedWithOrWithoutOne) {
+  const std::string age = " source_age { seconds: 600 }";
+  for (const v1::GetResponse& miss :
+       {Call(&Stub::Get, "key: 'k' lease { seconds: 600 }" + age),
+        Call(&Stub::BatchGet, "keys: 'k'" + age).results().at(0)}) {
+    EXPECT_EQ(Call(&Stub::Set, Holding(miss)).outcome(),
+              v1::SET_OUTCOME_STALE_FILL);
+  }
+}
+
 TEST_F(Leases, ARefusedSetOfTheHolderEndsIt) {
   const v1::GetResponse holder = Ask();
   Call(&Stub::InvalidateTag, "tags: 't'");

@@ -53,10 +53,11 @@ void TryFillToken(std::string_view text) {
             "a fill token holds a version");
   }
   // Laid over a good token, the text gets past the check more often.
-  storage::FillTokens::Text digits;
+  storage::FillTokens::Text digits{};
   const std::string good(tokens.Write({.missed_at = 7}, key, digits));
   text.copy(digits.data(), digits.size());
-  const std::string_view changed(digits.data(), digits.size());
+  const std::string_view changed(
+      digits.data(), std::clamp(text.size(), good.size(), digits.size()));
   const auto token = tokens.Read(changed, key);
   Require(changed != good || (token.ok() && token->missed_at == 7),
           "a fill token reads back");

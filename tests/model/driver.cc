@@ -185,7 +185,7 @@ absl::Status Driver::BatchGet(const Operation& op) {
   absl::Status verdict;
   size_t answers = 0;
   DEPCACHE_RETURN_IF_ERROR(cache_->BatchGet(
-      Views(op.keys), op.max_staleness, [&](const storage::Lookup& lookup) {
+      Views(op.keys), {op.max_staleness}, [&](const storage::Lookup& lookup) {
         verdict.Update(CheckLookup(op, op.keys.at(answers++), lookup));
         return true;
       }));

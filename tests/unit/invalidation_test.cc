@@ -81,5 +81,28 @@ TEST_F(InvalidationTest, AFloodOfNamespacesLeavesOtherItemsAlone) {
   EXPECT_EQ(stats().items, 5000);
 }
 
+TEST_F(InvalidationTest, AFloodOfOtherNamespacesLeavesALongGraceAlone) {
+  options_.memory_bytes = 4 << 20;
+  for (int i = 0; i < 5000; ++i) Put(Key("item", i));
+  Put("kept:k");
+  InvalidateNamespace("kept", 1h);
+  int serial = 0;
+  for (const Duration grace : {0s, 60s}) {
+    for (int round = 0; round < 10; ++round) {
+      std::vector<std::string> names(1000);
+      for (std::string& name : names) name = Key("n", ++serial);
+      ASSERT_THAT(
+          TryInvalidate(
+              Scope::kNamespace,
+              std::vector<std::string_view>(names.begin(), names.end()), grace),
+          IsOk());
+      clock_.Advance(200ms);
+      ASSERT_TRUE(Get("kept:k", {.max_staleness = 1h}).stale);
+      ASSERT_LT(stats().memory(MemoryKind::kNamespaces),
+                options_.memory_bytes / 16);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace depcache::storage

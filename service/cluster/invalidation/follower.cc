@@ -63,7 +63,7 @@ absl::Status Follower::CatchUp() {
   local_.applied.Reset();
   local_.confirmed = 0;
 
-  storage::Position position = local_.cache.position();
+  storage::Position position = local_.cache.external().position();
   DEPCACHE_RETURN_IF_ERROR(SecureBase(*control, position));
 
   // If etcd still has the history since the local copy, the watch replays it.
@@ -274,7 +274,8 @@ absl::Status Follower::Finish(int64_t revision) {
 absl::Status Follower::Submit(storage::Followed change,
                               storage::Callback<Version> done) {
   while (!stopping_) {
-    if (local_.cache.Follow(change, done).ok()) return absl::OkStatus();
+    if (local_.cache.external().Follow(change, done).ok())
+      return absl::OkStatus();
     std::this_thread::sleep_for(kDiskPause);
   }
   return absl::CancelledError("stopping");
@@ -282,7 +283,7 @@ absl::Status Follower::Submit(storage::Followed change,
 
 void AwaitLocalCopy(storage::Cache& cache) {
   const auto drained = std::make_shared<std::promise<void>>();
-  while (!cache
+  while (!cache.external()
               .Follow({},
                       [drained](const absl::StatusOr<Version>&) {
                         drained->set_value();

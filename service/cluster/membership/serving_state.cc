@@ -68,7 +68,7 @@ void ServingState::Move(Place next) {
       lost.push_back(slot);
     }
   }
-  if (!lost.empty()) cache_.DropPartitions(lost);
+  if (!lost.empty()) cache_.external().DropPartitions(lost);
   place_ = std::move(next);
 }
 

@@ -205,4 +205,17 @@ absl::Status GrpcRouter::Answer(const Call& call,
   return absl::OkStatus();
 }
 
+absl::Status GrpcRouter::Answer(const Call& call,
+                                const v1::GetSlotsRequest& /*request*/) {
+  v1::GetSlotsResponse response;
+  response.set_revision(local_.applied.value());
+  const ServingState::Place place = local_.serving.place();
+  const std::vector<Member>& members = place.view->members();
+  for (const Member& member : members) response.add_addresses(member.address);
+  for (size_t slot = 0; slot < kSlotCount && !members.empty(); ++slot)
+    response.add_owners(&place.view->OwnerOf(slot) - members.data());
+  Send(response, call.responder);
+  return absl::OkStatus();
+}
+
 }  // namespace depcache::service::cluster

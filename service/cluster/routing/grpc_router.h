@@ -39,6 +39,7 @@ class GrpcRouter final : public Executor {
   absl::Status Answer(const Call& call, const v1::InspectRequest& request);
   absl::Status Answer(const Call& call, v1::GetVersionsRequest request);
   absl::Status Answer(const Call& call, const v1::GetStatsRequest& request);
+  absl::Status Answer(const Call& call, const v1::GetSlotsRequest& request);
 
   LocalMember& local_;
   Forwarder& forwarder_;

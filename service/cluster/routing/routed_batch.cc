@@ -136,6 +136,8 @@ class RoutedBatch {
     v1::Operation get;
     if (request.has_max_staleness())
       *get.mutable_get()->mutable_max_staleness() = request.max_staleness();
+    if (request.has_source_age())
+      *get.mutable_get()->mutable_source_age() = request.source_age();
     for (const std::string& key : request.keys()) {
       get.mutable_get()->set_key(key);
       pieces_.push_back({SlotOf(key), get.SerializeAsString()});

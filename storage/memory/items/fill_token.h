@@ -13,20 +13,21 @@ namespace depcache::storage {
 
 // What a fill token says. The server keeps nothing for it.
 struct FillToken {
-  // The counter at the miss. Zero, which every change is newer than, if the
-  // token is from another run of the server.
+  // The counter at the miss, or earlier by the source's age. Zero, which every
+  // change is newer than, if that is not within this run of the server.
   Version missed_at = 0;
-  // Whether the token holds a lease, whose id is `missed_at`.
-  bool leased = false;
+  // The id of the lease that came with it, or zero.
+  Version lease = 0;
 
   bool from_this_run() const { return missed_at != 0; }
 };
 
 // Writes and reads tokens: 32 hex digits for the run, the counter, and checks
-// against damage and against use with another key. Thread-safe.
+// against damage and against use with another key. A lease whose id is not
+// `missed_at` takes 16 more. Thread-safe.
 class FillTokens {
  public:
-  using Text = std::array<char, 32>;
+  using Text = std::array<char, 48>;
 
   // Returns a view of `text`.
   std::string_view Write(FillToken token, const Hashed& key, Text& text) const;

@@ -13,14 +13,15 @@ LeaseTable::~LeaseTable() {
   by_key_.ForEach([](const Lease* lease) { delete lease; });
 }
 
-Version LeaseTable::Holder(const Hashed& key, Instant now) const {
+LeaseTable::State LeaseTable::StateOf(const Hashed& key, Instant now) const {
   const Lease* lease = by_key_.Find(key);
-  return lease != nullptr && now < lease->until ? lease->id : 0;
+  return lease != nullptr && now < lease->until ? lease->state : State{};
 }
 
-void LeaseTable::Grant(const Hashed& key, Version id, Instant until) {
+void LeaseTable::Put(const Hashed& key, State state, Instant until) {
   End(key);
-  auto* lease = new Lease{std::string(key.text), id, until};
+  auto* lease = new Lease{std::string(key.text), state, until};
+  held_ += state.id != 0 ? 1 : 0;
   by_key_.Insert(key, lease);
   by_expiry_.insert({until, lease});
   account_.Charge(lease->footprint());
@@ -32,6 +33,7 @@ void LeaseTable::End(const Hashed& key) {
   by_key_.Erase(key, lease);
   by_expiry_.erase({lease->until, lease});
   account_.Refund(lease->footprint());
+  held_ -= lease->state.id != 0 ? 1 : 0;
   delete lease;
 }
 

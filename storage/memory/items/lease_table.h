@@ -16,7 +16,7 @@
 
 namespace depcache::storage {
 
-// The leases on one shard's keys. Not thread-safe.
+// The leases on one shard's keys, and how the last ones went. Not thread-safe.
 class LeaseTable {
  public:
   // The share of the budget that leases may take. They cannot be evicted.
@@ -25,10 +25,19 @@ class LeaseTable {
   explicit LeaseTable(Budget& budget);
   ~LeaseTable();
 
-  // The id of the lease that is held on `key` at `now`, or zero.
-  Version Holder(const Hashed& key, Instant now) const;
-  // Replaces any lease on `key`.
-  void Grant(const Hashed& key, Version id, Instant until);
+  struct State {
+    // The lease that is held, or zero.
+    Version id = 0;
+    // Of the fills under the leases before it, in a row.
+    int failures = 0;
+  };
+
+  State StateOf(const Hashed& key, Instant now) const;
+  Version Holder(const Hashed& key, Instant now) const {
+    return StateOf(key, now).id;
+  }
+  // Replaces the state of `key`, until then.
+  void Put(const Hashed& key, State state, Instant until);
   void End(const Hashed& key);
   void EndIf(absl::FunctionRef<bool(std::string_view key)> chosen);
 
@@ -37,7 +46,8 @@ class LeaseTable {
   Instant next_expiry() const {
     return by_expiry_.empty() ? kNever : by_expiry_.begin()->first;
   }
-  size_t size() const { return by_expiry_.size(); }
+  // The leases that are held, or have run out but are not dropped yet.
+  size_t size() const { return held_; }
 
  private:
   struct Lease {
@@ -47,7 +57,7 @@ class LeaseTable {
     }
 
     std::string name;
-    Version id;
+    State state;
     Instant until;
   };
   using Expiry = std::pair<Instant, Lease*>;
@@ -56,6 +66,7 @@ class LeaseTable {
   HashIndex<Lease> by_key_;
   absl::btree_set<Expiry, std::less<Expiry>, ChargedAllocator<Expiry>>
       by_expiry_;
+  size_t held_ = 0;
 };
 
 }  // namespace depcache::storage

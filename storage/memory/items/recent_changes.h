@@ -7,34 +7,63 @@
 #include <vector>
 
 #include "storage/base/names.h"
+#include "storage/memory/alloc/budget.h"
+#include "storage/memory/items/checkpoints.h"
 
 namespace depcache::storage {
 
-// Remembers, in fixed space, when names last changed. It may say that a name
+// Remembers, in bounded space, when names last changed. It may say that a name
 // has changed when it has not, but never the reverse. Not thread-safe.
 //
-// Each bucket keeps its five newest changes, and the oldest of them stands for
-// all that it has forgotten. A false alarm therefore needs five changes in one
-// bucket, or two names that share a bucket and 32 more bits of hash.
+// Each bucket keeps its 15 newest changes, and a floor that stands for all that
+// it has forgotten. A false alarm therefore needs 16 changes in one bucket, or
+// two names that share a bucket and a fingerprint of 14 to 24 bits.
+//
+// Rather than forget a change that a fill may still ask about, the table
+// doubles, as far as it may.
 class RecentChanges {
  public:
-  // Takes 64 bytes a bucket.
-  explicit RecentChanges(size_t buckets) : buckets_(buckets) {}
+  // Starts with `buckets` of 128 bytes, and may grow to `most_bytes`. Only the
+  // growth is charged to `account`.
+  RecentChanges(size_t buckets, size_t most_bytes, Account& account,
+                const Checkpoints& checkpoints);
 
   void Note(uint64_t hash, Version version);
   bool MayHaveChangedAfter(uint64_t hash, Version version) const;
 
  private:
-  static constexpr size_t kWays = 5;
+  static constexpr int kFingerprintBits = 24;
+  static constexpr int kOffsetBits = 64 - kFingerprintBits;
+  // Each uses up one bit of the fingerprints.
+  static constexpr int kMostDoublings = 10;
 
+  struct Change {
+    // Its version less the floor. Zero is a free place.
+    uint64_t offset : kOffsetBits;
+    uint64_t fingerprint : kFingerprintBits;
+  };
   struct alignas(64) Bucket {
-    std::array<Version, kWays> versions{};
-    std::array<uint32_t, kWays> fingerprints{};
+    // Forgets the changes up to `version`.
+    void RaiseFloor(Version version);
+    // The change with that fingerprint, or else the oldest.
+    Change& PlaceFor(uint32_t fingerprint);
+
+    Version floor = 0;
+    std::array<Change, 15> changes{};
+  };
+  struct Place {
+    size_t bucket;
+    uint32_t fingerprint;
   };
 
-  size_t IndexOf(uint64_t hash) const;
+  Place PlaceOf(uint64_t hash) const;
+  bool Grow();
 
   std::vector<Bucket> buckets_;
+  int doublings_ = 0;
+  const size_t most_bytes_;
+  Account& account_;
+  const Checkpoints& checkpoints_;
 };
 
 }  // namespace depcache::storage

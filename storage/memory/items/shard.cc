@@ -2,10 +2,13 @@
 
 namespace depcache::storage {
 
-ShardItems::ShardItems(Budget& budget, DimensionIndex& dimensions)
+ShardItems::ShardItems(Budget& budget, DimensionIndex& dimensions,
+                       const Checkpoints& checkpoints)
     : index_(budget.limit() / kShardCount, budget[MemoryKind::kIndex]),
       account_(budget[MemoryKind::kItems]),
-      dimensions_(dimensions) {}
+      dimensions_(dimensions),
+      changes_(kChangeBuckets, budget.limit() / 20 / kShardCount,
+               budget[MemoryKind::kIndex], checkpoints) {}
 
 ShardItems::~ShardItems() {
   index_.ForEach([](Item* item) { item->Release(); });
@@ -60,9 +63,10 @@ void ShardItems::AddTo(Stats& stats) const {
   for (size_t i = 0; i < kCauseCount; ++i) stats.deaths[i] += deaths_[i];
 }
 
-Shards::Shards(Budget& budget, DimensionIndex& dimensions) {
+Shards::Shards(Budget& budget, DimensionIndex& dimensions,
+               const Checkpoints& checkpoints) {
   for (std::unique_ptr<Shard>& shard : shards_) {
-    shard = std::make_unique<Shard>(budget, dimensions);
+    shard = std::make_unique<Shard>(budget, dimensions, checkpoints);
   }
 }
 

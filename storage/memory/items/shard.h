@@ -26,7 +26,8 @@ namespace depcache::storage {
 // an item return it, so that it can be freed outside the lock.
 class ShardItems {
  public:
-  ShardItems(Budget& budget, DimensionIndex& dimensions);
+  ShardItems(Budget& budget, DimensionIndex& dimensions,
+             const Checkpoints& checkpoints);
   ~ShardItems();
 
   Item* Find(const Hashed& key) const { return index_.Find(key); }
@@ -51,12 +52,15 @@ class ShardItems {
   void AddTo(Stats& stats) const;
 
  private:
+  // 3 MiB over all shards. Two doublings fit in the default memory.
+  static constexpr size_t kChangeBuckets = 384;
+
   void Count(const Item* item, int sign);
 
   HashIndex<Item> index_;
   Account& account_;
   DimensionIndex& dimensions_;
-  RecentChanges changes_{512};
+  RecentChanges changes_;
   Obituaries obituaries_;
   int64_t items_ = 0;
   int64_t ghosts_ = 0;
@@ -65,8 +69,9 @@ class ShardItems {
 
 // One lock's worth of the keys. A thread holds at most one shard's lock.
 struct Shard {
-  Shard(Budget& budget, DimensionIndex& dimensions)
-      : items(budget, dimensions), leases(budget) {}
+  Shard(Budget& budget, DimensionIndex& dimensions,
+        const Checkpoints& checkpoints)
+      : items(budget, dimensions, checkpoints), leases(budget) {}
 
   // Asks for a sweep of this shard from `time` on.
   void SweepBy(Instant time) {
@@ -88,7 +93,8 @@ struct Shard {
 
 class Shards {
  public:
-  Shards(Budget& budget, DimensionIndex& dimensions);
+  Shards(Budget& budget, DimensionIndex& dimensions,
+         const Checkpoints& checkpoints);
 
   Shard& operator[](size_t index) const { return *shards_[index]; }
   Shard& operator[](const Hashed& key) const { return *shards_[key.shard()]; }

@@ -1,6 +1,7 @@
 #include "storage/memory/items/stamps.h"
 
 #include <algorithm>
+#include <bit>
 #include <vector>
 
 #include "common/mutex.h"
@@ -13,7 +14,7 @@ size_t Stamps::Namespace::footprint() const {
 }
 
 Stamps::Stamps(Counter& counter, TagTable& tags, Budget& budget,
-               const Options& options)
+               const Checkpoints& checkpoints, const Options& options)
     : options_(options),
       counter_(counter),
       tags_(tags),
@@ -21,7 +22,11 @@ Stamps::Stamps(Counter& counter, TagTable& tags, Budget& budget,
       namespace_account_(budget[MemoryKind::kNamespaces]),
       namespace_share_(budget.limit() / 32),
       partitions_(options.partitions),
-      namespaces_(namespace_share_ * 2, namespace_account_) {}
+      namespaces_(namespace_share_ * 2, namespace_account_),
+      recent_tags_(kRecentBuckets, budget.limit() / 128,
+                   budget[MemoryKind::kIndex], checkpoints),
+      recent_namespaces_(kRecentBuckets, budget.limit() / 128,
+                         budget[MemoryKind::kIndex], checkpoints) {}
 
 Stamps::~Stamps() {
   namespaces_.ForEach([](const Namespace* entry) { delete entry; });
@@ -91,7 +96,11 @@ std::optional<std::string_view> Stamps::InvalidatedAfter(
   const SharedLock lock(mutex_);
   if (flushed_ > version || LostPartitionAfter(item, version)) return "";
   for (const Tag* tag : item.tags()) {
-    if (recent_tags_.MayHaveChangedAfter(Hashed(tag->key()).hash, version))
+    // A record that has seen one invalidation has seen all the later ones.
+    const Version known = tag->history.latest();
+    if (known != 0 ? known > version
+                   : recent_tags_.MayHaveChangedAfter(Hashed(tag->key()).hash,
+                                                      version))
       return tag->key();
   }
   std::optional<std::string_view> culprit;
@@ -130,7 +139,9 @@ void Stamps::StampNamespace(std::string_view name, Instant now,
     entry = new Namespace{std::string(name), {}};
     namespaces_.Insert(key, entry);
   }
+  bytes_in_grace_ -= entry->bytes_in_grace();
   entry->history.Add(stamp, now, grace);
+  bytes_in_grace_ += entry->bytes_in_grace();
   namespace_account_.Adjust(before, entry->footprint());
   latest_ = latest_namespace_ = stamp;
 }
@@ -156,21 +167,43 @@ uint64_t Stamps::Retire(const Sweep& sweep, uint64_t cursor, size_t count,
                             [&](Namespace* entry) { batch.push_back(entry); });
   for (Namespace* entry : batch) {
     History& history = entry->history;
-    if (history.latest() > sweep.stamp) continue;
     const size_t before = entry->footprint();
     if (history.Visible(sweep.began, Duration::max()) == history.latest()) {
+      if (history.latest() > sweep.stamp) continue;
+      bytes_in_grace_ -= entry->bytes_in_grace();
       namespaces_.Erase(Hashed(entry->name), entry);
       namespace_account_.Refund(before);
       delete entry;
-    } else if (crowded()) {
+      continue;
+    }
+    const Instant end = history.soft().back().fate.dead_at;
+    const size_t width = std::bit_width<uint64_t>((end - sweep.began).count());
+    bytes_by_time_left_[width] += before;
+    if (bytes_in_grace_ > namespace_share_ && width <= widest_to_cut_ &&
+        history.latest() <= sweep.stamp) {
+      bytes_in_grace_ -= before;
       history.Harden();
       namespace_account_.Adjust(before, entry->footprint());
       retry_at = kLongAgo;
     } else {
-      retry_at = std::min(retry_at, history.soft().back().fate.dead_at);
+      retry_at = std::min(retry_at, end);
     }
   }
-  return cursor;
+  if (cursor != 0) return cursor;
+  ChooseGracesToCut();
+  if (widest_to_cut_ > 0 && bytes_in_grace_ > namespace_share_)
+    retry_at = kLongAgo;
+  return 0;
+}
+
+void Stamps::ChooseGracesToCut() {
+  size_t kept = 0;
+  for (widest_to_cut_ = bytes_by_time_left_.size() - 1; widest_to_cut_ > 0;
+       --widest_to_cut_) {
+    kept += bytes_by_time_left_[widest_to_cut_];
+    if (kept > namespace_share_) break;
+  }
+  bytes_by_time_left_ = {};
 }
 
 }  // namespace depcache::storage

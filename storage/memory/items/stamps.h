@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_STORAGE_MEMORY_ITEMS_STAMPS_H_
 #define DEPCACHE_STORAGE_MEMORY_ITEMS_STAMPS_H_
 
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <optional>
@@ -46,7 +47,7 @@ class Stamps {
   };
 
   Stamps(Counter& counter, TagTable& tags, Budget& budget,
-         const Options& options);
+         const Checkpoints& checkpoints, const Options& options);
   ~Stamps();
 
   // The item's fate by its TTL, its stamps and what has been pushed down to it.
@@ -83,19 +84,22 @@ class Stamps {
 
   // Drops about `count` namespace stamps that the finished `sweep` has made
   // needless. Returns where to go on, 0 at the end. Lowers `retry_at` to when
-  // one that is still in its grace can go.
+  // one that is still in its grace can go. If those alone take more than the
+  // share of memory, the graces that are nearest their end are cut short.
   uint64_t Retire(const Sweep& sweep, uint64_t cursor, size_t count,
                   Instant& retry_at) DEPCACHE_REQUIRES_GRAPH;
-  // Whether namespace stamps take more than their share of memory. Retire then
-  // cuts their grace short.
+  // Whether namespace stamps take more than their share of memory.
   bool crowded() const { return namespace_account_.bytes() > namespace_share_; }
 
  private:
-  static constexpr size_t kRecentBuckets = 8192;
+  static constexpr size_t kRecentBuckets = 3072;
 
   struct Namespace {
     std::string_view key() const { return name; }
     size_t footprint() const;
+    size_t bytes_in_grace() const {
+      return history.soft().empty() ? 0 : footprint();
+    }
 
     std::string name;
     History history;
@@ -111,6 +115,8 @@ class Stamps {
 
   // Considers the item's TTL and stamps, but not its dependencies.
   Blame OwnBlame(const Item& item, Instant now) const;
+  // Ends a pass of Retire.
+  void ChooseGracesToCut() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   Fate Recheck(const Item& item) const;
   // Calls `visit(Death, Fate)` for each stamped name that has hit the item.
   template <typename Visit>
@@ -139,9 +145,14 @@ class Stamps {
   Version latest_partition_ ABSL_GUARDED_BY(mutex_) = 0;
   std::vector<Version> partitions_ ABSL_GUARDED_BY(mutex_);
   HashIndex<Namespace> namespaces_ ABSL_GUARDED_BY(mutex_);
+  size_t bytes_in_grace_ ABSL_GUARDED_BY(mutex_) = 0;
+  // Those bytes as Retire has met them in this pass, by the bit width of the
+  // time that is left. It may cut the graces up to a width.
+  std::array<size_t, 64> bytes_by_time_left_ ABSL_GUARDED_BY(mutex_){};
+  size_t widest_to_cut_ ABSL_GUARDED_BY(mutex_) = 0;
   // For fills, whose tags and namespaces may have no record above.
-  RecentChanges recent_tags_ ABSL_GUARDED_BY(mutex_){kRecentBuckets};
-  RecentChanges recent_namespaces_ ABSL_GUARDED_BY(mutex_){kRecentBuckets};
+  RecentChanges recent_tags_ ABSL_GUARDED_BY(mutex_);
+  RecentChanges recent_namespaces_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace depcache::storage

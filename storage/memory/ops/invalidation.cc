@@ -26,6 +26,7 @@ void InvalidateInMemory(Store& store, Sweeper& sweeper, Scope scope,
     }
     MakeRoom(store);
   }
+  store.checkpoints.Mark();
 }
 
 void ForgetPartitions(Store& store, absl::Span<const size_t> partitions) {

@@ -11,17 +11,29 @@
 
 namespace depcache::storage {
 
-// The token for a miss on the entry's key, which holds a new lease unless
-// another caller has one. Fails if leases have used up their share of memory.
-absl::StatusOr<FillToken> RequestLease(Store& store, Entry& entry,
-                                       Duration length);
+struct LeaseAnswer {
+  // The new lease, or zero if another caller has one.
+  Version id = 0;
+  bool fill_failed = false;
+};
 
-// Ends the lease that `token` holds, if it still does, and says whether it did.
-bool EndLeaseOf(Entry& entry, FillToken token);
+// For a miss on the entry's key. Fails if leases have used up their share of
+// memory.
+absl::StatusOr<LeaseAnswer> RequestLease(Store& store, Entry& entry,
+                                         Duration length);
 
-// Cache::ReleaseLease.
+// Whether `token` still holds its lease. Any write of the key would have ended
+// it.
+bool HoldsLease(Entry& entry, FillToken token);
+
+// Ends the lease that `token` holds, if it does, because its Set was refused.
+void EndRefusedLease(Store& store, Entry& entry, FillToken token);
+
+// Cache::ReleaseLease and Cache::ExtendLease.
 absl::StatusOr<bool> GiveUpLease(Store& store, std::string_view key,
-                                 std::string_view fill_token);
+                                 std::string_view fill_token, bool failed);
+absl::StatusOr<bool> ProlongLease(Store& store, std::string_view key,
+                                  std::string_view fill_token, Duration length);
 
 }  // namespace depcache::storage
 

@@ -21,8 +21,11 @@ using Group = std::array<Hashed, 16>;
 // One call's reads. It counts them locally and adds them up at the end.
 class Reading {
  public:
-  Reading(Store& store, Duration max_staleness)
-      : store_(store), now_(store.clock.Now()), max_staleness_(max_staleness) {}
+  Reading(Store& store, const ReadOptions& options)
+      : store_(store),
+        now_(store.clock.Now()),
+        max_staleness_(options.max_staleness),
+        source_age_(options.source_age) {}
   ~Reading() {
     store_.hits.Add(hits_);
     store_.stale_hits.Add(stale_hits_);
@@ -37,7 +40,7 @@ class Reading {
     Ref<Item> pinned;
     const bool more = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
       lookup = Describe(item, fate);
-      if (!IsFresh(lookup)) AddToken(key, {store_.counter.last()}, lookup);
+      if (!IsFresh(lookup)) AddToken(key, lookup);
       if (lookup.value.size() <= kMaxBytesReadUnderLock) return visit(lookup);
       pinned = Ref<Item>(*item);
       return true;
@@ -58,11 +61,12 @@ class Reading {
       Entry entry(store_, key);
       now_ = entry.now();
       if (!entry.live()) {
-        const absl::StatusOr<FillToken> token =
+        const absl::StatusOr<LeaseAnswer> lease =
             RequestLease(store_, entry, length);
-        if (!token.ok()) return token.status();
+        if (!lease.ok()) return lease.status();
         lookup = Describe(entry.item(), entry.fate());
-        AddToken(key, *token, lookup);
+        lookup.fill_failed = lease->fill_failed;
+        AddToken(key, lookup, lease->id);
       } else {
         lookup = Describe(entry.item(), entry.fate());
       }
@@ -83,7 +87,7 @@ class Reading {
         pinned = Ref<Item>(*entry.item());
         entry.SetExpiry(ExpiryFor(now_, ttl));
       } else {
-        AddToken(key, {store_.counter.last()}, lookup);
+        AddToken(key, lookup);
       }
     }
     visit(lookup);
@@ -110,16 +114,20 @@ class Reading {
             .value = item->value()};
   }
 
-  // Requires the key's lock, so that any later write of it is newer than
-  // `token`.
-  void AddToken(const Hashed& key, FillToken token, Lookup& lookup) {
+  // Requires the key's lock, so that any later write of it is newer than the
+  // token.
+  void AddToken(const Hashed& key, Lookup& lookup, Version lease = 0) {
+    FillToken token{lease != 0 ? lease : store_.counter.last(), lease};
+    if (source_age_ > Duration::zero())
+      token.missed_at = store_.checkpoints.CounterAt(now_, source_age_);
     lookup.fill_token = store_.fill_tokens.Write(token, key, token_text_);
-    lookup.lease_granted = token.leased;
+    lookup.lease_granted = lease != 0;
   }
 
   Store& store_;
   Instant now_;
   const Duration max_staleness_;
+  const Duration source_age_;
   FillTokens::Text token_text_;
   int64_t hits_ = 0;
   int64_t stale_hits_ = 0;
@@ -154,15 +162,21 @@ absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
   return keys;
 }
 
+absl::Status CheckOptions(const ReadOptions& options) {
+  DEPCACHE_RETURN_IF_ERROR(
+      CheckDuration("max_staleness", options.max_staleness));
+  return CheckDuration("source_age", options.source_age);
+}
+
 }  // namespace
 
 absl::Status GetItem(Store& store, std::string_view key,
                      const GetOptions& options, LookupVisitor visit) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
-  DEPCACHE_RETURN_IF_ERROR(
-      CheckDuration("max_staleness", options.max_staleness));
+  const ReadOptions read{options.max_staleness, options.source_age};
+  DEPCACHE_RETURN_IF_ERROR(CheckOptions(read));
   DEPCACHE_RETURN_IF_ERROR(CheckDuration("lease", options.lease));
-  Reading reading(store, options.max_staleness);
+  Reading reading(store, read);
   if (options.lease > Duration::zero()) {
     DEPCACHE_RETURN_IF_ERROR(
         reading.ReadOrLease(Hashed(key), options.lease, visit));
@@ -176,11 +190,11 @@ absl::Status GetItem(Store& store, std::string_view key,
   return absl::OkStatus();
 }
 
-absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
+absl::Status GetItems(Store& store, Names keys, const ReadOptions& options,
                       BatchVisitor visit) {
   DEPCACHE_RETURN_IF_ERROR(CheckNames("keys", keys, kMaxPerRequest));
-  DEPCACHE_RETURN_IF_ERROR(CheckDuration("max_staleness", max_staleness));
-  Reading reading(store, max_staleness);
+  DEPCACHE_RETURN_IF_ERROR(CheckOptions(options));
+  Reading reading(store, options);
   for (Group group; !keys.empty();
        keys.remove_prefix(std::min(keys.size(), group.size()))) {
     for (const Hashed& key : PrefetchGroup(store, keys, group)) {
@@ -194,7 +208,7 @@ absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
                              LookupVisitor visit) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
   DEPCACHE_RETURN_IF_ERROR(CheckTtl(ttl));
-  Reading(store, Duration::zero()).ReadAndTouch(Hashed(key), ttl, visit);
+  Reading(store, {}).ReadAndTouch(Hashed(key), ttl, visit);
   MakeRoom(store, key);
   return absl::OkStatus();
 }

@@ -15,7 +15,7 @@ namespace depcache::storage {
 
 absl::Status GetItem(Store& store, std::string_view key,
                      const GetOptions& options, LookupVisitor visit);
-absl::Status GetItems(Store& store, Names keys, Duration max_staleness,
+absl::Status GetItems(Store& store, Names keys, const ReadOptions& options,
                       BatchVisitor visit);
 absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
                              LookupVisitor visit);

@@ -91,15 +91,18 @@ class SetCall {
   }
 
   // What has changed since the miss, if anything has.
-  std::optional<std::string_view> FindChange(const Entry& entry,
+  std::optional<std::string_view> FindChange(Entry& entry,
                                              FillToken token) const {
     if (!token.from_this_run()) return "";
-    if (entry.MayHaveChangedAfter(token.missed_at)) return request_.key;
+    const bool leased_throughout =
+        token.lease == token.missed_at && HoldsLease(entry, token);
+    if (!leased_throughout && entry.MayHaveChangedAfter(token.missed_at))
+      return request_.key;
     if (rewritten_input_) return rewritten_input_;
     return store_.stamps.InvalidatedAfter(*item_, token.missed_at);
   }
 
-  std::optional<SetResult> FindRefusal(const Entry& entry) const {
+  std::optional<SetResult> FindRefusal(Entry& entry) const {
     if (token_) {
       if (const auto changed = FindChange(entry, *token_)) {
         store_.refused_fills.Add(1);
@@ -133,7 +136,7 @@ class SetCall {
   absl::StatusOr<SetResult> Commit(Entry& entry) {
     std::optional<SetResult> refusal = FindRefusal(entry);
     if (refusal) {
-      if (token_) EndLeaseOf(entry, *token_);
+      if (token_) EndRefusedLease(store_, entry, *token_);
       return *std::move(refusal);
     }
     DEPCACHE_RETURN_IF_ERROR(cycle_);

@@ -17,9 +17,15 @@ namespace depcache::storage {
 
 absl::StatusOr<bool> DeleteItem(Store& store, std::string_view key) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
-  Entry entry(store, Hashed(key));
-  const bool live = entry.live();
-  entry.Delete();
+  bool live = false;
+  {
+    Entry entry(store, Hashed(key));
+    live = entry.live();
+    entry.Delete();
+  }
+  store.checkpoints.Mark();
+  // The record of recent changes may have grown.
+  MakeRoom(store);
   return live;
 }
 

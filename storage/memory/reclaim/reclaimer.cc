@@ -42,6 +42,7 @@ void Reclaimer::Stop() {
 }
 
 void Reclaimer::Drain() {
+  store_.checkpoints.Mark();
   while (AdvanceCascade() || sweeper_.Step().worked ||
          store_.compactor.Step()) {
   }
@@ -58,6 +59,7 @@ void Reclaimer::Run() {
 }
 
 Duration Reclaimer::Step() {
+  store_.checkpoints.Mark();
   const bool cascading = AdvanceCascade();
   const Sweeper::StepResult sweep = sweeper_.Step();
   const bool compacting = store_.compactor.Step();
