@@ -12,3 +12,5 @@ add_test(NAME Client.TheDocumentedExampleRunsAgainstTheInstalledLibrary
     -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER} "-DCMAKE_CXX_FLAGS=${CMAKE_CXX_FLAGS}")
 set_tests_properties(Client.TheDocumentedExampleRunsAgainstTheInstalledLibrary
   PROPERTIES TIMEOUT 300)
+
+add_subdirectory(../clients ${PROJECT_BINARY_DIR}/tests/clients)
