@@ -3,9 +3,11 @@ add_library(depcache_versions STATIC
   database.cc
   directory.cc
   overlay.cc
+  pruner.cc
   reader.cc
   records.cc
   rocksdb_options.cc
+  torn_tails.cc
   version_store.cc)
 depcache_target(depcache_versions)
 target_link_libraries(depcache_versions

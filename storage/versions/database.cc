@@ -11,7 +11,9 @@
 #include "rocksdb/write_batch.h"
 #include "storage/base/text.h"
 #include "storage/versions/background_errors.h"
+#include "storage/versions/pruner.h"
 #include "storage/versions/rocksdb_options.h"
+#include "storage/versions/torn_tails.h"
 
 namespace depcache::storage::versions {
 namespace {
@@ -32,13 +34,17 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(Directory& directory,
 
 Database::Database(Directory& directory)
     : directory_(directory),
-      env_(rocksdb::NewCompositeEnv(directory.files())),
+      files_(std::make_shared<TornTails>(directory)),
+      env_(rocksdb::NewCompositeEnv(files_)),
       options_(std::make_unique<rocksdb::Options>(MakeRocksDbOptions(*env_))),
       background_(std::make_shared<BackgroundErrors>()) {
   options_->listeners.push_back(background_);
+  Pruner::Configure(flushed_, *options_);
 }
 
 Database::~Database() = default;
+
+bool Database::found_torn_write() const { return files_->found(); }
 
 // Safe to repeat after a crash: no version is shown before the first run.
 absl::Status Database::Create(Version seed) {
@@ -46,7 +52,8 @@ absl::Status Database::Create(Version seed) {
   initial_state_ = {.last_version = seed};
   DEPCACHE_RETURN_IF_ERROR(
       Write({{std::string(kFlushKey), History(seed, {})}}, initial_state_));
-  return directory_.WriteFormat();
+  DEPCACHE_RETURN_IF_ERROR(directory_.WriteFormat());
+  return directory_.SetWatermark(commits_);
 }
 
 // Read-only, because a writable open would replace a damaged log for good.
@@ -67,6 +74,7 @@ absl::Status Database::Verify() {
 }
 
 absl::Status Database::OpenReadOnly() {
+  pruner_.reset();
   rocksdb::Status status;
   Exclusively([&] {
     db_.reset();
@@ -102,8 +110,18 @@ absl::Status Database::OpenWritable() {
   const absl::StatusOr<State> state = ReadState();
   DEPCACHE_RETURN_IF_ERROR(state.status());
   commits_ = state->commit;
-  return directory_.Check(db->EnableAutoCompaction({db->DefaultColumnFamily()}),
-                          "cannot be written");
+  if (directory_.has_format()) {
+    // The log is written only while the watermark is sound.
+    DEPCACHE_RETURN_IF_ERROR(directory_.SetWatermark(commits_));
+    const absl::StatusOr<History> flush = Find({}, kFlushKey);
+    DEPCACHE_RETURN_IF_ERROR(flush.status());
+    flushed_ = flush->latest();
+  }
+  DEPCACHE_RETURN_IF_ERROR(
+      directory_.Check(db->EnableAutoCompaction({db->DefaultColumnFamily()}),
+                       "cannot be written"));
+  pruner_ = std::make_unique<Pruner>(*db, flushed_);
+  return absl::OkStatus();
 }
 
 // RocksDB treats an I/O error in its log as fatal: only a new handle writes
@@ -139,7 +157,7 @@ absl::StatusOr<State> Database::ReadState() const {
       tally != EncodeTally(state->commit)) {
     return directory_.Damaged(
         "acknowledged writes are gone; a file in the versions folder is "
-        "missing or cut short");
+        "missing, damaged or cut short");
   }
   return *state;
 }
@@ -164,9 +182,11 @@ absl::Status Database::Read(Reach reach,
   body([&](std::string_view key) {
     if (!status.ok()) return History();
     absl::StatusOr<History> history = Find(options, key);
-    if (history.ok()) return *std::move(history);
     status = history.status();
-    return History();
+    if (!status.ok()) return History();
+    // Pruning ignores snapshots, so it may have acted on a later Flush.
+    const Version floor = key == kFlushKey ? flushed_.load() : 0;
+    return floor > history->latest() ? History(floor, {}) : *std::move(history);
   });
   return status;
 }
@@ -208,16 +228,22 @@ absl::Status Database::WriteOnce(const Records& records, State state) {
   rocksdb::WriteBatch batch;
   rocksdb::Status status = batch.Put(kStateKey, EncodeState(state));
   if (status.ok()) status = batch.Merge(kTallyKey, EncodeTally(1));
+  Version flushed = flushed_;
   for (const auto& [key, history] : records) {
+    if (key == kFlushKey) {
+      // A follower may replay an old Flush. Pruned names would go back with it.
+      if (history.latest() <= flushed) continue;
+      flushed = history.latest();
+    }
     if (status.ok()) status = batch.Put(key, EncodeRecord(history, state.run));
   }
   rocksdb::WriteOptions options;
   options.sync = true;
   if (status.ok()) status = db_->Write(options, &batch);
-  if (status.ok() && directory_.has_format()) {
-    directory_.SetWatermark(state.commit);
-  }
-  return directory_.Check(status, "cannot be written");
+  DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be written"));
+  if (flushed_.exchange(flushed) < flushed) pruner_->Wake();
+  return directory_.has_format() ? directory_.SetWatermark(state.commit)
+                                 : absl::OkStatus();
 }
 
 }  // namespace depcache::storage::versions

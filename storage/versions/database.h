@@ -26,6 +26,8 @@ struct ReadOptions;
 namespace depcache::storage::versions {
 
 class BackgroundErrors;
+class Pruner;
+class TornTails;
 
 // Records by their key.
 using Records = std::map<std::string, History, std::less<>>;
@@ -49,8 +51,11 @@ class Database {
 
   // What Open found, with `run` moved on to this run.
   const State& initial_state() const { return initial_state_; }
+  // Whether Open left out the remains of a write that a crash interrupted.
+  bool found_torn_write() const;
 
   // Runs `body` over one snapshot. On an error, what it found is worthless.
+  // Find the record of Flush last: it stands in for any that were pruned.
   // With kMemory it fails rather than wait for the disk or for Reopen.
   absl::Status Read(Reach reach, absl::FunctionRef<void(Finder)> body) const;
 
@@ -79,6 +84,9 @@ class Database {
   void Exclusively(absl::FunctionRef<void()> change);
 
   Directory& directory_;
+  // The newest Flush that is synced.
+  std::atomic<Version> flushed_ = 0;
+  const std::shared_ptr<TornTails> files_;
   const std::unique_ptr<rocksdb::Env> env_;
   const std::unique_ptr<rocksdb::Options> options_;
   const std::shared_ptr<BackgroundErrors> background_;
@@ -92,6 +100,8 @@ class Database {
   // Null only while the disk cannot even be read.
   std::unique_ptr<rocksdb::DB> db_;
   bool writable_ = false;
+  // Works on `db_` while that is writable.
+  std::unique_ptr<Pruner> pruner_;
 };
 
 }  // namespace depcache::storage::versions

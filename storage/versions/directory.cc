@@ -139,20 +139,27 @@ absl::Status Directory::WriteFormat() {
   return SyncFolder(path_);
 }
 
-// Errors are dropped: the commit is safe, and a low watermark only detects
-// less.
-void Directory::SetWatermark(int64_t commit) {
-  watermark_ = commit;
-  const std::string bytes = EncodeWatermark(commit);
-  if (watermark_file_ != nullptr) {
-    watermark_file_->Write(0, bytes, {}, nullptr).PermitUncheckedError();
-    return;
-  }
+absl::Status Directory::OpenWatermark() {
   const std::string file = path_ + "/WATERMARK";
-  if (rocksdb::WriteStringToFile(files_.get(), bytes, file).ok()) {
-    files_->NewRandomRWFile(file, {}, &watermark_file_, nullptr)
-        .PermitUncheckedError();
+  // A valid one is only ever overwritten, so that a crash cannot empty it.
+  if (watermark_ == 0 || files_->FileExists(file, {}, nullptr).IsNotFound()) {
+    DEPCACHE_RETURN_IF_ERROR(
+        Check(rocksdb::WriteStringToFile(files_.get(), "", file),
+              "cannot be written"));
   }
+  DEPCACHE_RETURN_IF_ERROR(SyncFolder(path_));
+  return Check(files_->NewRandomRWFile(file, {}, &watermark_file_, nullptr),
+               "cannot be written");
+}
+
+absl::Status Directory::SetWatermark(int64_t commit) {
+  if (watermark_file_ == nullptr) DEPCACHE_RETURN_IF_ERROR(OpenWatermark());
+  watermark_ = commit;
+  rocksdb::IOStatus status =
+      watermark_file_->Write(0, EncodeWatermark(commit), {}, nullptr);
+  if (status.ok()) status = watermark_file_->Sync({}, nullptr);
+  if (!status.ok()) watermark_file_.reset();
+  return Check(status, "cannot be written");
 }
 
 absl::Status Directory::Probe() const {

@@ -22,13 +22,13 @@ namespace depcache::storage::versions {
 //
 //   LOCK       held while the directory is open
 //   FORMAT     the format version; written once the database exists
-//   WATERMARK  the number of a commit that is known to be synced
+//   WATERMARK  the number of the last commit that may have been acknowledged
 //   versions/  the database
 //
-// RocksDB cannot tell a log that was cut short or removed from one that a crash
-// interrupted. The watermark can: a database that is behind it has lost data.
-// It is written after each sync and is never synced itself, so it is exact
-// after a crash of the process, and at worst too low after a power loss.
+// RocksDB cannot tell a log that was damaged, cut short or removed from one
+// that a crash interrupted. The watermark can: it is synced after each commit
+// and before the answer, so a database has lost acknowledged data if and only
+// if it is behind. A power loss tears the log or the watermark, never both.
 //
 // Every error names the directory. The const methods are thread-safe.
 class Directory {
@@ -50,7 +50,7 @@ class Directory {
   // Zero if unknown.
   int64_t watermark() const { return watermark_; }
   // Requires: `commit` is synced.
-  void SetWatermark(int64_t commit);
+  absl::Status SetWatermark(int64_t commit);
 
   // Whether a small file can be written and synced.
   absl::Status Probe() const;
@@ -66,6 +66,7 @@ class Directory {
   absl::Status TakeLock();
   absl::Status ReadFormat();
   absl::Status Survey();
+  absl::Status OpenWatermark();
   absl::Status SyncFolder(const std::string& path) const;
 
   const std::string path_;

@@ -70,7 +70,7 @@ void Reader::Raise(const Query& query, Find find, Versions& versions) {
                                          query.max_staleness.OfNamespace(i)));
     });
   }
-  // Last, because the overlay may fold its records into this one meanwhile.
+  // Last, because other records may be folded into this one meanwhile.
   const Version flush = find(kFlushKey, Duration::zero());
   for (Version& version : versions.tags) raise(version, flush);
   for (Version& version : versions.namespaces) raise(version, flush);

@@ -41,6 +41,10 @@ std::string RecordKey(Scope scope, std::string_view name) {
   return std::string(1, scope == Scope::kTag ? 't' : 'n').append(name);
 }
 
+bool IsKeyOfName(std::string_view key) {
+  return key.starts_with('t') || key.starts_with('n');
+}
+
 std::string EncodeState(const State& state) {
   std::string out;
   PutNumbers(out, {state.commit, state.run, state.last_version, state.reserved,

@@ -11,7 +11,8 @@
 //   "n" + name    the record of a namespace
 //
 // A record is its hard version. If it has soft invalidations, the run that
-// wrote it follows, and then the version, start and end of each.
+// wrote it follows, and then the version, start and end of each. The record of
+// a name may be dropped once that of Flush is as new.
 
 #include <cstdint>
 #include <optional>
@@ -43,6 +44,8 @@ inline constexpr std::string_view kTallyKey = "c";
 inline constexpr std::string_view kFlushKey = "f";
 
 std::string RecordKey(Scope scope, std::string_view name);
+// Whether `key` is that of a tag or a namespace.
+bool IsKeyOfName(std::string_view key);
 
 // The decoders return nothing for malformed bytes.
 

@@ -37,6 +37,12 @@ rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
       rocksdb::NewLRUCache(kBlockCacheBytes, /*num_shard_bits=*/1);
   table.cache_index_and_filter_blocks = true;
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+  // With millions of names the filters outgrow the cache. In parts, a miss
+  // reads 4 KiB and not the filter of a whole file. Only the lists of parts are
+  // pinned.
+  table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
+  table.partition_filters = true;
+  table.pin_top_level_index_and_filter = true;
 
   rocksdb::Options options;
   options.env = &env;
@@ -47,8 +53,9 @@ rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
       .PermitUncheckedError();
   options.write_buffer_size = kWriteBufferBytes;
   options.max_write_buffer_number = kWriteBuffers;
-  // Small files have filters that are small beside the block cache.
+  // Files grow with their level, so that all stay open up to about 15 GB.
   options.target_file_size_base = kWriteBufferBytes;
+  options.target_file_size_multiplier = 4;
   options.max_bytes_for_level_base = 4 * kWriteBufferBytes;
   // While compactions fail, the slowdown would throttle writes ever harder, to
   // 16 KiB/s, and report nothing. A stop ends with the compaction or its error.
@@ -61,7 +68,8 @@ rocksdb::Options MakeRocksDbOptions(rocksdb::Env& env) {
 
   options.paranoid_checks = true;
   // The default, kPointInTimeRecovery, silently drops all that follows a bad
-  // record. This mode allows only an incomplete last one.
+  // record. This mode allows only an incomplete last one, which is what
+  // TornTails leaves.
   options.wal_recovery_mode =
       rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   options.max_bgerror_resume_count = 0;

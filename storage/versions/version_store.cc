@@ -93,6 +93,11 @@ absl::StatusOr<std::unique_ptr<VersionStore>> VersionStore::Open(
   auto database =
       versions::Database::Open(**directory, options.follower ? 1 : wall);
   DEPCACHE_RETURN_IF_ERROR(database.status());
+  if ((*database)->found_torn_write()) {
+    options.log(Severity::kWarning,
+                "a crash interrupted a write to the data directory; the write "
+                "was not acknowledged, and is dropped");
+  }
   auto store = std::make_unique<versions::RocksDbVersionStore>(
       options, counter, *std::move(directory), *std::move(database));
   DEPCACHE_RETURN_IF_ERROR(store->Start(*options.clock, wall));

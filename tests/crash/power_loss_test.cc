@@ -42,6 +42,8 @@ class PowerLossTest : public CacheFixture {
     if (version.ok()) {
       EXPECT_GT(*version, last_name_version_);
       acknowledged_ = ShownVersions();
+    } else if (interrupted_.empty()) {
+      interrupted_ = ShownVersions();
     }
     // Even one that is shown while the disk fails must not be given out again.
     last_name_version_ = std::ranges::max(ShownVersions());
@@ -87,7 +89,8 @@ class PowerLossTest : public CacheFixture {
                                                  : Phase::kSave);
     }
     cache_.reset();
-    files_->DropUnsyncedWrites();
+    const auto& tears = test::FaultyFileSystem::kTears;
+    files_->DropUnsyncedWrites(tears[random_() % tears.size()]);
     files_->Heal();
     clock_.Reboot();
     return phase;
@@ -99,8 +102,10 @@ class PowerLossTest : public CacheFixture {
     ASSERT_THAT(opened, IsOk());
     cache_ = *std::move(opened);
     if (!acknowledged_.empty()) {
-      EXPECT_EQ(ShownVersions(), acknowledged_);
+      EXPECT_THAT(ShownVersions(),
+                  ::testing::AnyOf(acknowledged_, interrupted_));
     }
+    interrupted_.clear();
     std::map<std::string, Version> found;
     for (int group = 0; group < kGroups; ++group) {
       for (const std::string& key : {Input(group), Output(group)}) {
@@ -126,6 +131,8 @@ class PowerLossTest : public CacheFixture {
   std::mt19937 random_{1};
   std::map<std::string, Version> live_;
   std::vector<Version> acknowledged_;
+  // With the call that the power loss failed, which may be in the log.
+  std::vector<Version> interrupted_;
   Version last_item_version_ = 0;
   Version last_name_version_ = 0;
   std::map<Phase, int> losses_;

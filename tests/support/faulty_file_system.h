@@ -4,9 +4,11 @@
 #include <pthread.h>
 
 #include <array>
+#include <atomic>
 #include <condition_variable>
 #include <cstdint>
 #include <filesystem>
+#include <fstream>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -43,7 +45,41 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
     // The log has room, and what RocksDB writes in the background has none.
     kNoSpaceToFlush,
     kNoSpaceToCompact,
+    // As kIoError, but only the steps of a flush count toward `after`.
+    kIoErrorToFlush,
   };
+
+  // What a power loss makes of the bytes that were not synced. All but kCut
+  // keep the length of the file.
+  enum class Tear { kCut, kZeros, kZeroEnd, kZeroStart, kGarbageInside };
+  static constexpr std::array kTears = {Tear::kCut, Tear::kZeros,
+                                        Tear::kZeroEnd, Tear::kZeroStart,
+                                        Tear::kGarbageInside};
+
+  // Tears `path` from byte `synced` on, if it exists and is that long.
+  static void TearFile(const std::string& path, uint64_t synced, Tear tear) {
+    std::error_code deleted_since;
+    const uint64_t size = std::filesystem::file_size(path, deleted_since);
+    if (deleted_since || size <= synced) return;
+    const uint64_t third = (size - synced + 2) / 3;
+    const auto fill = [&](uint64_t offset, uint64_t bytes, char with) {
+      std::fstream file(path, std::ios::in | std::ios::out | std::ios::binary);
+      file.seekp(static_cast<std::streamoff>(offset))
+          << std::string(bytes, with);
+    };
+    switch (tear) {
+      case Tear::kCut:
+        return std::filesystem::resize_file(path, synced);
+      case Tear::kZeros:
+        return fill(synced, size - synced, 0);
+      case Tear::kZeroEnd:
+        return fill(size - third, third, 0);
+      case Tear::kZeroStart:
+        return fill(synced, third, 0);
+      case Tear::kGarbageInside:
+        return fill(synced + third - 1, third, '?');
+    }
+  }
 
   FaultyFileSystem() : FileSystemWrapper(rocksdb::FileSystem::Default()) {}
 
@@ -56,6 +92,7 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
   void Heal() { Fail(Fault::kNone); }
   // How many operations have been failed.
   int failures() const { return Locked(failures_); }
+  uint64_t table_bytes_read() const { return table_bytes_read_; }
 
   // While held, each sync of a file, or each read of a table file, waits.
   void HoldSyncs(bool hold) { SetGate(sync_gate_, hold); }
@@ -63,15 +100,13 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
   int held_syncs() const { return Locked(sync_gate_.waiting); }
   int held_reads() const { return Locked(read_gate_.waiting); }
 
-  // Cuts each appended file back to its last sync. For a power loss, call
+  // Tears what each file was given after its last sync. For a power loss, call
   // Fail(kIoError), destroy the store, then call this and Heal. Changes to
-  // directories and writes in place are kept, which a power loss may do too.
-  void DropUnsyncedWrites() {
+  // directories are kept, which a power loss may do too.
+  void DropUnsyncedWrites(Tear tear = Tear::kCut) {
     const std::lock_guard lock(mutex_);
-    for (const auto& [path, sizes] : files_) {
-      std::error_code deleted_since;
-      std::filesystem::resize_file(path, sizes->synced, deleted_since);
-    }
+    for (const auto& [path, sizes] : files_)
+      TearFile(path, sizes->synced, tear);
     files_.clear();
   }
 
@@ -85,6 +120,18 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
                              const rocksdb::FileOptions& options,
                              std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
                              Debug* debug) override;
+  Result NewRandomRWFile(const std::string& path,
+                         const rocksdb::FileOptions& options,
+                         std::unique_ptr<rocksdb::FSRandomRWFile>* file,
+                         Debug* debug) override;
+
+  Result NewDirectory(const std::string& path, const Io& io,
+                      std::unique_ptr<rocksdb::FSDirectory>* folder,
+                      Debug* debug) override {
+    Result result = target()->NewDirectory(path, io, folder, debug);
+    if (result.ok()) *folder = std::make_unique<Folder>();
+    return result;
+  }
 
   Result RenameFile(const std::string& from, const std::string& to,
                     const Io& io, Debug* debug) override {
@@ -107,7 +154,14 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
 
  private:
   class AppendedFile;
+  class OverwrittenFile;
   class TableFile;
+
+  struct Folder final : rocksdb::FSDirectory {
+    Result Fsync(const Io& /*io*/, Debug* /*debug*/) override {
+      return Result::OK();
+    }
+  };
 
   enum class Step { kName, kManifest, kAppend, kSync };
   struct Gate {
@@ -128,6 +182,10 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
 
   Result Admit(Step step) {
     const std::lock_guard lock(mutex_);
+    if (fault_ == Fault::kIoErrorToFlush) {
+      if (!OnThread("rocksdb:high") || grace_-- > 0) return Result::OK();
+      fault_ = Fault::kIoError;
+    }
     if (fault_ == Fault::kNone || grace_-- > 0) return Result::OK();
     const bool no_space =
         step >= Step::kAppend &&
@@ -169,6 +227,7 @@ class FaultyFileSystem final : public rocksdb::FileSystemWrapper {
   int failures_ = 0;
   Gate sync_gate_;
   Gate read_gate_;
+  std::atomic<uint64_t> table_bytes_read_ = 0;
   std::map<std::string, std::shared_ptr<Sizes>> files_;
 };
 
@@ -209,6 +268,34 @@ class FaultyFileSystem::AppendedFile final
   const std::shared_ptr<Sizes> sizes_;
 };
 
+class FaultyFileSystem::OverwrittenFile final
+    : public rocksdb::FSRandomRWFileOwnerWrapper {
+ public:
+  OverwrittenFile(std::unique_ptr<rocksdb::FSRandomRWFile> file,
+                  FaultyFileSystem& owner, std::string path)
+      : FSRandomRWFileOwnerWrapper(std::move(file)),
+        owner_(owner),
+        path_(std::move(path)) {}
+
+  Result Write(uint64_t offset, const rocksdb::Slice& data, const Io& io,
+               Debug* debug) override {
+    if (Result fault = owner_.Admit(Step::kName); !fault.ok()) return fault;
+    const std::lock_guard lock(owner_.mutex_);
+    owner_.files_[path_] = std::make_shared<Sizes>(Sizes{.synced = offset});
+    return FSRandomRWFileOwnerWrapper::Write(offset, data, io, debug);
+  }
+  Result Sync(const Io& /*io*/, Debug* /*debug*/) override {
+    if (Result fault = owner_.Admit(Step::kSync); !fault.ok()) return fault;
+    const std::lock_guard lock(owner_.mutex_);
+    owner_.files_.erase(path_);
+    return Result::OK();
+  }
+
+ private:
+  FaultyFileSystem& owner_;
+  const std::string path_;
+};
+
 class FaultyFileSystem::TableFile final
     : public rocksdb::FSRandomAccessFileOwnerWrapper {
  public:
@@ -219,6 +306,7 @@ class FaultyFileSystem::TableFile final
   Result Read(uint64_t offset, size_t size, const Io& io, rocksdb::Slice* bytes,
               char* scratch, Debug* debug) const override {
     owner_.Pass(owner_.read_gate_);
+    owner_.table_bytes_read_ += size;
     return target()->Read(offset, size, io, bytes, scratch, debug);
   }
 
@@ -245,6 +333,15 @@ inline rocksdb::IOStatus FaultyFileSystem::NewRandomAccessFile(
     std::unique_ptr<rocksdb::FSRandomAccessFile>* file, Debug* debug) {
   Result result = target()->NewRandomAccessFile(path, options, file, debug);
   if (result.ok()) *file = std::make_unique<TableFile>(std::move(*file), *this);
+  return result;
+}
+
+inline rocksdb::IOStatus FaultyFileSystem::NewRandomRWFile(
+    const std::string& path, const rocksdb::FileOptions& options,
+    std::unique_ptr<rocksdb::FSRandomRWFile>* file, Debug* debug) {
+  Result result = target()->NewRandomRWFile(path, options, file, debug);
+  if (!result.ok()) return result;
+  *file = std::make_unique<OverwrittenFile>(std::move(*file), *this, path);
   return result;
 }
 

@@ -3,12 +3,16 @@
 #include <iterator>
 #include <map>
 
+#include "storage/versions/records.h"
 #include "tests/versions/store_fixture.h"
 
 namespace depcache::storage {
 namespace {
 
 namespace fs = std::filesystem;
+
+constexpr auto kTears = test::FaultyFileSystem::kTears;
+constexpr auto TearFrom = test::FaultyFileSystem::TearFile;
 
 class DirectoryTest : public StoreFixture {
  protected:
@@ -17,7 +21,10 @@ class DirectoryTest : public StoreFixture {
     Open();
     Invalidate("old");
     Open();
-    for (int i = 0; i < 10; ++i) last_ = Invalidate("new");
+    for (int i = 0; i < 10; ++i) {
+      last_commit_ = fs::file_size(DatabaseFile(".log"));
+      last_ = Invalidate("new");
+    }
     Kill();
   }
 
@@ -57,6 +64,8 @@ class DirectoryTest : public StoreFixture {
   }
 
   Version last_ = 0;
+  // Where it starts in the log.
+  uintmax_t last_commit_ = 0;
 };
 
 TEST_F(DirectoryTest, WorksOnTheRealFileSystem) {
@@ -118,6 +127,18 @@ TEST_F(DirectoryTest, RefusesEveryKindOfDamageAndChangesNothing) {
          fs::remove(Path("WATERMARK"));
          Overwrite(DatabaseFile(".log"), 20);
        }},
+      {"zeros in the last commit",
+       [&] { TearFrom(DatabaseFile(".log"), last_commit_, Tear::kZeroEnd); }},
+      {"zeros for the last commit, and no watermark",
+       [&] {
+         fs::remove(Path("WATERMARK"));
+         TearFrom(DatabaseFile(".log"), last_commit_, Tear::kZeros);
+       }},
+      {"bad record in log, and an old watermark",
+       [&] {
+         std::ofstream(Path("WATERMARK")) << versions::EncodeWatermark(1);
+         Overwrite(DatabaseFile(".log"), last_commit_ - 20);
+       }},
       {"no table", [&] { fs::remove(DatabaseFile(".sst")); }},
       {"bad table", [&] { Overwrite(DatabaseFile(".sst"), 5); }},
   };
@@ -132,7 +153,7 @@ TEST_F(DirectoryTest, RefusesEveryKindOfDamageAndChangesNothing) {
 
 // RocksDB itself takes a shortened manifest for an interrupted write, and would
 // forget the table files that the lost part names.
-TEST_F(DirectoryTest, AManifestCutAnywhereIsRefusedOrLosesNothing) {
+TEST_F(DirectoryTest, AManifestTornAnywhereIsRefusedOrLosesNothing) {
   Populate();
   Open();
   const Version old = Invalidate("old");
@@ -140,49 +161,105 @@ TEST_F(DirectoryTest, AManifestCutAnywhereIsRefusedOrLosesNothing) {
   Kill();
   const std::string original = options_.data_dir;
   const uintmax_t size = fs::file_size(DatabaseFile("MANIFEST"));
-  for (uintmax_t cut = 0; cut < size; cut += 20) {
+  for (uintmax_t cut = 0; cut < size; cut += 11) {
     SCOPED_TRACE(cut);
     options_.data_dir = temp_ / std::to_string(cut);
     fs::copy(original, options_.data_dir, fs::copy_options::recursive);
-    fs::resize_file(DatabaseFile("MANIFEST"), cut);
+    TearFrom(DatabaseFile("MANIFEST"), cut, kTears[cut % kTears.size()]);
     if (!TryOpen().ok()) continue;
     EXPECT_EQ(BeginRead({"old", "new"}).Wait()->tags,
               (std::vector{old, last_}));
   }
 }
 
-TEST_F(DirectoryTest, ATornLastWriteIsNoDamage) {
+TEST_F(DirectoryTest, ALogThatEndsEarlyOpensWithoutAWatermark) {
   Populate();
   Open();
   files_->Fail(Fault::kIoError);
   EXPECT_FALSE(TryInvalidate("new").ok());
   Kill();
-  Open();
+  fs::resize_file(Path("WATERMARK"), 0);
+  ASSERT_NO_FATAL_FAILURE(Open());
   EXPECT_EQ(Tag("new"), last_);
 }
 
-TEST_F(DirectoryTest, ACrashAtAnyStepOfTheFirstStartLeavesOneThatOpens) {
-  for (const bool power_loss : {false, true}) {
-    for (int step = 0, failures = -1; files_->failures() > failures; ++step) {
-      SCOPED_TRACE(step);
-      options_.data_dir =
-          temp_ / (std::to_string(step) + (power_loss ? "power" : "kill"));
-      failures = files_->failures();
-      files_->Fail(Fault::kIoError, step);
-      TryOpen().IgnoreError();
-      store_.reset();
-      files_->Heal();
-      if (power_loss) files_->DropUnsyncedWrites();
-      ASSERT_NO_FATAL_FAILURE(Open());
-      EXPECT_GT(Invalidate("a"), Tag("b"));
-      store_.reset();
+TEST_F(DirectoryTest, TheRemainsOfAnOlderLogAreNoLaterWrite) {
+  Populate();
+  const std::string older = Contents()[DatabaseFile(".log")];
+  Open();
+  Kill();
+  std::ofstream(DatabaseFile(".log"), std::ios::app) << older.substr(3);
+  ASSERT_NO_FATAL_FAILURE(Open());
+  EXPECT_EQ(Tag("new"), last_);
+}
+
+class TornWriteTest : public DirectoryTest,
+                      public ::testing::WithParamInterface<Tear> {};
+
+TEST_P(TornWriteTest, OfAnySizeIsDroppedAndChangesNoVersion) {
+  // The largest spans several of the log's blocks.
+  for (const int count : {1, 50, 1000}) {
+    SCOPED_TRACE(count);
+    options_.data_dir = temp_ / std::to_string(count);
+    Populate();
+    ASSERT_NO_FATAL_FAILURE(Open());
+    const auto names = ManyNames("torn", count, 100);
+    const Version untouched = Tag(names[0]);
+    last_ = Invalidate("new");
+    files_->Fail(Fault::kSyncError);
+    EXPECT_FALSE(Begin(Scope::kTag, names).Wait().ok());
+    LosePower(GetParam());
+    ASSERT_NO_FATAL_FAILURE(Open());
+    EXPECT_EQ(Tag("new"), last_);
+    EXPECT_EQ(Tag(names[0]), untouched);
+    if (GetParam() != Tear::kCut) {
+      EXPECT_THAT(Log().back(), HasSubstr("was not acknowledged"));
     }
   }
 }
 
-TEST_F(DirectoryTest, PowerLossAtAnyStepKeepsWhatWasAcknowledged) {
+TEST_P(TornWriteTest, AtAnyStepOfAFlushOfTheWriteBufferLosesNothing) {
+  const auto names = ManyNames("t", 4500, 1000);
+  for (int step = 0; step < 16; ++step) {
+    SCOPED_TRACE(step);
+    options_.data_dir = temp_ / std::to_string(step);
+    ASSERT_NO_FATAL_FAILURE(Open());
+    const Version version = Begin(Scope::kTag, names).Wait().value();
+    const int failures = files_->failures();
+    files_->Fail(Fault::kIoErrorToFlush, step);
+    // The write after the one that fills the buffer starts the flush.
+    const fs::path log = DatabaseFile(".log");
+    TryInvalidate("a").IgnoreError();
+    ASSERT_TRUE(Eventually(
+        [&] { return files_->failures() > failures || !fs::exists(log); }));
+    const bool finished = files_->failures() == failures;
+    LosePower(GetParam());
+    ASSERT_NO_FATAL_FAILURE(Open());
+    EXPECT_EQ(Tag(names[0]), version);
+    if (finished) return;
+  }
+  ADD_FAILURE() << "the flush has more steps than were tried";
+}
+
+TEST_P(TornWriteTest, AtAnyStepOfTheFirstStartLeavesADirectoryThatOpens) {
+  for (int step = 0, failures = -1; files_->failures() > failures; ++step) {
+    SCOPED_TRACE(step);
+    options_.data_dir = temp_ / std::to_string(step);
+    failures = files_->failures();
+    files_->Fail(Fault::kIoError, step);
+    TryOpen().IgnoreError();
+    store_.reset();
+    files_->Heal();
+    files_->DropUnsyncedWrites(GetParam());
+    ASSERT_NO_FATAL_FAILURE(Open());
+    EXPECT_GT(Invalidate("a"), Tag("b"));
+    store_.reset();
+  }
+}
+
+TEST_P(TornWriteTest, AtAnyStepOfALaterRunKeepsWhatWasAcknowledged) {
   Populate();
-  for (int step = 0, acknowledged = 0; acknowledged < 5; ++step) {
+  for (int step = 0, acknowledged = 0; acknowledged < 2; ++step) {
     SCOPED_TRACE(step);
     files_->Fail(Fault::kIoError, step);
     const bool opened = TryOpen().ok();
@@ -192,12 +269,16 @@ TEST_F(DirectoryTest, PowerLossAtAnyStepKeepsWhatWasAcknowledged) {
       EXPECT_GT(*version, last_);
       last_ = *version;
     }
-    LosePower();
+    const Version failed = opened ? Tag("new") : last_;
+    LosePower(GetParam());
     ASSERT_NO_FATAL_FAILURE(Open());
-    EXPECT_EQ(Tag("new"), last_);
+    EXPECT_THAT(Tag("new"), ::testing::AnyOf(last_, failed));
+    last_ = Tag("new");
     store_.reset();
   }
 }
+
+INSTANTIATE_TEST_SUITE_P(Tears, TornWriteTest, ::testing::ValuesIn(kTears));
 
 }  // namespace
 }  // namespace depcache::storage

@@ -23,6 +23,7 @@ namespace depcache::storage {
 using namespace std::chrono_literals;
 using ::testing::HasSubstr;
 using Fault = test::FaultyFileSystem::Fault;
+using Tear = test::FaultyFileSystem::Tear;
 
 // The result of a callback.
 template <typename T>
@@ -94,9 +95,9 @@ class StoreFixture : public ::testing::Test {
     store_.reset();
     files_->Heal();
   }
-  void LosePower() {
+  void LosePower(Tear tear = Tear::kCut) {
     Kill();
-    files_->DropUnsyncedWrites();
+    files_->DropUnsyncedWrites(tear);
   }
 
   Pending<Version> Begin(Scope scope, std::vector<std::string> names,
