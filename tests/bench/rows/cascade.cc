@@ -1,12 +1,11 @@
 // Deletes the root of a deep and of a wide graph, at several sizes.
 
-#include <chrono>
 #include <optional>
-#include <thread>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "common/status_macros.h"
+#include "tests/bench/support/cascades.h"
 #include "tests/bench/support/operations.h"
 #include "tests/bench/support/row.h"
 #include "tests/bench/support/server.h"
@@ -25,17 +24,6 @@ constexpr Shape kShapes[] = {
     {"chain", [](int64_t i) { return i - 1; }},
     {"fan-out", [](int64_t) { return int64_t{0}; }},
 };
-
-// The first stats that show no cascade.
-absl::StatusOr<v1::GetStatsResponse> AwaitCascade(Connection& connection) {
-  constexpr double kPatienceSeconds = 600;
-  for (const Stopwatch waited; waited.Seconds() < kPatienceSeconds;) {
-    auto stats = connection.Stats();
-    if (!stats.ok() || !stats->cascading()) return stats;
-    std::this_thread::sleep_for(std::chrono::milliseconds(1));
-  }
-  return absl::DeadlineExceededError("the cascade did not end in ten minutes");
-}
 
 // In seconds.
 struct Times {
