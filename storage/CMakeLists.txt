@@ -30,6 +30,7 @@ add_library(depcache_storage STATIC
   memory/graph/graph.cc
   memory/graph/graph_search.cc
   memory/graph/node.cc
+  memory/graph/watches.cc
   memory/index/hash.cc
   memory/index/cell_array.cc
   memory/items/checkpoints.cc
@@ -53,9 +54,11 @@ add_library(depcache_storage STATIC
   memory/ops/writes.cc
   memory/reclaim/compactor.cc
   memory/reclaim/eviction.cc
+  memory/reclaim/ghosts.cc
   memory/reclaim/reclaimer.cc
   memory/reclaim/sweeper.cc
   snapshot/block_file.cc
+  snapshot/hottest_first.cc
   snapshot/loader.cc
   snapshot/records.cc
   snapshot/saver.cc

@@ -1,8 +1,11 @@
 #include "storage/memory/entry.h"
 
+#include <algorithm>
 #include <cstdlib>
 #include <utility>
 #include <vector>
+
+#include "storage/limits.h"
 
 namespace depcache::storage {
 
@@ -12,7 +15,7 @@ Entry::Entry(Store& store, const Hashed& key)
   item_ = shard_.items.Find(key_);
   if (item_ != nullptr && item_->node() != nullptr) {
     shard_.mutex.unlock();
-    own_graph_lock_.emplace(store_).Resolve(key_);
+    own_graph_lock_.emplace(store_).CatchUpAndResolve(key_);
     shard_.mutex.lock();
     item_ = shard_.items.Find(key_);
   }
@@ -70,14 +73,27 @@ void Entry::Amend(Ref<Item> item) {
 }
 
 void Entry::Restore(Ref<Item> item, absl::Span<Node* const> dependencies) {
+  Graph& graph = LockedGraph();
   Node& node = *item_->node();
+  TagRefs old_tags;
+  for (Tag* tag : item_->tags()) {
+    if (!item->HasTag(*tag)) old_tags.emplace_back(*tag);
+  }
+  std::vector<Node*> added(dependencies.begin(), dependencies.end());
+  if (!added.empty()) graph.DropKnown(&node, added);
+  if (item->tags().size() + old_tags.size() > kMaxTagsPerItem ||
+      node.dependencies.size() + added.size() > kMaxDependenciesPerItem) {
+    return Put(std::move(item), dependencies);
+  }
+  if (!old_tags.empty()) {
+    item = item->CopyWith(store_.heap, item->value(), std::move(old_tags));
+  }
+  item->set_expires(std::min(item->expires(), item_->expires()));
   MarkFresh(*item);
   leases_->End(key_);
   items_->NoteChange(key_, item->version());
   item->set_version(item_->version());
-  Graph& graph = LockedGraph();
-  graph.Disconnect(node);
-  graph.Connect(node, dependencies);
+  graph.Connect(node, added);
   Amend(std::move(item));
 }
 

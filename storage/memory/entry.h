@@ -44,7 +44,10 @@ class Entry {
   void Update(Ref<Item> item);
   // Stores another form of the same item, which keeps its dependents.
   void Amend(Ref<Item> item);
-  // Brings a ghost's item back, with new dependencies and the old dependents.
+  // Brings a ghost's item back, with its version and its dependents. All that
+  // could kill those must still do so, so it keeps the ghost's tags and
+  // dependencies beside the new ones, and the earlier expiry. If that would
+  // pass a limit, this is a Put.
   void Restore(Ref<Item> item, absl::Span<Node* const> dependencies);
   void SetExpiry(Instant expires);
   // Counts as a change of the key even if nothing is stored.

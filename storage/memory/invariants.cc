@@ -19,7 +19,7 @@ class Audit {
   void AddShard(size_t index, const ShardItems& items) DEPCACHE_REQUIRES_GRAPH {
     items.AddTo(counted_);
     std::vector<const Item*> all;
-    items.index().ForEach([&](const Item* item) { all.push_back(item); });
+    items.ForEach([&](const Item* item) { all.push_back(item); });
     for (const Item* item : all) {
       const Hashed key(item->key());
       Expect(key.shard() == index && items.Find(key) == item,
@@ -41,6 +41,8 @@ class Audit {
 
     // Killed nodes hold edges and tags until the graph settles.
     Expect(store_.graph.edge_count() == edges_, "the count of edges is wrong");
+    Expect((store_.graph.ghost_bytes() > 0) == (ghosts_ > 0),
+           "the bytes of ghosts are out of step");
     Expect(store_.graph.root_count() == roots_,
            "the cascade roots are out of step");
     Expect(std::cmp_equal(store_.tags.size(), tags_.size()),

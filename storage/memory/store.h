@@ -62,9 +62,10 @@ struct Store {
   Mutex graph_mutex_;
 };
 
-// Holds the graph's lock. Before letting go it runs some steps of any cascade,
-// which for a small one is all of it. Requires: no shard's lock is held, on
-// construction or on destruction.
+// Holds the graph's lock. It begins by passing on the expiries that are due.
+// Before letting go it runs some steps of any cascade, which for a small one is
+// all of it. With no `steps` it does neither. Requires: no shard's lock is
+// held, on construction or on destruction.
 class ABSL_SCOPED_LOCKABLE GraphLock {
  public:
   explicit GraphLock(Store& store) ABSL_EXCLUSIVE_LOCK_FUNCTION(kGraphLock)
@@ -74,7 +75,9 @@ class ABSL_SCOPED_LOCKABLE GraphLock {
         lock_(store.graph_mutex_),
         steps_(steps),
         was_busy_(store.graph.busy()),
-        now_(store.clock.Now()) {}
+        now_(store.clock.Now()) {
+    if (steps > 0) store.graph.PassOnExpiries(now_);
+  }
   ~GraphLock() ABSL_UNLOCK_FUNCTION() {
     store_.graph.Advance(steps_, now_);
     if (!was_busy_ && store_.graph.busy()) store_.on_cascade();
@@ -89,6 +92,11 @@ class ABSL_SCOPED_LOCKABLE GraphLock {
   // Makes the stored state of `key` exact, if it is in the graph.
   void Resolve(const Hashed& key) const DEPCACHE_REQUIRES_GRAPH {
     if (Node* node = store_.graph.Find(key)) store_.graph.Resolve(*node, now_);
+  }
+  // The same, and often cheaper, for a caller that holds no Node yet.
+  void CatchUpAndResolve(const Hashed& key) const DEPCACHE_REQUIRES_GRAPH {
+    store_.graph.CatchUpFor(key, now_);
+    Resolve(key);
   }
 
  private:

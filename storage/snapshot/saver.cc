@@ -1,16 +1,17 @@
 #include "storage/snapshot/saver.h"
 
 #include <algorithm>
+#include <deque>
 #include <string>
-#include <vector>
 
 #include "common/status_macros.h"
+#include "storage/snapshot/hottest_first.h"
 #include "storage/snapshot/records.h"
 
 namespace depcache::storage::snapshot {
 namespace {
 
-constexpr size_t kBlockBytes = size_t{1} << 20;
+constexpr size_t kBlockBytes = size_t{256} << 10;
 
 class Saver {
  public:
@@ -21,12 +22,16 @@ class Saver {
                                                   graph_(graph) {
     graph_->Settle(graph_.now());
     graph_->search().Begin();
+    // Room for any record, as growing would hold two copies of a large one.
+    // Only what is written takes memory.
+    block_.reserve(2 * kBlockBytes + std::min(store.options.max_value_bytes,
+                                              store.budget.limit()));
   }
 
   absl::StatusOr<int64_t> Run(int64_t run,
                               ProgressLog& progress) DEPCACHE_REQUIRES_GRAPH {
-    const std::vector<Ranked> items = LiveItems();
-    const int64_t total = std::ssize(items);
+    HottestFirst items(store_, graph_.now());
+    const int64_t total = items.size();
     DEPCACHE_RETURN_IF_ERROR(
         sink_(EncodeHeader({.run = run,
                             .counter = store_.counter.last(),
@@ -37,8 +42,7 @@ class Saver {
                             .items = total})));
     for (int64_t i = 0; i < total; ++i) {
       if (i % 65536 == 0) progress.Report(i, total);
-      if (i + 8 < total) __builtin_prefetch(items[i + 8].item);
-      const Item& item = *items[i].item;
+      const Item& item = *items.Next();
       if (item.node() != nullptr) {
         DEPCACHE_RETURN_IF_ERROR(AddAncestry(*item.node()));
       }
@@ -49,35 +53,13 @@ class Saver {
   }
 
  private:
-  struct Ranked {
-    Recency::Rank rank;
-    const Item* item;
-  };
-
-  // Hottest first.
-  std::vector<Ranked> LiveItems() const {
-    std::vector<Ranked> items;
-    for (size_t i = 0; i < kShardCount; ++i) {
-      Shard& shard = store_.shards[i];
-      const SharedLock lock(shard.mutex);
-      shard.items.index().ForEach([&](const Item* item) {
-        if (!item->is_ghost() &&
-            store_.stamps.FateOf(*item).IsLive(graph_.now())) {
-          items.push_back({store_.recency.RankOf(*item), item});
-        }
-      });
-    }
-    std::sort(items.begin(), items.end(),
-              [](const Ranked& a, const Ranked& b) { return a.rank > b.rank; });
-    return items;
-  }
-
   // Adds the ghosts of `node` and its ancestors, then their edges, leaving out
   // those added before. In a settled graph a live node's ancestors are all
   // live.
   absl::Status AddAncestry(Node& node) DEPCACHE_REQUIRES_GRAPH {
     if (!graph_->search().Visit(node)) return absl::OkStatus();
-    std::vector<const Node*> nodes = {&node};
+    std::deque<const Node*>& nodes = ancestry_;
+    nodes.assign(1, &node);
     for (size_t i = 0; i < nodes.size(); ++i) {
       const Item& item = *nodes[i]->item;
       DEPCACHE_RETURN_IF_ERROR(item.is_ghost()
@@ -128,6 +110,8 @@ class Saver {
   const GraphLock& graph_;
   std::string block_;
   ItemRecord record_;
+  // A vector would take twice the memory while it grows.
+  std::deque<const Node*> ancestry_;
 };
 
 }  // namespace

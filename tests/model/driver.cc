@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/status_macros.h"
 #include "storage/base/text.h"
+#include "storage/limits.h"
 #include "tests/model/agreement.h"
 #include "tests/model/inspection_check.h"
 
@@ -20,6 +21,9 @@ constexpr storage::Duration kAnyStaleness = storage::Duration::max();
 std::vector<std::string_view> Views(const std::vector<std::string>& names) {
   return {names.begin(), names.end()};
 }
+
+// In no namespace or dimension that the generator uses.
+std::string TotalKey(int total) { return absl::StrCat("total", total); }
 
 template <typename T, typename Call>
 absl::StatusOr<T> Await(Call call) {
@@ -43,6 +47,7 @@ absl::Status Driver::Run(const Setup& setup,
                          Coverage& coverage) {
   Driver driver(setup, coverage);
   DEPCACHE_RETURN_IF_ERROR(driver.Open());
+  DEPCACHE_RETURN_IF_ERROR(driver.StoreTotals());
   for (size_t i = 0; i < operations.size(); ++i) {
     if (absl::Status status = driver.Step(operations[i]); !status.ok()) {
       return Within(absl::StrCat("step ", i), status);
@@ -87,19 +92,55 @@ absl::Status Driver::Restart(const Operation& op) {
 
 absl::Status Driver::Step(const Operation& op) {
   DEPCACHE_RETURN_IF_ERROR(Apply(op));
-  if (setup_.memory_pressure) NoteEvictions();
+  if (setup_.memory_pressure) DEPCACHE_RETURN_IF_ERROR(NoteEvictions());
+  // With the totals' inputs, the invariants are too slow to check each time.
+  if (setup_.totals > 0) return ReadTotals();
   return Within("an invariant is broken", cache_->CheckInvariants());
 }
 
 // Excuses a miss, and nothing else: the model goes on as after Cache::Evict.
-void Driver::NoteEvictions() {
+absl::Status Driver::NoteEvictions() {
   for (const auto& [key, item] : model_.items()) {
     if (item.evicted ||
         cache_->ValueBytes({std::string_view(key)}, kAnyStaleness) > 0)
       continue;
+    const auto inspection = cache_->Inspect({.key = key});
+    DEPCACHE_RETURN_IF_ERROR(inspection.status());
+    if (inspection->reason &&
+        inspection->reason->cause != storage::Cause::kEvicted) {
+      return absl::InternalError(
+          absl::StrCat(storage::Quote(key), " was killed, not evicted"));
+    }
     model_.Evict(key);
     ++coverage_.evictions;
   }
+  return absl::OkStatus();
+}
+
+absl::Status Driver::StoreTotals() {
+  for (int total = 0; total < setup_.totals; ++total) {
+    std::vector<std::string> keys(storage::kMaxDependenciesPerItem);
+    std::vector<storage::Dependency> inputs;
+    for (std::string& key : keys) {
+      key = absl::StrCat(TotalKey(total), ":", inputs.size());
+      DEPCACHE_RETURN_IF_ERROR(cache_->Set({.key = key}).status());
+      inputs.push_back({key});
+    }
+    DEPCACHE_RETURN_IF_ERROR(
+        cache_->Set({.key = TotalKey(total), .depends_on = inputs}).status());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Driver::ReadTotals() {
+  for (int total = 0; total < setup_.totals; ++total) {
+    bool found = false;
+    DEPCACHE_RETURN_IF_ERROR(cache_->Get(
+        TotalKey(total), {},
+        [&](const storage::Lookup& lookup) { found = lookup.found; }));
+    DEPCACHE_RETURN_IF_ERROR(Within(TotalKey(total), Agree(found, true)));
+  }
+  return absl::OkStatus();
 }
 
 absl::Status Driver::CheckEnd(absl::Span<const Operation> operations) {
@@ -253,18 +294,19 @@ absl::Status Driver::Set(const Operation& op) {
                    .if_version = model_.Resolve(op.key, op.if_version),
                    .fill_token = token,
                    .flags = op.flags});
-  const bool stale_fill =
-      result.ok() && result->outcome == storage::SetOutcome::kStaleFill;
-  const auto expected = model_.Set(op, stale_fill);
+  const auto expected = model_.Set(op, result.value_or(storage::SetResult{}));
   if (!result.ok()) return Agree(result.status(), expected);
   DEPCACHE_RETURN_IF_ERROR(Agree(result->outcome, expected));
-  if (stale_fill) ++coverage_.refused_fills;
+  if (result->outcome == storage::SetOutcome::kStaleFill) {
+    ++coverage_.refused_fills;
+  }
   if (result->outcome != storage::SetOutcome::kStored) {
     return Agree(absl::StrCat("version ", result->version),
                  std::string("version 0"));
   }
   if (!op.inputs.empty()) ++coverage_.stored_with_inputs;
   if (!token.empty()) ++coverage_.accepted_fills;
+  if (model_.items().at(op.key).version != 0) ++coverage_.refills;
   return CheckVersion(op.key, result->version);
 }
 

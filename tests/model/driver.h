@@ -21,6 +21,9 @@ struct Setup {
   storage::Options options;
   // Whether the cache may evict by itself. Requires: no value is empty.
   bool memory_pressure = false;
+  // Items beside the model's, each with 10,000 inputs that nobody reads. They
+  // are read after every step, and must hit. Requires: no Flush and no crash.
+  int totals = 0;
 };
 
 // What the runs came across, to show that they were not idle.
@@ -31,6 +34,8 @@ struct Coverage {
   int64_t stored_with_inputs = 0;
   int64_t accepted_fills = 0;
   int64_t refused_fills = 0;
+  // Sets that gave an evicted item its version back.
+  int64_t refills = 0;
   int64_t leases_granted = 0;
   int64_t leases_denied = 0;
   int64_t reasons = 0;
@@ -67,7 +72,9 @@ class Driver {
   absl::Status GetVersions(const Operation& op);
   absl::Status QueryDimension(const Operation& op);
   absl::Status CheckEnd(absl::Span<const Operation> operations);
-  void NoteEvictions();
+  absl::Status NoteEvictions();
+  absl::Status StoreTotals();
+  absl::Status ReadTotals();
   std::vector<storage::Dependency> Dependencies(const Operation& op) const;
 
   const Setup& setup_;

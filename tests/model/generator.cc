@@ -49,6 +49,7 @@ constexpr std::pair<Kind, size_t> kWeights[] = {
 constexpr Kind kRestarts[] = {Kind::kRestart, Kind::kRestart, Kind::kReboot,
                               Kind::kCrash};
 constexpr size_t kRestartOdds = 256;
+constexpr size_t kRefillOdds = 40;
 
 constexpr TokenChoice kTokenChoices[] = {
     TokenChoice::kNewest, TokenChoice::kNewest, TokenChoice::kPrevious,
@@ -74,7 +75,14 @@ Generator::Generator(Choices& choices, size_t padding)
 }
 
 Operation Generator::Next() {
+  if (planned_.empty() && choices_.OneIn(kRefillOdds)) PlanRefill();
   Operation op;
+  // Now and then, something else comes in between.
+  if (!planned_.empty() && !choices_.OneIn(6)) {
+    op = std::move(planned_.front());
+    planned_.pop_front();
+    return op;
+  }
   op.kind = choices_.OneIn(kRestartOdds) ? choices_.Among(kRestarts)
                                          : choices_.Among(kinds_);
   switch (op.kind) {
@@ -167,9 +175,7 @@ void Generator::FillSet(Operation& op) {
   op.key = op.token == TokenChoice::kNone ? Key() : FollowedKey();
   op.mode = choices_.Among(kModes);
   op.if_version = SomeGuess(10);
-  if (choices_.OneIn(3)) op.duration = Ticks(6);
-  if (choices_.OneIn(3)) op.tags = Some(kTags);
-  if (choices_.OneIn(2)) op.inputs = Inputs(op.key);
+  DrawFates(op);
 
   const auto last = last_set_.find(op.key);
   if (last != last_set_.end() && !choices_.OneIn(4)) {
@@ -182,6 +188,40 @@ void Generator::FillSet(Operation& op) {
   }
   if (choices_.OneIn(12)) op.flags = ~op.flags;
   last_set_[op.key] = op;
+}
+
+// What can kill the item: a TTL, tags and dependencies.
+void Generator::DrawFates(Operation& set) {
+  if (choices_.OneIn(3)) set.duration = Ticks(6);
+  if (choices_.OneIn(3)) set.tags = Some(kTags);
+  if (choices_.OneIn(2)) set.inputs = Inputs(set.key);
+}
+
+Operation Generator::PlainSet(const std::string& key) {
+  Operation set;
+  set.kind = Kind::kSet;
+  set.key = key;
+  set.value = "x" + std::string(padding_, '.');
+  return set;
+}
+
+// Chance alone almost never refills an item that has a dependent.
+void Generator::PlanRefill() {
+  const std::string input = Key();
+  DrawFates(planned_.emplace_back(PlainSet(input)));
+  planned_.emplace_back(PlainSet(Key())).inputs = {{input}};
+  for (const Kind kind : {Kind::kEvict, Kind::kGet}) {
+    Operation& op = planned_.emplace_back();
+    op.kind = kind;
+    op.key = input;
+  }
+  Operation& refill = planned_.emplace_back(PlainSet(input));
+  DrawFates(refill);
+  if (choices_.OneIn(2)) {
+    refill.token = TokenChoice::kNewest;
+  } else {
+    refill.mode = storage::SetMode::kAdd;
+  }
 }
 
 std::string Generator::Key() { return choices_.Among(keys_); }

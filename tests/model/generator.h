@@ -2,6 +2,7 @@
 #define DEPCACHE_TESTS_MODEL_GENERATOR_H_
 
 #include <cstddef>
+#include <deque>
 #include <map>
 #include <string>
 #include <vector>
@@ -24,6 +25,9 @@ class Generator {
 
  private:
   void FillSet(Operation& op);
+  void PlanRefill();
+  Operation PlainSet(const std::string& key);
+  void DrawFates(Operation& set);
   std::string Key();
   std::string FollowedKey();
   storage::Duration Tolerance();
@@ -43,6 +47,8 @@ class Generator {
   std::vector<Kind> kinds_;
   // By key. An ADD of the same bytes is what restores an evicted item.
   std::map<std::string, Operation> last_set_;
+  // What comes next, before any more is drawn.
+  std::deque<Operation> planned_;
 };
 
 }  // namespace depcache::model

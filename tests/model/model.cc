@@ -17,11 +17,17 @@ bool NamesItself(const Operation& op) {
   return std::ranges::count(op.inputs, op.key, &Input::key) > 0;
 }
 
+// An absent time is never.
+std::optional<Duration> Earlier(std::optional<Duration> a,
+                                std::optional<Duration> b) {
+  if (a && b) return std::min(a, b);
+  return a ? a : b;
+}
+
 }  // namespace
 
 std::optional<Duration> Model::Item::end() const {
-  if (deadline && grace_end) return std::min(deadline, grace_end);
-  return deadline ? deadline : grace_end;
+  return Earlier(deadline, grace_end);
 }
 
 const Model::Item* Model::Get(const std::string& key,
@@ -58,9 +64,7 @@ Version Model::Resolve(const std::string& key, Guess guess) const {
 bool Model::AcceptVersion(const std::string& key, Version version) {
   Item& item = items_.at(key);
   if (item.version != 0) return version == item.version;
-  const bool is_new = version > item.floor && !versions_seen_.contains(version);
-  const bool is_restored = version != 0 && version == item.alternative;
-  if (!is_new && !is_restored) return false;
+  if (version <= item.floor || versions_seen_.contains(version)) return false;
   item.version = last_seen_[key] = version;
   versions_seen_.insert(version);
   return version <= storage::kMaxVersion;
@@ -197,7 +201,8 @@ SetOutcome Model::Judge(const Operation& op) const {
 }
 
 absl::StatusOr<SetOutcome> Model::Set(const Operation& op,
-                                      bool prefer_stale_fill) {
+                                      const storage::SetResult& answer) {
+  const bool prefer_stale_fill = answer.outcome == SetOutcome::kStaleFill;
   if (NamesItself(op)) return absl::InvalidArgumentError("");
   const Fills::Token* token = fills_.Find(op);
   const SetOutcome outcome =
@@ -209,11 +214,11 @@ absl::StatusOr<SetOutcome> Model::Set(const Operation& op,
     return outcome;
   }
   if (HasDependentAsInput(op)) return absl::FailedPreconditionError("");
-  Store(op, token != nullptr);
+  Store(op, token != nullptr, answer.version);
   return outcome;
 }
 
-void Model::Store(const Operation& op, bool has_token) {
+void Model::Store(const Operation& op, bool has_token, Version given) {
   Item item;
   item.value = op.value;
   item.flags = op.flags;
@@ -225,9 +230,14 @@ void Model::Store(const Operation& op, bool has_token) {
   const auto old = items_.find(op.key);
   if (old != items_.end() && (has_token || op.mode == SetMode::kAdd) &&
       old->second.evicted && !old->second.stale_since &&
-      old->second.value == op.value && old->second.flags == op.flags) {
-    (MustBeKept(op.key) ? item.version : item.alternative) =
-        old->second.version;
+      old->second.value == op.value && old->second.flags == op.flags &&
+      (MustBeKept(op.key) || given == old->second.version)) {
+    // All that could have killed it without the eviction still can.
+    Item& evicted = old->second;
+    item.version = evicted.version;
+    item.tags.merge(evicted.tags);
+    item.inputs.merge(evicted.inputs);
+    item.deadline = Earlier(item.deadline, evicted.deadline);
   } else {
     Kill(op.key);
   }
@@ -264,7 +274,7 @@ absl::StatusOr<std::optional<int64_t>> Model::Increment(const std::string& key,
     return absl::OutOfRangeError("");
   }
   item->value = std::to_string(number);
-  item->version = item->alternative = 0;
+  item->version = 0;
   item->floor = *versions_seen_.rbegin();
   KillDependents(key);
   fills_.Spoil(key);

@@ -33,8 +33,6 @@ class Model {
     storage::Version version = 0;
     // A new version has to be above this.
     storage::Version floor = 0;
-    // Set after a refill that may or may not have restored this version.
-    storage::Version alternative = 0;
     std::optional<storage::Duration> deadline;
     std::set<std::string> tags;
     std::set<std::string> inputs;
@@ -78,10 +76,11 @@ class Model {
   std::string TokenText(const Operation& op);
   bool ReleaseLease(const Operation& op);
 
-  // Errors carry only a code. `prefer_stale_fill` decides the one case that has
-  // two right answers: a fill with an unversioned dependency that is not live.
+  // Errors carry only a code. `answer`, the cache's, decides the cases that
+  // have two right answers: a fill with an unversioned dependency that is not
+  // live, and the refill of an evicted item that the cache need not keep.
   absl::StatusOr<storage::SetOutcome> Set(const Operation& op,
-                                          bool prefer_stale_fill);
+                                          const storage::SetResult& answer);
   bool Delete(const std::string& key);
   bool Touch(const std::string& key, storage::Duration ttl);
   absl::StatusOr<std::optional<int64_t>> Increment(const std::string& key,
@@ -113,7 +112,7 @@ class Model {
   bool IsStaleFill(const Operation& op, const Fills::Token& token,
                    bool prefer_stale_fill) const;
   storage::SetOutcome Judge(const Operation& op) const;
-  void Store(const Operation& op, bool has_token);
+  void Store(const Operation& op, bool has_token, storage::Version given);
   void Blame(const std::string& input);
   void KillDependents(const std::string& key);
   void Kill(const std::string& key);

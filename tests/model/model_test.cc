@@ -95,6 +95,7 @@ class ModelTest : public ::testing::TestWithParam<std::tuple<bool, int>> {
     EXPECT_GT(coverage_.stored_with_inputs, 0);
     EXPECT_GT(coverage_.accepted_fills, 0);
     EXPECT_GT(coverage_.refused_fills, 0);
+    EXPECT_GT(coverage_.refills, 0);
     EXPECT_GT(coverage_.leases_granted, 0);
     EXPECT_GT(coverage_.leases_denied, 0);
     EXPECT_GT(coverage_.reasons, 0);
@@ -112,6 +113,24 @@ TEST_P(ModelTest, MemoryPressureCausesMissesButNoWrongAnswer) {
   setup_.memory_pressure = true;
   setup_.options.memory_bytes = size_t{128} << 10;
   RunRounds(/*padding=*/size_t{24} << 10);
+}
+
+TEST(ModelAmongGhostsTest, ItemsInUseSurviveWhileValuesCanBeEvicted) {
+  model::Setup setup{.options = {}, .memory_pressure = true, .totals = 3};
+  setup.options.memory_bytes = size_t{16} << 20;
+  setup.options.background_reclaim = false;
+  setup.options.file_system = std::make_shared<test::FaultyFileSystem>();
+  SeededChoices choices(FromEnvironment("DEPCACHE_SEED", 1));
+  Generator generator(choices, /*padding=*/size_t{3} << 20);
+  Operations operations;
+  while (operations.size() < 200) {
+    Operation op = generator.Next();
+    if (op.kind == Kind::kFlush || op.kind == Kind::kCrash) continue;
+    operations.push_back(std::move(op));
+  }
+  Coverage coverage;
+  EXPECT_EQ(Driver::Run(setup, operations, coverage), absl::OkStatus());
+  EXPECT_GT(coverage.evictions, 0);
 }
 
 std::string ConfigurationName(

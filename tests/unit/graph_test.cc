@@ -43,6 +43,31 @@ TEST_F(GraphTest, ADependencysExpiryKillsAtOnceUnlessItIsTouched) {
   EXPECT_FALSE(Live("c"));
 }
 
+TEST_F(GraphTest, ACallPassesOnDueExpiriesSoThatItNeedNotSearch) {
+  PutChain(3);
+  for (int i = 0; i < 200; ++i) {
+    Set({.key = Key("input", i), .ttl = 1s});
+    Put(Key("page", i), {Key("input", i)});
+  }
+  clock_.Advance(1s);
+  ASSERT_TRUE(stats().cascading);
+  EXPECT_TRUE(Live("c2"));
+  EXPECT_FALSE(stats().cascading);
+  EXPECT_EQ(stats().items, 3);
+}
+
+TEST_F(GraphTest, AReadThatCatchesUpWithItsOwnDeathMisses) {
+  PutChain(20'000);
+  Put("input");
+  for (int i = 0; i < 500; ++i) Put(Key("page", i), {"input"});
+  Delete("input");
+  ASSERT_TRUE(stats().cascading);
+  ASSERT_TRUE(Live("c19999"));
+  Delete("c19500");
+  ASSERT_TRUE(stats().cascading);
+  EXPECT_FALSE(Live("c19999"));
+}
+
 TEST_F(GraphTest, EdgesBelongToOneStoredItem) {
   Put("a");
   Put("b", {"a"});

@@ -83,6 +83,61 @@ TEST_F(SoftTest, ReclaimingWaitsForTheGraceToEnd) {
   EXPECT_EQ(stats().memory_bytes, 0);
 }
 
+// A tag and a namespace, both named "n", of 1,000 items that have dependents.
+class RepeatTest : public SoftTest,
+                   public ::testing::WithParamInterface<Scope> {
+ protected:
+  RepeatTest() {
+    for (int i = 0; i < 1000; ++i) PutPair(i);
+    Invalidate(1h);
+    cache().Reclaim();
+    clock_.Advance(1s);
+  }
+
+  void PutPair(int i) {
+    PutTagged(Key("n:", i), {"n", Key("own", i)});
+    Put(Key("page", i), {Key("n:", i)});
+  }
+  void Invalidate(Duration grace) {
+    ASSERT_THAT(TryInvalidate(GetParam(), {"n"}, grace), IsOk());
+  }
+};
+
+TEST_P(RepeatTest, VisitsOnlyWhatWasWrittenSince) {
+  for (int i = 0; i < 200; ++i) {
+    PutPair(i);
+    Invalidate(i % 2 == 0 ? 1h : 2h);
+    ASSERT_FALSE(stats().cascading) << i;
+    ASSERT_TRUE(Stale(Key("page", i), 1h)) << i;
+    if (i % 2 != 0) Invalidate(1h);
+    clock_.Advance(1s);
+  }
+}
+
+TEST_P(RepeatTest, WithAShorterGraceBringsEveryDeathForward) {
+  Invalidate(10s);
+  cache().Reclaim();
+  clock_.Advance(10s);
+  for (int i = 0; i < 1000; ++i) ASSERT_FALSE(Stale(Key("page", i), 1h)) << i;
+}
+
+TEST_P(RepeatTest, ReachesAnItemThatAnotherNameGaveALongerGrace) {
+  PutPair(7);
+  InvalidateTag("own7", 24h);
+  Invalidate(1h);
+  clock_.Advance(1h - 1s);
+  EXPECT_TRUE(Stale("page7", 24h));
+  clock_.Advance(1s);
+  EXPECT_FALSE(Stale("page7", 24h));
+}
+
+INSTANTIATE_TEST_SUITE_P(, RepeatTest,
+                         ::testing::Values(Scope::kTag, Scope::kNamespace),
+                         [](const auto& test) {
+                           return test.param == Scope::kTag ? "Tag"
+                                                            : "Namespace";
+                         });
+
 TEST(HistoryTest, AThousandASecondStayBoundedAndRoundTowardAMiss) {
   History history;
   constexpr int kCount = 600'000;

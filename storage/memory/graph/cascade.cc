@@ -66,6 +66,7 @@ void Graph::Worsen(Node& node, Fate fate, const Node* culprit, Instant now) {
 void Graph::Advance(size_t steps, Instant now) {
   steps += std::exchange(steps_owed_, 0);
   while (steps > 0 && Step(now)) --steps;
+  roots_.DropEndedWatches(now);
 
   Instant until = kNever;
   if (queue_ != nullptr || roots_.scanning()) {
@@ -104,6 +105,7 @@ bool Graph::Step(Instant now) {
   if (!roots_.scanning()) return false;
   if (Node* node = roots_.NextScanned()) {
     Worsen(*node, stamps_.FateOf(*node->item), nullptr, now);
+    roots_.NoteVisited(*node);
   }
   return true;
 }
@@ -151,6 +153,7 @@ void Graph::Review(Node& node, Instant now) {
 }
 
 void Graph::Free(Node& node) {
+  Count(*node.item, -1);
   account_.Refund(Footprint(sizeof(Node)) + HeapFootprint(node.dependencies) +
                   HeapFootprint(node.dependents));
   delete &node;

@@ -1,16 +1,13 @@
 #include "storage/memory/graph/cascade_roots.h"
 
 namespace depcache::storage {
-namespace {
 
-uintptr_t AddressOf(const Tag* tag) { return reinterpret_cast<uintptr_t>(tag); }
-
-}  // namespace
-
-CascadeRoots::CascadeRoots(Account& account)
-    : by_tag_(decltype(by_tag_)::allocator_type(account)),
+CascadeRoots::CascadeRoots(Account& account, size_t few)
+    : few_(few),
+      by_tag_(decltype(by_tag_)::allocator_type(account)),
       by_key_(decltype(by_key_)::allocator_type(account)),
-      by_expiry_(decltype(by_expiry_)::allocator_type(account)) {}
+      by_expiry_(decltype(by_expiry_)::allocator_type(account)),
+      watches_(account) {}
 
 void CascadeRoots::Add(Node& node) {
   if (std::exchange(node.is_root, true)) return;
@@ -18,6 +15,7 @@ void CascadeRoots::Add(Node& node) {
     by_tag_.insert({AddressOf(tag), &node});
   }
   by_key_.insert(&node);
+  watches_.Add(node);
   if (node.expires != kNever) by_expiry_.insert({node.expires, &node});
 }
 
@@ -27,6 +25,7 @@ void CascadeRoots::Remove(Node& node) {
     by_tag_.erase({AddressOf(tag), &node});
   }
   by_key_.erase(by_key_.find(&node));
+  watches_.Remove(node);
   if (node.expires != kNever) by_expiry_.erase({node.expires, &node});
 }
 
@@ -34,13 +33,41 @@ Node* CascadeRoots::next_to_expire() const {
   return by_expiry_.empty() ? nullptr : by_expiry_.begin()->second;
 }
 
-void CascadeRoots::ScanTag(const Tag& tag) { Start({.tag = AddressOf(&tag)}); }
+void CascadeRoots::ScanTag(const Tag& tag, Instant now, Duration grace) {
+  StartNeeded({.tag = AddressOf(&tag)}, now, grace);
+}
 
-void CascadeRoots::ScanNamespace(std::string_view name) {
-  Start({.name = std::string(name)});
+void CascadeRoots::ScanNamespace(std::string_view name, Instant now,
+                                 Duration grace) {
+  StartNeeded({.name = std::string(name)}, now, grace);
 }
 
 void CascadeRoots::ScanEverything() { Start({}); }
+
+void CascadeRoots::StartNeeded(Target target, Instant now, Duration grace) {
+  if (grace > Duration::zero()) {
+    const Watches::Name name(target.tag, target.name);
+    target.latecomers = watches_.Repeat(name, now, grace);
+    if (!target.latecomers && HasMany(target)) watches_.Begin(name, now, grace);
+  }
+  Start(std::move(target));
+}
+
+bool CascadeRoots::HasMany(const Target& target) const {
+  const auto skip_few = [&](auto at, auto end) {
+    for (size_t i = 0; i < few_ && at != end; ++i) ++at;
+    return at;
+  };
+  if (target.tag != 0) {
+    const auto at =
+        skip_few(by_tag_.lower_bound({target.tag, nullptr}), by_tag_.end());
+    return at != by_tag_.end() && at->first == target.tag;
+  }
+  const std::string prefix = target.name + ':';
+  const auto at =
+      skip_few(by_key_.lower_bound(std::string_view(prefix)), by_key_.end());
+  return at != by_key_.end() && (*at)->item->key().starts_with(prefix);
+}
 
 void CascadeRoots::Start(Target target) {
   if (Next(target, {}) == nullptr) return;
@@ -63,6 +90,9 @@ Node* CascadeRoots::NextScanned() {
 }
 
 Node* CascadeRoots::Next(const Target& target, const Scan& scan) const {
+  if (target.latecomers) {
+    return watches_.NextLatecomer({target.tag, target.name}, scan.after_node);
+  }
   if (target.tag != 0) {
     const auto next = by_tag_.upper_bound({target.tag, scan.after_node});
     const bool found = next != by_tag_.end() && next->first == target.tag;

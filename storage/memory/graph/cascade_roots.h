@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_STORAGE_MEMORY_GRAPH_CASCADE_ROOTS_H_
 #define DEPCACHE_STORAGE_MEMORY_GRAPH_CASCADE_ROOTS_H_
 
+#include <compare>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -13,6 +14,7 @@
 #include "storage/base/names.h"
 #include "storage/memory/alloc/budget.h"
 #include "storage/memory/graph/node.h"
+#include "storage/memory/graph/watches.h"
 
 namespace depcache::storage {
 
@@ -20,7 +22,8 @@ namespace depcache::storage {
 // can die unnoticed, but these have to pass it on.
 class CascadeRoots {
  public:
-  explicit CascadeRoots(Account& account);
+  // A name with no more than `few` roots is not worth a watch.
+  CascadeRoots(Account& account, size_t few);
 
   // A node's tags and expiry must not change while it is a root.
   void Add(Node& node) DEPCACHE_REQUIRES_GRAPH;
@@ -30,13 +33,22 @@ class CascadeRoots {
   Node* next_to_expire() const DEPCACHE_REQUIRES_GRAPH;
 
   // Each queues a scan of the roots that an invalidation may have hit.
-  void ScanTag(const Tag& tag) DEPCACHE_REQUIRES_GRAPH;
-  void ScanNamespace(std::string_view name) DEPCACHE_REQUIRES_GRAPH;
+  void ScanTag(const Tag& tag, Instant now,
+               Duration grace) DEPCACHE_REQUIRES_GRAPH;
+  void ScanNamespace(std::string_view name, Instant now,
+                     Duration grace) DEPCACHE_REQUIRES_GRAPH;
   void ScanEverything() DEPCACHE_REQUIRES_GRAPH;
 
   bool scanning() const DEPCACHE_REQUIRES_GRAPH { return !scans_.empty(); }
   // The next node of some scan, or null if one ended. Requires: scanning().
   Node* NextScanned() DEPCACHE_REQUIRES_GRAPH;
+  // For a scanned node, once it has learned its fate.
+  void NoteVisited(Node& node) DEPCACHE_REQUIRES_GRAPH {
+    watches_.Review(node);
+  }
+  void DropEndedWatches(Instant now) DEPCACHE_REQUIRES_GRAPH {
+    if (!scanning()) watches_.DropEnded(now);
+  }
 
   size_t size() const DEPCACHE_REQUIRES_GRAPH { return by_key_.size(); }
 
@@ -66,10 +78,10 @@ class CascadeRoots {
     uintptr_t tag = 0;
     // Empty for everything.
     std::string name{};
+    // Whether only the latecomers of its watch are meant.
+    bool latecomers = false;
 
-    bool operator<(const Target& other) const {
-      return tag != other.tag ? tag < other.tag : name < other.name;
-    }
+    auto operator<=>(const Target&) const = default;
   };
 
   // The part of a target that is left to scan.
@@ -80,14 +92,20 @@ class CascadeRoots {
     bool again = false;
   };
 
+  // Of all the roots of `target`, unless its watch can narrow them down.
+  void StartNeeded(Target target, Instant now,
+                   Duration grace) DEPCACHE_REQUIRES_GRAPH;
   void Start(Target target) DEPCACHE_REQUIRES_GRAPH;
+  bool HasMany(const Target& target) const DEPCACHE_REQUIRES_GRAPH;
   Node* Next(const Target& target,
              const Scan& scan) const DEPCACHE_REQUIRES_GRAPH;
 
+  const size_t few_;
   Set<std::pair<uintptr_t, Node*>> by_tag_ ABSL_GUARDED_BY(kGraphLock);
   Set<Node*, KeyOrder> by_key_ ABSL_GUARDED_BY(kGraphLock);
   Set<std::pair<Instant, Node*>> by_expiry_ ABSL_GUARDED_BY(kGraphLock);
   std::map<Target, Scan> scans_ ABSL_GUARDED_BY(kGraphLock);
+  Watches watches_ ABSL_GUARDED_BY(kGraphLock);
 };
 
 }  // namespace depcache::storage

@@ -25,7 +25,7 @@ Graph::Graph(const Shards& shards, Stamps& stamps, Budget& budget,
       account_(budget[MemoryKind::kGraph]),
       options_(options),
       edges_(account_),
-      roots_(account_),
+      roots_(account_, options.inline_cascade_steps / 2),
       search_(stamps) {}
 
 Graph::~Graph() {
@@ -36,7 +36,41 @@ Graph::~Graph() {
   for (size_t i = 0; i < kShardCount; ++i) {
     Shard& shard = shards_[i];
     const Lock lock(shard.mutex);
-    shard.items.index().ForEach([](const Item* item) { delete item->node(); });
+    shard.items.ForEach([](const Item* item) { delete item->node(); });
+  }
+}
+
+size_t Graph::ghost_bytes() const {
+  const int64_t ghosts = ghosts_;
+  if (ghosts == 0) return 0;
+  const auto per_node = static_cast<int64_t>(account_.bytes()) /
+                        std::max<int64_t>(nodes_, ghosts);
+  return static_cast<size_t>(ghost_item_bytes_ + ghosts * per_node);
+}
+
+void Graph::Count(const Item& item, int sign) {
+  const auto add = [sign](std::atomic<int64_t>& count, size_t amount) {
+    count.store(count + sign * static_cast<int64_t>(amount),
+                std::memory_order_relaxed);
+  };
+  add(nodes_, 1);
+  if (!item.is_ghost()) return;
+  add(ghosts_, 1);
+  add(ghost_item_bytes_, item.footprint());
+}
+
+void Graph::PassOnExpiries(Instant now) {
+  // They pile up while nobody takes the lock, so they get several calls' worth.
+  if (!busy() && !IsSettled(now)) {
+    Advance(16 * options_.inline_cascade_steps, now);
+  }
+}
+
+void Graph::CatchUpFor(const Hashed& key, Instant now) {
+  if (IsSettled(now)) return;
+  const Node* node = Find(key);
+  if (node != nullptr && node->search_steps > 0) {
+    Advance(node->search_steps, now);
   }
 }
 
@@ -61,6 +95,7 @@ Node& Graph::Attach(Item& item) {
   node->item = Ref<Item>(item);
   item.set_node(node);
   account_.Charge(Footprint(sizeof(Node)));
+  Count(item, 1);
   return *node;
 }
 
@@ -72,7 +107,9 @@ void Graph::Resolve(Node& node, Instant now) {
     Worsen(node, search_.FateOfAncestry(*link.node, now, cost), link.node, now);
     if (node.killed) break;
   }
-  steps_owed_ += StepsOwedFor(cost);
+  const auto owed = static_cast<uint16_t>(StepsOwedFor(cost));
+  const uint16_t paid = std::exchange(node.search_steps, owed);
+  if (owed > paid) steps_owed_ += owed - paid;
 }
 
 size_t Graph::FirstNotLive(absl::Span<Node* const> nodes, Instant now) {
@@ -109,12 +146,12 @@ void Graph::Invalidate(Scope scope, std::string_view name, Instant now,
   switch (scope) {
     case Scope::kTag:
       if (const Ref<Tag> tag = stamps_.StampTag(name, now, grace)) {
-        roots_.ScanTag(*tag);
+        roots_.ScanTag(*tag, now, grace);
       }
       break;
     case Scope::kNamespace:
       stamps_.StampNamespace(name, now, grace);
-      roots_.ScanNamespace(name);
+      roots_.ScanNamespace(name, now, grace);
       break;
     case Scope::kEverything:
       stamps_.StampEverything();
@@ -142,6 +179,8 @@ std::vector<Node*> Graph::Disconnect(Node& node) {
 
 void Graph::Rebind(Node& node, Item& item) {
   roots_.Remove(node);
+  Count(*node.item, -1);
+  Count(item, 1);
   node.item->set_node(nullptr);
   item.set_node(&node);
   node.item = Ref<Item>(item);

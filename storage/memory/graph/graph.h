@@ -40,6 +40,18 @@ class Graph {
   bool busy() const { return settled_until_.load() == kLongAgo; }
   int64_t edge_count() const { return edges_.count(); }
 
+  // About how much of the budget ghosts take, with their nodes and edges.
+  size_t ghost_bytes() const;
+
+  // A search of an item's ancestors can cost far more than settling the graph.
+  // These two try that first, within a bound. They free nodes, so they come
+  // before the caller holds any.
+  //
+  // Runs the cascades of due expiries, if nothing else is queued.
+  void PassOnExpiries(Instant now) DEPCACHE_REQUIRES_GRAPH;
+  // Runs as many steps as the last search for `key` was worth.
+  void CatchUpFor(const Hashed& key, Instant now) DEPCACHE_REQUIRES_GRAPH;
+
   // The node of the item stored under `key`, or null.
   Node* Find(const Hashed& key) const DEPCACHE_REQUIRES_GRAPH;
   // The same, but gives the item a node if it has none, so that it cannot
@@ -95,6 +107,8 @@ class Graph {
   // Has Review look at `node` before the lock is released.
   void ReviewSoon(Node& node) DEPCACHE_REQUIRES_GRAPH;
   void AddRoot(Node& node) DEPCACHE_REQUIRES_GRAPH;
+  // Adds `sign` times the node of `item` to the counts.
+  void Count(const Item& item, int sign);
 
   // `culprit` is the dependency that `fate` comes from; null if its own.
   void Worsen(Node& node, Fate fate, const Node* culprit,
@@ -121,6 +135,10 @@ class Graph {
   size_t steps_owed_ ABSL_GUARDED_BY(kGraphLock) = 0;
   // Since the graph was last settled.
   size_t dependents_killed_ ABSL_GUARDED_BY(kGraphLock) = 0;
+  // Written under the graph's lock. They include killed nodes.
+  std::atomic<int64_t> nodes_ = 0;
+  std::atomic<int64_t> ghosts_ = 0;
+  std::atomic<int64_t> ghost_item_bytes_ = 0;
 
   // kLongAgo while work is queued, else the next expiry of a root.
   alignas(64) std::atomic<Instant> settled_until_ = kNever;

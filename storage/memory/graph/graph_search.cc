@@ -116,18 +116,27 @@ std::vector<Node*> GraphSearch::FindChain(absl::Span<Node* const> from,
   }
 }
 
-bool GraphSearch::OnlyGhostsDependOn(Node& ghost) {
-  constexpr int kMaxEdges = 4096;
+GraphSearch::Outcome GraphSearch::FindBelow(
+    Node& node, size_t max_edges, absl::FunctionRef<bool(const Node&)> test) {
+  if (test(node)) return Outcome::kFound;
   Begin();
   Frontier down(&Node::dependents, mark_);
-  down.AddRoot(ghost);
-  for (int i = 0; i < kMaxEdges; ++i) {
+  down.AddRoot(node);
+  for (size_t i = 0; i < max_edges; ++i) {
     Node* below = down.NextEdge();
-    if (below == nullptr) return true;
-    if (!below->item->is_ghost()) return false;
+    if (below == nullptr) return Outcome::kNone;
+    if (test(*below)) return Outcome::kFound;
     down.AddReached(*below);
   }
-  return false;
+  return Outcome::kGaveUp;
+}
+
+bool GraphSearch::OnlyGhostsDependOn(Node& ghost) {
+  constexpr size_t kMaxEdges = 4096;
+  return FindBelow(ghost, kMaxEdges,
+                   [](const Node& node) DEPCACHE_REQUIRES_GRAPH {
+                     return !node.item->is_ghost();
+                   }) == Outcome::kNone;
 }
 
 }  // namespace depcache::storage

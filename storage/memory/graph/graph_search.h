@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/types/span.h"
 #include "storage/base/fate.h"
 #include "storage/memory/graph/node.h"
@@ -34,6 +35,13 @@ class GraphSearch {
   // the smaller side.
   std::vector<Node*> FindChain(absl::Span<Node* const> from,
                                Node& to) DEPCACHE_REQUIRES_GRAPH;
+
+  // Looks for a node that passes `test`: `node` itself, or one that depends on
+  // it, nearest first. Gives up after `max_edges`.
+  enum class Outcome { kFound, kNone, kGaveUp };
+  Outcome FindBelow(Node& node, size_t max_edges,
+                    absl::FunctionRef<bool(const Node&)> test)
+      DEPCACHE_REQUIRES_GRAPH;
 
   // Whether all that depends on `ghost` is ghosts too, as happens when a whole
   // cycle is evicted. Says no if that takes too long to tell.

@@ -49,6 +49,8 @@ struct Node {
   Node* next_queued ABSL_GUARDED_BY(kGraphLock) = nullptr;
   // The last search that came here.
   uint64_t mark ABSL_GUARDED_BY(kGraphLock) = 0;
+  // The steps of a cascade that the last search of its ancestors was worth.
+  uint16_t search_steps ABSL_GUARDED_BY(kGraphLock) = 0;
 
   Ref<Item> item ABSL_GUARDED_BY(kGraphLock);
   // If one of them made this node stale, it comes first.

@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_STORAGE_MEMORY_ITEMS_ITEM_H_
 #define DEPCACHE_STORAGE_MEMORY_ITEMS_ITEM_H_
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -50,6 +51,9 @@ class Item {
   absl::Span<Tag* const> tags() const {
     return {reinterpret_cast<Tag* const*>(this + 1), tag_count_};
   }
+  bool HasTag(const Tag& tag) const {
+    return std::find(tags().begin(), tags().end(), &tag) != tags().end();
+  }
   std::string_view key() const {
     return {reinterpret_cast<const char*>(tags().end()), key_bytes_};
   }
@@ -71,7 +75,8 @@ class Item {
     version_ = static_cast<uint64_t>(version & kMaxVersion);
   }
 
-  // No invalidation up to this stamp has hit the item.
+  // No invalidation up to this stamp has hit the item. HottestFirst borrows
+  // the field while a snapshot is saved.
   Version checked() const { return checked_.load(std::memory_order_relaxed); }
   void set_checked(Version stamp) const {
     checked_.store(stamp, std::memory_order_relaxed);

@@ -19,6 +19,9 @@ namespace depcache::storage {
 // younger. A hit writes to the item at most once a tick. Thread-safe.
 class Recency {
  public:
+  // The most that the first part of a Rank can be.
+  static constexpr int64_t kHottest = 192;
+
   // Counts a write of `bytes` to a cache that holds `cache_bytes`.
   void Advance(size_t bytes, size_t cache_bytes) {
     const size_t per_tick =
@@ -40,6 +43,8 @@ class Recency {
     item.set_use(now + std::min(use % kTick + 1, kTick - 1));
   }
 
+  static uint32_t ReusesOf(const Item& item) { return item.use() % kTick; }
+
   // The lower, the sooner the item should go. Ties go by order of writing.
   using Rank = std::pair<int64_t, Version>;
   Rank RankOf(const Item& item) const {
@@ -58,6 +63,7 @@ class Recency {
   static constexpr uint32_t kTicksPerTurnover = 256;
   // The low bits of a `use` count reuses.
   static constexpr uint32_t kTick = 4;
+  static_assert(kHottest == (kTick - 1) * int64_t{kTicksPerTurnover / 4});
 
   alignas(64) std::atomic<uint32_t> now_ = 0;
   alignas(64) std::atomic<size_t> written_ = 0;

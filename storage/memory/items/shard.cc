@@ -5,25 +5,32 @@ namespace depcache::storage {
 ShardItems::ShardItems(Budget& budget, DimensionIndex& dimensions,
                        const Checkpoints& checkpoints)
     : index_(budget.limit() / kShardCount, budget[MemoryKind::kIndex]),
+      ghost_index_(budget.limit() / kShardCount, budget[MemoryKind::kIndex]),
       account_(budget[MemoryKind::kItems]),
       dimensions_(dimensions),
       changes_(kChangeBuckets, budget.limit() / 20 / kShardCount,
                budget[MemoryKind::kIndex], checkpoints) {}
 
 ShardItems::~ShardItems() {
-  index_.ForEach([](Item* item) { item->Release(); });
+  ForEach([](Item* item) { item->Release(); });
+}
+
+HashIndex<Item>* ShardItems::IndexOf(const Item* item) {
+  if (item == nullptr) return nullptr;
+  return item->is_ghost() ? &ghost_index_ : &index_;
 }
 
 Ref<Item> ShardItems::Swap(const Hashed& key, Item* old, Ref<Item> item) {
   Item* stored = item.Leak();
-  if (old == nullptr) {
-    index_.Insert(key, stored);
-  } else if (stored == nullptr) {
-    index_.Erase(key, old);
-    NoteChange(key, old->version());
+  HashIndex<Item>* const from = IndexOf(old);
+  HashIndex<Item>* const to = IndexOf(stored);
+  if (from == to) {
+    to->Replace(key, old, stored);
   } else {
-    index_.Replace(key, old, stored);
+    if (from != nullptr) from->Erase(key, old);
+    if (to != nullptr) to->Insert(key, stored);
   }
+  if (stored == nullptr) NoteChange(key, old->version());
   dimensions_.Update(old, stored);
   Count(old, -1);
   Count(stored, 1);

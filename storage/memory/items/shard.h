@@ -30,8 +30,32 @@ class ShardItems {
              const Checkpoints& checkpoints);
   ~ShardItems();
 
-  Item* Find(const Hashed& key) const { return index_.Find(key); }
+  Item* Find(const Hashed& key) const {
+    Item* const item = index_.Find(key);
+    return item != nullptr || ghosts_ == 0 ? item : ghost_index_.Find(key);
+  }
+  // The items that have values. Ghosts are kept apart, so that eviction finds
+  // values however many ghosts there are.
   const HashIndex<Item>& index() const { return index_; }
+  const HashIndex<Item>& ghosts() const { return ghost_index_; }
+
+  // As HashIndex::Walk, over the values and then the ghosts. It may meet an
+  // item again after its eviction, and may miss one that is refilled meanwhile.
+  template <typename Visit>
+  uint64_t Walk(uint64_t from, size_t count, Visit visit) const {
+    constexpr uint64_t kAmongGhosts = uint64_t{1} << 63;
+    if (from < kAmongGhosts) {
+      const uint64_t next = index_.Walk(from, count, visit);
+      return next != 0 || ghosts_ == 0 ? next : kAmongGhosts;
+    }
+    const uint64_t next = ghost_index_.Walk(from - kAmongGhosts, count, visit);
+    return next == 0 ? 0 : next + kAmongGhosts;
+  }
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    index_.ForEach(visit);
+    ghost_index_.ForEach(visit);
+  }
 
   // Stores `item` in place of `old`, which may be null, and records no death.
   Ref<Item> Swap(const Hashed& key, Item* old, Ref<Item> item);
@@ -56,8 +80,11 @@ class ShardItems {
   static constexpr size_t kChangeBuckets = 384;
 
   void Count(const Item* item, int sign);
+  // Null for no item.
+  HashIndex<Item>* IndexOf(const Item* item);
 
   HashIndex<Item> index_;
+  HashIndex<Item> ghost_index_;
   Account& account_;
   DimensionIndex& dimensions_;
   RecentChanges changes_;
@@ -89,6 +116,7 @@ struct Shard {
   std::atomic<Instant> sweep_due = kNever;
   // Where eviction samples next.
   std::atomic<uint64_t> hand = 0;
+  std::atomic<uint64_t> ghost_hand = 0;
 };
 
 class Shards {

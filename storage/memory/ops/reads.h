@@ -40,7 +40,7 @@ auto LookAt(Store& store, const Hashed& key, Instant now, Look look) {
     }
   }
   const GraphLock graph(store);
-  graph.Resolve(key);
+  graph.CatchUpAndResolve(key);
   const SharedLock lock(shard.mutex);
   Item* item = shard.items.Find(key);
   return look(item, fate_of(item));

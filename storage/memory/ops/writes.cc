@@ -1,6 +1,5 @@
 #include "storage/memory/ops/writes.h"
 
-#include <algorithm>
 #include <charconv>
 #include <utility>
 
@@ -98,9 +97,7 @@ absl::Status TagItem(Store& store, std::string_view key, Names tags) {
     const Item& old = *entry.item();
     TagRefs added;
     for (Ref<Tag>& tag : *given) {
-      if (std::count(old.tags().begin(), old.tags().end(), tag.get()) == 0) {
-        added.push_back(std::move(tag));
-      }
+      if (!old.HasTag(*tag)) added.push_back(std::move(tag));
     }
     if (added.empty()) return absl::OkStatus();
     const size_t total = old.tags().size() + added.size();

@@ -38,11 +38,11 @@ bool Compactor::Step() {
     Shard& shard = store_.shards[shard_];
     const SharedLock items(shard.mutex);
     std::vector<Item*> seen;
-    cursor_ = shard.items.index().Walk(cursor_, kItemsPerCompactionStep,
-                                       [&](Item* item) {
-                                         __builtin_prefetch(item);
-                                         seen.push_back(item);
-                                       });
+    cursor_ =
+        shard.items.Walk(cursor_, kItemsPerCompactionStep, [&](Item* item) {
+          __builtin_prefetch(item);
+          seen.push_back(item);
+        });
     for (Item* item : seen) {
       if (WantsMoving(*item)) chosen.emplace_back(*item);
     }

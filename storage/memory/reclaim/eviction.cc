@@ -7,6 +7,7 @@
 
 #include "absl/container/inlined_vector.h"
 #include "storage/memory/entry.h"
+#include "storage/memory/reclaim/ghosts.h"
 
 namespace depcache::storage {
 namespace {
@@ -15,8 +16,6 @@ namespace {
 constexpr size_t kSampleSize = 32;
 constexpr size_t kSamplePerShard = 8;
 constexpr size_t kSampledPerVictim = 8;
-// Ghosts are no candidates. A sample gives up after this many of them.
-constexpr size_t kMaxGhostsPerSample = 4096;
 constexpr size_t kCascadeStepsPerRound = 64;
 
 constexpr Recency::Rank kDeadRank = {std::numeric_limits<int64_t>::min(), 0};
@@ -28,9 +27,8 @@ struct Candidate {
 
 struct Sample {
   absl::InlinedVector<Candidate, kSampleSize + kSamplePerShard> candidates;
-  size_t ghosts = 0;
-  // For when there is no candidate: a ghost, or else the item to spare.
-  Ref<Item> last_resort;
+  // The item to spare, if the sample met it.
+  Ref<Item> spared;
 };
 
 // Adds the next few items at the shard's hand. Returns whether the hand has
@@ -48,20 +46,17 @@ bool SampleShard(Store& store, Shard& shard, std::string_view spare,
   for (Item* item : items) {
     if (store.stamps.FateOf(*item).IsDead(now)) {
       sample.candidates.push_back({kDeadRank, Ref<Item>(*item)});
-    } else if (item->is_ghost()) {
-      if (sample.ghosts++ == 0) sample.last_resort = Ref<Item>(*item);
     } else if (item->key() != spare) {
       sample.candidates.push_back(
           {store.recency.RankOf(*item), Ref<Item>(*item)});
-    } else if (!sample.last_resort) {
-      sample.last_resort = Ref<Item>(*item);
+    } else {
+      sample.spared = Ref<Item>(*item);
     }
   }
   return hand == 0;
 }
 
-// Coldest first. It has no candidate only if there is none, or if nearly all
-// that is stored is ghosts.
+// Coldest first. It has no candidate only if there is none.
 Sample TakeSample(Store& store, std::string_view spare) {
   thread_local size_t next_shard = 0;
   const Instant now = store.clock.Now();
@@ -69,8 +64,7 @@ Sample TakeSample(Store& store, std::string_view spare) {
   // A shard has been seen whole once its hand has passed the start twice.
   std::array<uint8_t, kShardCount> laps{};
   size_t unfinished = kShardCount;
-  while (unfinished > 0 && sample.candidates.size() < kSampleSize &&
-         sample.ghosts < kMaxGhostsPerSample) {
+  while (unfinished > 0 && sample.candidates.size() < kSampleSize) {
     const size_t index = next_shard++ % kShardCount;
     if (laps[index] >= 2) continue;
     Shard& shard = store.shards[index];
@@ -87,12 +81,14 @@ Sample TakeSample(Store& store, std::string_view spare) {
 
 // Returns false if there is nothing to evict.
 bool EvictSome(Store& store, std::string_view spare) {
+  if (DropSurplusGhost(store)) return true;
   Sample sample = TakeSample(store, spare);
   if (sample.candidates.empty()) {
-    if (!sample.last_resort) return false;
-    // The dependents of a ghost have to go with it.
-    Entry entry(store, Hashed(sample.last_resort->key()));
-    if (entry.item() == sample.last_resort.get()) entry.Remove(Cause::kEvicted);
+    // A cascade may yet free enough.
+    if (store.graph.busy() || DropAnyGhost(store)) return true;
+    if (!sample.spared) return false;
+    Entry entry(store, Hashed(sample.spared->key()));
+    if (entry.item() == sample.spared.get()) entry.Remove(Cause::kEvicted);
     return true;
   }
   // Going a little under the limit lets one sample serve several writes.

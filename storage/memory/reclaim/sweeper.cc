@@ -62,11 +62,10 @@ size_t Sweeper::SweepShard() {
     // The survivors and any later writes bring it forward again.
     if (cursor_ == 0) shard.sweep_due = kNever;
     items.clear();
-    cursor_ =
-        shard.items.index().Walk(cursor_, kStepSize - seen, [&](Item* item) {
-          __builtin_prefetch(item);
-          items.push_back(item);
-        });
+    cursor_ = shard.items.Walk(cursor_, kStepSize - seen, [&](Item* item) {
+      __builtin_prefetch(item);
+      items.push_back(item);
+    });
     seen += items.size();
     Instant due = kNever;
     for (Item* item : items) {
