@@ -64,10 +64,13 @@ TEST_F(MemoryTest, SurvivorsArePackedTogetherAndStayWhatTheyWere) {
   cache().Evict("r.0");
   InvalidateTag("t50", 1min);
   for (int i = 0; i < 60'000; ++i) {
-    if (i % 50 != 0) Delete(Key("r.", i));
+    if (i % 50 == 0) continue;
+    ASSERT_TRUE(cache().Touch(Key("r.", i), kAlreadyExpired).value());
   }
-  ASSERT_GT(stats().fragmented_bytes, 10 << 20);
+  const int64_t before = stats().memory_bytes;
   cache().Reclaim();
+  // Every page had a survivor, so all of this would have stayed as holes.
+  ASSERT_GT(before - stats().memory_bytes, 10 << 20);
   EXPECT_LT(stats().fragmented_bytes, 256 << 10);
 
   EXPECT_EQ(
@@ -85,6 +88,13 @@ TEST_F(MemoryTest, SurvivorsArePackedTogetherAndStayWhatTheyWere) {
   }
   clock_.Advance(1h);
   EXPECT_FALSE(Live("r.5000"));
+}
+
+TEST_F(MemoryTest, ALargeValueIsChargedForThePaddingThatItCannotAvoid) {
+  Set({.key = "k", .value = std::string(16'000, 'v')});
+  EXPECT_LT(stats().memory(MemoryKind::kItems), 16 << 10);
+  Set({.key = "k", .value = std::string(24'000, 'v')});
+  EXPECT_EQ(stats().memory(MemoryKind::kItems), 28 << 10);
 }
 
 TEST_F(MemoryTest, TagsEdgesAndIndexesAreWithinTheBudget) {

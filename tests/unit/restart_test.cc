@@ -40,6 +40,14 @@ TEST_F(RestartTest, ItemsKeepTheirVersionsTagsAndEdges) {
   EXPECT_EQ(warnings_, "");
 }
 
+TEST_F(RestartTest, SavingLeavesTheItemsAsTheyWere) {
+  for (int i = 0; i < 100; ++i) PutTagged(Key("k", i), {"t"});
+  InvalidateTag("t");
+  for (int i = 0; i < 99; ++i) PutTagged(Key("k", i), {"t"});
+  ASSERT_THAT(cache().Close(), IsOk());
+  for (int i = 0; i < 100; ++i) EXPECT_EQ(Live(Key("k", i)), i < 99) << i;
+}
+
 TEST_F(RestartTest, NothingDeadOrStaleComesBack) {
   options_.inline_cascade_steps = 0;
   PutTagged("hard", {"h"});

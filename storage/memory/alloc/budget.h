@@ -12,9 +12,9 @@
 
 namespace depcache::storage {
 
-// The resident memory that an allocation of `bytes` takes: jemalloc's size
+// How large an allocation of `bytes` could be at no extra cost: jemalloc's size
 // class, or whole pages where the rest of the class is never touched.
-constexpr size_t Footprint(size_t bytes) {
+constexpr size_t SizeClass(size_t bytes) {
   size_t step = 16;
   if (bytes > (size_t{1} << 20)) {
     step = 4096;
@@ -22,6 +22,14 @@ constexpr size_t Footprint(size_t bytes) {
     step = std::bit_floor(bytes - 1) / 4;
   }
   return (bytes + step - 1) & ~(step - 1);
+}
+
+// jemalloc starts a larger allocation at a random place in an extra page.
+inline constexpr size_t kLargestUnpaddedBytes = size_t{14} << 10;
+
+// The resident memory that an allocation of `bytes` takes.
+constexpr size_t Footprint(size_t bytes) {
+  return SizeClass(bytes) + (bytes > kLargestUnpaddedBytes ? 4096 : 0);
 }
 
 // The bytes spent on one kind of thing. Thread-safe.

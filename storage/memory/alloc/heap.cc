@@ -13,7 +13,14 @@ namespace {
 constexpr size_t kGrain = 16;
 constexpr size_t kPageHeaderBytes = 64;
 constexpr size_t kChunkAreaBytes = Heap::kPageBytes - kPageHeaderBytes;
-constexpr size_t kMaxChunkBytes = kChunkAreaBytes / 8 / kGrain * kGrain;
+constexpr size_t kMaxChunkBytes = kChunkAreaBytes / 3 / kGrain * kGrain;
+
+// With fewer than eight to a page, chunk sizes are far apart. They then beat
+// the general allocator only where its padding weighs most.
+constexpr bool GetsAChunk(size_t bytes) {
+  return bytes <= kChunkAreaBytes / 8 / kGrain * kGrain ||
+         (bytes > kLargestUnpaddedBytes && bytes <= kMaxChunkBytes);
+}
 
 }  // namespace
 
@@ -85,13 +92,13 @@ Heap::Heap() {
 }
 
 size_t Heap::FootprintFor(size_t bytes) {
-  return bytes > kMaxChunkBytes
+  return !GetsAChunk(bytes)
              ? Footprint(bytes)
              : Sizes::Get().chunk_bytes[Sizes::Get().PoolFor(bytes)];
 }
 
 void* Heap::Allocate(size_t bytes) {
-  if (bytes > kMaxChunkBytes) return ::operator new(bytes);
+  if (!GetsAChunk(bytes)) return ::operator new(bytes);
   Pool& pool = pools_[Sizes::Get().PoolFor(bytes)];
   const Lock lock(pool.mutex);
   size_t free_chunks = pool.free_chunks;
@@ -115,7 +122,7 @@ void* Heap::Allocate(size_t bytes) {
 }
 
 void Heap::Free(void* object, size_t bytes) {
-  if (bytes > kMaxChunkBytes) return ::operator delete(object);
+  if (!GetsAChunk(bytes)) return ::operator delete(object);
   Page& page = Page::Of(object);
   Pool& pool = page.pool;
   {
@@ -136,7 +143,7 @@ void Heap::Free(void* object, size_t bytes) {
 }
 
 bool Heap::ShouldMove(const void* object, size_t bytes) {
-  return bytes <= kMaxChunkBytes &&
+  return GetsAChunk(bytes) &&
          Page::Of(object).evacuating.load(std::memory_order_relaxed);
 }
 

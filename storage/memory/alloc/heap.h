@@ -13,7 +13,7 @@
 namespace depcache::storage {
 
 // Memory for items and tags: pages of equal chunks, whose sizes are 16 bytes or
-// 3% apart. Larger objects go to the general allocator.
+// 3% apart. Most objects over 8 KiB go to the general allocator.
 //
 // A general allocator cannot move an object, so after value sizes have shifted,
 // a few long-lived items pin most of the old pages, and the process takes twice

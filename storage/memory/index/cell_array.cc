@@ -27,7 +27,7 @@ void CellArray::Insert(uint64_t cell, Account& account) {
   if (size_t{count_} * 8 >= size_t{homes_} * 7) {
     // All of the next size of allocation, but for a tail.
     const size_t length =
-        Footprint((size_t{homes_} * 9 / 8 + 8) * sizeof(uint64_t)) /
+        SizeClass((size_t{homes_} * 9 / 8 + 8) * sizeof(uint64_t)) /
         sizeof(uint64_t);
     Rebuild(length - std::clamp<size_t>(length / 16, 2, 24), account);
   }
@@ -78,7 +78,7 @@ void CellArray::Rebuild(size_t homes, Account& account) {
   // one insertion and the empty cell at the end.
   const size_t used = std::max(homes, place_all([](size_t, uint64_t) {}));
   const size_t length =
-      Footprint((used + 2) * sizeof(uint64_t)) / sizeof(uint64_t);
+      SizeClass((used + 2) * sizeof(uint64_t)) / sizeof(uint64_t);
   uint64_t* fresh = ChargedAllocator<uint64_t>(account).allocate(length);
   std::fill_n(fresh, length, 0);
   place_all([&](size_t index, uint64_t cell) { fresh[index] = cell; });

@@ -20,7 +20,7 @@ namespace depcache::bench::value_sizes {
 namespace {
 
 // The smallest, the heap's, and the edges of jemalloc's size classes.
-constexpr int64_t kValueBytes[] = {8, 1000, 8200, 16'000, 65'000, 1'050'000};
+constexpr int64_t kValueBytes[] = {8, 1000, 8200, 16'000, 24'000, 1'050'000};
 constexpr int64_t kMessageBytes = 128 << 10;
 // An item's header, key and cell.
 constexpr int64_t kOverheadBytes = 64;
