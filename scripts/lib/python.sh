@@ -22,5 +22,22 @@ need_python() {
   PATH=$dir/bin:$PATH
 }
 
+# Installs the packages that a file pins, once, and prints a directory for
+# PYTHONPATH. For what only a few tests need. Requires need_python.
+python_extras() {
+  local pins=$1 digest
+  digest=$({ python3 -VV && cat "$pins"; } | sha256sum)
+  local dir=$tools_dir/python-extras-${digest:0:12}
+  (
+    flock 9
+    [[ ! -f $dir/complete ]] || exit 0
+    say "installing Python packages into $dir"
+    python3 -m pip install --quiet --disable-pip-version-check --no-compile \
+      --no-warn-conflicts --upgrade --target "$dir" -r "$pins" &&
+      touch "$dir/complete"
+  ) 9>"$dir.lock" >&2 || die "could not install the packages of $pins"
+  echo "$dir"
+}
+
 # Writes the client's stubs beside its sources, where git ignores them.
 generate_python_stubs() { python3 "$root/clients/python/hatch_build.py"; }

@@ -77,7 +77,7 @@ def test_clients_spread_over_the_nodes_and_outlive_a_killed_one(rig):
 
 def test_a_timeout_moves_the_client_off_a_frozen_node(rig):
     nodes = rig.form(2)
-    with Client(addresses(nodes), timeout=20) as client:
+    with Client(addresses(nodes), timeout=20, route=False) as client:
         frozen = node_in_use(client, nodes)
         frozen.freeze()
         rig.settle([node for node in nodes if node is not frozen])
@@ -91,7 +91,7 @@ def test_a_timeout_moves_the_client_off_a_frozen_node(rig):
 
 def test_clients_leave_a_node_that_is_cut_off_from_etcd(rig):
     nodes = rig.form(2, linked=True)
-    with Client(addresses(nodes), timeout=20) as client:
+    with Client(addresses(nodes), timeout=20, route=False) as client:
         lost = node_in_use(client, nodes)
         for link in lost.to_etcd:
             link.cut()
@@ -129,6 +129,56 @@ def test_a_dead_owner_fails_only_its_own_keys_and_does_not_move_the_client(rig):
     assert lost_keys > 0 and codes == [StatusCode.UNAVAILABLE] * lost_keys
     found = [each.found for each in results if not isinstance(each, CacheError)]
     assert all(found)
+
+
+def router_of(client):
+    return client._session.process().router
+
+
+def load_slots(client):
+    """As a member's hint would, whichever keys it happens to own."""
+    router = router_of(client)
+    router.notice_revision(1)
+    eventually(lambda: all(map(router.owner_of, KEYS)))
+
+
+def test_each_part_of_a_batch_goes_to_its_owner(rig):
+    nodes = rig.form(3, linked=True)
+    reads = [proto.Operation(get={"key": key}) for key in KEYS]
+    with Client(nodes[0].address, timeout=20) as client:
+        load_slots(client)
+        values = client.get_or_compute_many(KEYS, lambda keys: {k: k for k in keys})
+        assert list(values.values()) == KEYS
+        # The member at the given address can now forward nothing, nor answer.
+        elsewhere = [
+            key
+            for key in KEYS
+            if router_of(client).owner_of(key).address.text != nodes[0].advertised
+        ]
+        nodes[0].freeze()
+        assert all(read.found for read in client.batch_get(elsewhere))
+        nodes[0].thaw()
+        found = [json.loads(result.get.value) for result in client.batch(reads)]
+        assert found == KEYS
+
+    async def read_all():
+        async with AsyncClient(nodes[0].address, timeout=20) as aio:
+            load_slots(aio)
+            return await aio.get_or_compute_many(KEYS, None)
+
+    assert asyncio.run(read_all()) == values
+
+
+def test_a_client_that_knows_the_members_outlives_its_only_address(rig):
+    nodes = rig.form(3)
+    with Client(nodes[0].address, timeout=20) as client:
+        load_slots(client)
+        nodes[0].stop()
+        rig.settle()
+        assert client.invalidate_tag("t")
+        assert not any(read.found for read in client.batch_get(KEYS))
+        for key in KEYS:
+            assert client.set(key, b"v").outcome == proto.SET_OUTCOME_STORED
 
 
 def test_members_and_stats_describe_the_cluster(rig):

@@ -1,14 +1,18 @@
 """Installs the package as users do, then runs the documentation's examples.
 
-The builds use this environment's pinned tools, so they need no network.
+The builds use this environment's pinned tools, so they need no network. Only the
+packages of pins/ are fetched, once.
 """
 
 import re
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
+from helpers import HERE, extras, run_python
+from packaging.requirements import Requirement
 from server_fixtures import ROOT
 
 BUILD_INPUTS = ["pyproject.toml", "CMakeLists.txt", ".gitignore"]
@@ -35,7 +39,9 @@ def repository(tmp_path_factory):
         shutil.copy(ROOT / name, copy)
     for name in ("protos", "clients/python"):
         shutil.copytree(
-            ROOT / name, copy / name, ignore=shutil.ignore_patterns("*_pb2.*")
+            ROOT / name,
+            copy / name,
+            ignore=shutil.ignore_patterns("*_pb2.*", "build-*"),
         )
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
     run(*git, "init", cwd=copy)
@@ -68,11 +74,29 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(
     assert {"py.typed", "v1/cache_pb2.py", "v1/cache_pb2.pyi"} <= files(from_git)
 
 
-def test_the_protobuf_bound_is_the_generators(from_wheel):
-    stubs = (from_wheel / "depcache/v1/cache_pb2.py").read_text()
-    version = re.search(r"Protobuf Python Version: (\S+)", stubs)[1]
-    metadata = next(from_wheel.glob("*.dist-info/METADATA")).read_text()
-    assert f"Requires-Dist: protobuf>={version}\n" in metadata
+@pytest.mark.parametrize("pins", ["oldest", "newest"])
+def test_the_wheel_works_beside_the_packages_that_it_allows(from_wheel, pins):
+    site = extras(pins)
+    installed = {d.name: d.version for d in metadata.distributions(path=[str(site)])}
+    [wheel] = metadata.distributions(path=[str(from_wheel)])
+    for requirement in map(Requirement, wheel.requires):
+        assert installed[requirement.name] in requirement.specifier
+        if pins == "oldest":
+            assert str(requirement.specifier) == f">={installed[requirement.name]}"
+
+    paths = [from_wheel, site, ROOT / "tests/support"]
+    tests = [HERE / f"test_{name}.py" for name in ("operations", "compute", "http2")]
+    run_python(
+        f"""
+        import sys, google.protobuf, grpc, pytest, depcache
+        assert google.protobuf.__version__ == {installed["protobuf"]!r}
+        assert grpc.__version__ == {installed["grpcio"]!r}
+        assert depcache.__file__.startswith({str(from_wheel)!r})
+        sys.exit(pytest.main(["-q", *sys.argv[1:]]))
+        """,
+        *tests,
+        paths=paths,
+    )
 
 
 def test_the_examples_print_what_their_comments_say(from_wheel, server):

@@ -7,21 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 import grpc
 import pytest
 from grpc import StatusCode
+from helpers import code_of
 from server_fixtures import ROOT, eventually
 
-from depcache import CacheError, Client, Tls, proto
-
-
-def code_of(call, *args, **kwargs):
-    try:
-        call(*args, **kwargs)
-    except CacheError as error:
-        return error.code
-    return StatusCode.OK
+from depcache import Client, Tls, proto
 
 
 @contextlib.contextmanager
-def scripted_server(pipeline):
+def scripted_server(pipeline, **others):
     """For what the real server cannot be made to do, or does not show."""
     handler = grpc.stream_stream_rpc_method_handler(
         pipeline,
@@ -29,7 +22,7 @@ def scripted_server(pipeline):
         proto.PipelineResponse.SerializeToString,
     )
     service = grpc.method_handlers_generic_handler(
-        "depcache.v1.CacheService", {"Pipeline": handler}
+        "depcache.v1.CacheService", {"Pipeline": handler, **others}
     )
     server = grpc.server(ThreadPoolExecutor(4), [service])
     port = server.add_insecure_port("127.0.0.1:0")
@@ -45,16 +38,15 @@ def test_concurrent_calls_share_messages_and_get_their_own_answers(
     server, aio, monkeypatch
 ):
     sizes = []
-    message = proto.PipelineRequest
+    message = proto.PipelineResponse
 
     class Counted:
-        SerializeToString = message.SerializeToString
+        def FromString(data):
+            response = message.FromString(data)
+            sizes.append(len(response.results))
+            return response
 
-        def __new__(cls, operations):
-            sizes.append(len(operations))
-            return message(operations=operations)
-
-    monkeypatch.setattr(proto, "PipelineRequest", Counted)
+    monkeypatch.setattr(proto, "PipelineResponse", Counted)
 
     async def main():
         await aio.set("n", b"0")
@@ -117,6 +109,27 @@ def test_a_stream_that_stops_answering_is_replaced():
     with scripted_server(deaf_at_first) as client:
         assert code_of(client.get, "k", timeout=0.1) == StatusCode.DEADLINE_EXCEEDED
         eventually(lambda: code_of(client.get, "k", timeout=0.2) == StatusCode.OK)
+
+
+def test_reads_go_on_while_a_working_server_cannot_confirm_an_invalidation():
+    def answer(requests, context):
+        for request in requests:
+            yield proto.PipelineResponse(
+                results=[{"get": {}} for _ in request.operations]
+            )
+
+    attempts = []
+
+    def failing_disk(request, context):
+        attempts.append(request)
+        context.abort(StatusCode.UNAVAILABLE, "the disk failed")
+
+    flush = grpc.unary_unary_rpc_method_handler(failing_disk)
+    with scripted_server(answer, Flush=flush) as client:
+        assert code_of(client.flush, timeout=0.3) != StatusCode.OK
+        assert code_of(client.get, "k") == StatusCode.OK
+        tried = len(attempts)
+        eventually(lambda: len(attempts) > tried)
 
 
 def test_a_deadline_holds_for_shared_and_lone_calls(server, cache):

@@ -1,35 +1,63 @@
-"""Which of a client's addresses is in use."""
+"""Parses the addresses of servers."""
 
-import random
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+
+_HOST_AND_PORT = re.compile(
+    r"(?:\[([0-9A-Fa-f:.]+(?:%[\w.-]+)?)\]|((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?))"
+    r":([0-9]{1,5})"
+)
 
 
-class Addresses:
-    """The addresses take turns, from a random one.
+@dataclass(frozen=True)
+class Address:
+    """One server: hosts and ports to try in turn, or the path of a Unix socket."""
 
-    A failure names the turn in which its call began, so the many calls that fail
-    in one turn move the client once, and a late failure not at all. There is no
-    lock, which a fork could inherit held: a race costs at most one more move.
-    """
+    text: str
+    endpoints: tuple[tuple[str, int], ...] = ()
+    path: str = ""
 
-    def __init__(self, given: str | Sequence[str]) -> None:
-        parts = [given] if isinstance(given, str) else given
-        self._all = [address for part in parts for address in _split(part)]
-        if not self._all or not all(self._all):
-            raise ValueError(f"address must not be empty, got {given!r}")
-        # Not the shared generator, which a program may have seeded.
-        self.turn = random.SystemRandom().randrange(len(self._all))
+    @property
+    def host(self) -> str:
+        return self.endpoints[0][0] if self.endpoints else "localhost"
 
-    def __len__(self) -> int:
-        return len(self._all)
+    @property
+    def authority(self) -> str:
+        if not self.endpoints:
+            return self.host
+        host, port = self.endpoints[0]
+        return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
-    def at(self, turn: int) -> str:
-        return self._all[turn % len(self._all)]
 
-    def leave(self, turn: int) -> None:
-        """Moves to the next address, if there are several and it is still `turn`."""
-        if len(self._all) > 1 and self.turn == turn:
-            self.turn = turn + 1
+def parse_addresses(given: str | Sequence[str]) -> list[Address]:
+    parts = [given] if isinstance(given, str) else given
+    texts = [text for part in parts for text in _split(part)]
+    if not texts or not all(texts):
+        raise ValueError(f"address must not be empty, got {given!r}")
+    return [parse_address(text) for text in texts]
+
+
+def parse_address(text: str) -> Address:
+    """Takes "host:port", and gRPC's dns:, ipv4:, ipv6: and unix: targets."""
+    scheme, _, rest = text.partition(":")
+    if scheme == "unix" and (path := rest.removeprefix("//")):
+        return Address(text, path=path)
+    if scheme == "unix-abstract" and rest:
+        return Address(text, path=f"\0{rest}")
+    parts = [text]
+    if scheme in ("dns", "ipv4", "ipv6") and not rest.isdigit():
+        rest = rest.removeprefix("//").removeprefix("/")
+        parts = [rest] if scheme == "dns" else rest.split(",")
+    endpoints = []
+    for part in parts:
+        match = _HOST_AND_PORT.fullmatch(part)
+        if not match or not 0 < int(match[3]) < 65536:
+            raise ValueError(
+                f'an address must be host:port, like "127.0.0.1:50051", got {text!r}'
+            )
+        endpoints.append((match[1] or match[2], int(match[3])))
+    return Address(text, tuple(endpoints))
 
 
 def _split(text: str) -> list[str]:

@@ -2,25 +2,29 @@
 
 import functools
 import inspect
-import weakref
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar
 
 from . import _operations as ops
+from ._addresses import parse_addresses
 from ._codec import JSON, Codec
 from ._compute import Computation
-from ._connection import Connection
-from ._decorator import CallNames, Tags
-from ._options import Seconds, Tls, positive_seconds, seconds
-from ._runtime import Asyncio, Blocking, Runtime, run_blocking
-from ._session import Session
+from ._compute_many import ManyComputation
+from ._decorator import CallNames
+from ._filling import Filling
+from ._options import Seconds, Tags, Tls, positive_seconds, seconds
+from ._runtime import Transport, run_blocking
+from ._session import Session, Settings
+from ._transport.aio import AsyncioTransport
+from ._transport.blocking import BlockingTransport
+from ._transport.credentials import Credentials
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
 class BaseClient:
-    _runtime: ClassVar[Runtime]
+    _transport: ClassVar[type[Transport]]
 
     def __init__(
         self,
@@ -29,29 +33,33 @@ class BaseClient:
         timeout: Seconds = 2.0,
         tls: Tls | None = None,
         token: str | None = None,
-        lease: Seconds = 10.0,
+        lease: Seconds = 3.0,
         max_wait: Seconds = 10.0,
+        route: bool = True,
     ) -> None:
         """Connects on first use. `timeout` is the default deadline of a call.
 
         For a cluster, `address` is several, in a sequence or with commas between
-        them. The client uses one at a time, and fails over.
+        them. The client uses one at a time, and fails over. It also sends keys
+        straight to the members that own them, unless `route` is false.
 
-        get_or_compute asks for a lease of `lease`, and waits at most `max_wait`
-        for another caller's loader before it runs its own.
+        get_or_compute takes a lease of `lease`, which it extends while its loader
+        runs. It waits at most `max_wait` for another caller's loader.
         """
-        self._session = Session(
-            Connection(address, tls, token),
-            self._runtime,
+        settings = Settings(
+            parse_addresses(address),
+            Credentials(tls, token),
+            self._transport,
             timeout=positive_seconds("timeout", timeout),
             lease=positive_seconds("lease", lease),
             max_wait=seconds("max_wait", max_wait),
+            route=route,
         )
-        weakref.finalize(self._session, self._session.connection.close)
+        self._session = Session(settings)
 
     def close(self) -> None:
         """Fails the calls in progress and refuses new ones."""
-        self._session.connection.close()
+        self._session.close()
 
 
 def _blocking(
@@ -75,17 +83,19 @@ def _awaitable(
 
 
 class Client(BaseClient):
-    """A blocking client. Share one between threads: their calls are batched."""
+    """A blocking client. Share one between threads: each call has a connection."""
 
-    _runtime = Blocking()
+    _transport = BlockingTransport
 
     get = _blocking(ops.get)
+    get_value = _blocking(ops.get_value)
     batch_get = _blocking(ops.batch_get)
     set = _blocking(ops.set)
     delete = _blocking(ops.delete)
     touch = _blocking(ops.touch)
     increment = _blocking(ops.increment)
     release_lease = _blocking(ops.release_lease)
+    extend_lease = _blocking(ops.extend_lease)
     add_dependency = _blocking(ops.add_dependency)
     add_tag = _blocking(ops.add_tag)
     invalidate_tag = _blocking(ops.invalidate_tag)
@@ -96,6 +106,7 @@ class Client(BaseClient):
     batch = _blocking(ops.batch)
     inspect = _blocking(ops.inspect)
     get_stats = _blocking(ops.get_stats)
+    get_slots = _blocking(ops.get_slots)
 
     def get_or_compute(
         self,
@@ -106,6 +117,7 @@ class Client(BaseClient):
         max_staleness: Seconds | None = None,
         *,
         codec: Codec[T] = JSON,
+        source_age: Seconds | None = None,
         timeout: Seconds | None = None,
     ) -> T:
         """Returns the cached value, or runs `loader` and caches its result.
@@ -113,16 +125,39 @@ class Client(BaseClient):
         What the loader reads through this client becomes the dependencies of
         `key`. If the server is down, this calls the loader. `timeout` bounds
         each call to the server, not the loader.
+
+        `source_age` is how old the data may be that the loader reads, as inside
+        a transaction or on a replica.
         """
 
         async def load() -> T:
             return loader()
 
-        return run_blocking(
-            Computation(
-                self._session, key, load, tags, ttl, max_staleness, codec, timeout
-            ).run()
-        )
+        filling = Filling(self._session, ttl, codec, source_age, timeout)
+        return run_blocking(Computation(filling, key, load, tags, max_staleness).run())
+
+    def get_or_compute_many(
+        self,
+        keys: Iterable[str],
+        loader: Callable[[list[str]], Mapping[str, T]],
+        tags: Tags = (),
+        ttl: Seconds | None = None,
+        *,
+        codec: Codec[T] = JSON,
+        source_age: Seconds | None = None,
+        timeout: Seconds | None = None,
+    ) -> dict[str, T]:
+        """get_or_compute for many keys, with one call of `loader` for the misses.
+
+        A key that the loader leaves out is missing from the result. `tags`, if it
+        is callable, gets each key.
+        """
+
+        async def load(missing: list[str]) -> Mapping[str, T]:
+            return loader(missing)
+
+        filling = Filling(self._session, ttl, codec, source_age, timeout)
+        return run_blocking(ManyComputation(filling, keys, load, tags).run())
 
     def cached(
         self,
@@ -133,11 +168,13 @@ class Client(BaseClient):
         ttl: Seconds | None = None,
         max_staleness: Seconds | None = None,
         codec: Codec[Any] = JSON,
+        source_age: Seconds | Callable[[], Seconds | None] | None = None,
     ) -> Callable[[Callable[P, T]], Callable[P, T]]:
         """Sends a function's calls through get_or_compute.
 
         The key is `name` (by default the function's), a colon and a digest of
         the arguments. `key`, and `tags` if it is callable, get the arguments.
+        `source_age`, if it is callable, is called without any.
         """
 
         def decorate(function: Callable[P, T]) -> Callable[P, T]:
@@ -154,6 +191,7 @@ class Client(BaseClient):
                     ttl,
                     max_staleness,
                     codec=codec,
+                    source_age=source_age() if callable(source_age) else source_age,
                 )
                 return result
 
@@ -172,15 +210,17 @@ class Client(BaseClient):
 class AsyncClient(BaseClient):
     """Client for asyncio. It is tied to no event loop, and `close` is not async."""
 
-    _runtime = Asyncio()
+    _transport = AsyncioTransport
 
     get = _awaitable(ops.get)
+    get_value = _awaitable(ops.get_value)
     batch_get = _awaitable(ops.batch_get)
     set = _awaitable(ops.set)
     delete = _awaitable(ops.delete)
     touch = _awaitable(ops.touch)
     increment = _awaitable(ops.increment)
     release_lease = _awaitable(ops.release_lease)
+    extend_lease = _awaitable(ops.extend_lease)
     add_dependency = _awaitable(ops.add_dependency)
     add_tag = _awaitable(ops.add_tag)
     invalidate_tag = _awaitable(ops.invalidate_tag)
@@ -191,6 +231,7 @@ class AsyncClient(BaseClient):
     batch = _awaitable(ops.batch)
     inspect = _awaitable(ops.inspect)
     get_stats = _awaitable(ops.get_stats)
+    get_slots = _awaitable(ops.get_slots)
 
     async def get_or_compute(
         self,
@@ -201,12 +242,27 @@ class AsyncClient(BaseClient):
         max_staleness: Seconds | None = None,
         *,
         codec: Codec[T] = JSON,
+        source_age: Seconds | None = None,
         timeout: Seconds | None = None,
     ) -> T:
         """As Client.get_or_compute. Tasks that the loader starts are tracked too."""
-        return await Computation(
-            self._session, key, loader, tags, ttl, max_staleness, codec, timeout
-        ).run()
+        filling = Filling(self._session, ttl, codec, source_age, timeout)
+        return await Computation(filling, key, loader, tags, max_staleness).run()
+
+    async def get_or_compute_many(
+        self,
+        keys: Iterable[str],
+        loader: Callable[[list[str]], Awaitable[Mapping[str, T]]],
+        tags: Tags = (),
+        ttl: Seconds | None = None,
+        *,
+        codec: Codec[T] = JSON,
+        source_age: Seconds | None = None,
+        timeout: Seconds | None = None,
+    ) -> dict[str, T]:
+        """As Client.get_or_compute_many."""
+        filling = Filling(self._session, ttl, codec, source_age, timeout)
+        return await ManyComputation(filling, keys, loader, tags).run()
 
     def cached(
         self,
@@ -217,6 +273,7 @@ class AsyncClient(BaseClient):
         ttl: Seconds | None = None,
         max_staleness: Seconds | None = None,
         codec: Codec[Any] = JSON,
+        source_age: Seconds | Callable[[], Seconds | None] | None = None,
     ) -> Callable[[Callable[P, Awaitable[T]]], Callable[P, Coroutine[Any, Any, T]]]:
         """As Client.cached, for async functions."""
 
@@ -234,6 +291,7 @@ class AsyncClient(BaseClient):
                     ttl,
                     max_staleness,
                     codec=codec,
+                    source_age=source_age() if callable(source_age) else source_age,
                 )
 
             names.attach(wrapper)

@@ -1,17 +1,46 @@
 """How computed values become bytes."""
 
 import json
-from typing import Any, Protocol, TypeVar
+import pickle
+from typing import Any, Final, Protocol, TypeVar
+
+from ._background import log
 
 T = TypeVar("T")
 
+UNDECODABLE: Final = object()
+
+_JSON_DECODER = json.JSONDecoder()
+_JSON_SCALARS = {type(None), bool, int, float, str}
+
 
 class Codec(Protocol[T]):
-    """Turns values into stored bytes and back."""
+    """Turns values into stored bytes and back.
+
+    `encode` should raise for a value that `decode` would not give back as it was.
+    """
 
     def encode(self, value: T, /) -> bytes: ...
 
     def decode(self, data: bytes, /) -> T: ...
+
+
+def try_decode(codec: Codec[Any], key: str, data: bytes) -> Any:
+    """UNDECODABLE, with a warning, if the codec refuses the bytes."""
+    try:
+        return codec.decode(data)
+    except Exception:
+        try:
+            codec.decode(data)
+        except Exception as error:
+            log.warning(
+                "%r counts as a miss, since it does not decode: %s",
+                key,
+                type(error).__name__,
+            )
+            return UNDECODABLE
+        # The bytes are good, so it was a signal handler that raised.
+        raise
 
 
 class _Json:
@@ -19,22 +48,48 @@ class _Json:
         try:
             text = json.dumps(value, separators=(",", ":"), allow_nan=False)
         except (TypeError, ValueError) as error:
+            if type(error) not in (TypeError, ValueError):  # Not json's own.
+                raise
             raise TypeError(f"{error}: pass a codec, such as BYTES") from error
         # Otherwise a hit would differ from what the loader returned.
-        if json.loads(text) != value:
+        if (what := _changed_by_json(value)) or json.loads(text) != value:
             raise TypeError(
-                "JSON would change this value (it has no tuples, and only "
-                "strings as keys): convert it or pass a codec"
+                f"JSON would change {what or 'a string'} in this value: "
+                "convert it or pass a codec"
             )
         return text.encode()
 
     def decode(self, data: bytes, /) -> Any:
-        return json.loads(data)
+        text = data.decode()
+        if text[:1] > " ":
+            # Much of the time of json.loads goes to white space, which we never write.
+            value, end = _JSON_DECODER.raw_decode(text)
+            if end == len(text):
+                return value
+        return json.loads(text)
+
+
+def _changed_by_json(value: Any) -> str:
+    """Names a part that would come back as another type."""
+    parts = [value]
+    while parts:
+        part = parts.pop()
+        kind = type(part)
+        if kind is list:
+            parts += part
+        elif kind is dict:
+            for key in part:
+                if type(key) is not str:
+                    return f"a key of type {type(key).__qualname__}"
+            parts += part.values()
+        elif kind not in _JSON_SCALARS:
+            return f"the type {kind.__qualname__}"
+    return ""
 
 
 class _Bytes:
     def encode(self, value: bytes, /) -> bytes:
-        if not isinstance(value, bytes):
+        if type(value) is not bytes:
             raise TypeError(f"BYTES stores bytes, got {type(value).__name__}")
         return value
 
@@ -44,7 +99,7 @@ class _Bytes:
 
 class _Text:
     def encode(self, value: str, /) -> bytes:
-        if not isinstance(value, str):
+        if type(value) is not str:
             raise TypeError(f"TEXT stores str, got {type(value).__name__}")
         return value.encode()
 
@@ -52,6 +107,18 @@ class _Text:
         return data.decode()
 
 
+class _Pickle:
+    """Unsafe unless all writers are trusted: a stored value can run any code."""
+
+    def encode(self, value: Any, /) -> bytes:
+        # Fixed, so that every supported Python reads what any other wrote.
+        return pickle.dumps(value, protocol=5)
+
+    def decode(self, data: bytes, /) -> Any:
+        return pickle.loads(data)
+
+
 JSON: Codec[Any] = _Json()
 BYTES: Codec[bytes] = _Bytes()
 TEXT: Codec[str] = _Text()
+PICKLE: Codec[Any] = _Pickle()

@@ -1,34 +1,27 @@
 """get_or_compute: cache-aside with a fill token, a lease and tracked reads."""
 
-import logging
+import contextlib
 import random
 import time
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
+from google.protobuf.message import Message
 from grpc import StatusCode
 
 from . import _tracking
-from ._codec import Codec
-from ._errors import CacheError
-from ._operations import dependencies
+from ._codec import UNDECODABLE
+from ._errors import CacheError, ClosedError
+from ._filling import Filling, excuse_read, excuse_store, removal_of
 from ._options import Seconds, duration, names
-from ._session import Session
 from .v1 import cache_pb2 as pb
 
 T = TypeVar("T")
 
-_log = logging.getLogger("depcache")
-
-_OUTAGES = {
-    StatusCode.UNAVAILABLE,
-    StatusCode.DEADLINE_EXCEEDED,
-    StatusCode.RESOURCE_EXHAUSTED,
-}
 _FIRST_PAUSE_SECONDS = 0.005
 _LONGEST_PAUSE_SECONDS = 0.2
-# Long enough for a release to leave before a failing program exits.
-_RELEASE_WAIT_SECONDS = 0.25
+# Long enough for a release to leave before an interrupted program exits.
+_HASTY_RELEASE_SECONDS = 0.25
 
 
 class Computation(Generic[T]):
@@ -36,64 +29,72 @@ class Computation(Generic[T]):
 
     def __init__(
         self,
-        session: Session,
+        filling: Filling[T],
         key: str,
         loader: Callable[[], Awaitable[T]],
         tags: Iterable[str],
-        ttl: Seconds | None,
         max_staleness: Seconds | None,
-        codec: Codec[T],
-        timeout: Seconds | None,
     ) -> None:
-        self._session = session
+        self._filling, self._session = filling, filling.session
         self._key = key
         self._loader = loader
-        self._codec = codec
-        self._timeout = timeout
-        self._get = pb.GetRequest(
-            key=key,
-            max_staleness=duration("max_staleness", max_staleness),
-            lease=duration("lease", session.lease),
-        )
-        self._set = pb.SetRequest(
-            key=key, tags=names("tags", tags), ttl=duration("ttl", ttl)
-        )
+        self._tags = names("tags", tags)
+        self._max_staleness = duration("max_staleness", max_staleness)
         # Stays None unless the value returned is the cache's fresh one.
         self._version: int | None = None
 
     async def run(self) -> T:
         _tracking.check_not_computing(self._session, self._key)
         try:
-            read = await self._read()
-            if read is None or not read.found or read.lease_granted:
+            read, value = await self._read()
+            if read is None or value is UNDECODABLE:
                 return await self._fill(read)
-            value = self._codec.decode(read.value)
             if not read.stale:
                 self._version = read.version
-            return value
+            result: T = value
+            return result
         finally:
             _tracking.record(self._session, self._key, self._version)
 
-    async def _read(self) -> pb.GetResponse | None:
-        """Waits a bounded time for a value or the lease. None in an outage."""
-        give_up = time.monotonic() + self._session.max_wait
-        pause = _FIRST_PAUSE_SECONDS
+    async def _read(self) -> tuple[pb.GetResponse | None, Any]:
+        """Waits a bounded time for a value, or for the turn to load one.
+
+        Gives the read and its value, which is UNDECODABLE if there is none to
+        use. The read is None if nothing can be stored either.
+        """
+        session = self._session
+        give_up = time.monotonic() + session.settings.max_wait
+        pause, removed = _FIRST_PAUSE_SECONDS, False
         while True:
+            request = session.process().leases.request_for(self._key)
+            if self._max_staleness is not None:
+                request.max_staleness.CopyFrom(self._max_staleness)
+            if (age := self._filling.source_age()) is not None:
+                request.source_age.CopyFrom(age)
             try:
-                read = await self._session.call(
-                    self._get, pb.GetResponse, self._timeout
+                read = await session.call(
+                    request, pb.GetResponse, self._filling.timeout
                 )
             except CacheError as error:
-                if error.code not in _OUTAGES:
-                    raise
-                _log.info("computing %r without the cache: %s", self._key, error)
-                return None
+                excuse_read(self._key, error)
+                return None, UNDECODABLE
+            if read.lease_granted:
+                return read, UNDECODABLE
+            if (value := self._filling.decode(self._key, read)) is not UNDECODABLE:
+                return read, value
+            if read.stale:
+                self._max_staleness = None
+            elif read.found:
+                if removed or await self._error_of(removal_of(self._key, read)):
+                    return None, UNDECODABLE
+                removed = True
+                continue
             left = give_up - time.monotonic()
-            if read.found or read.lease_granted or left <= 0:
-                return read
+            if read.fill_failed or left <= 0:
+                return read, UNDECODABLE
             if pause == _FIRST_PAUSE_SECONDS and await self._is_read_only(read):
-                return read
-            await self._session.runtime.sleep(
+                return read, UNDECODABLE
+            await session.process().transport.sleep(
                 min(left, random.uniform(pause / 2, pause))
             )
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
@@ -104,47 +105,67 @@ class Computation(Generic[T]):
         Get does not say why it granted none. Releasing a lease that one does
         not hold changes nothing, and is denied only to such a token.
         """
-        if not self._session.connection.has_token:
+        if not self._session.settings.credentials.has_token:
             return False
         request = pb.ReleaseLeaseRequest(key=self._key, fill_token=read.fill_token)
-        try:
-            await self._session.call(request, pb.ReleaseLeaseResponse, self._timeout)
-        except CacheError as error:
-            return error.code == StatusCode.PERMISSION_DENIED
-        return False
+        return await self._error_of(request) == StatusCode.PERMISSION_DENIED
 
     async def _fill(self, read: pb.GetResponse | None) -> T:
-        # A Set that is answered ends the lease, stored or not.
-        answered = False
+        if read is None or not read.lease_granted:
+            return (await self._load_and_store(read))[0]
+        lease = self._session.process().leases.hold(self._key, read.fill_token)
         try:
-            with _tracking.filling(self._session, self._key) as fill:
-                value = await self._loader()
-            # Even in an outage, so that a bad value fails the same way always.
-            self._set.value = self._codec.encode(value)
-            if read is not None and fill.storable:
-                self._set.fill_token = read.fill_token
-                self._set.depends_on.extend(dependencies(fill.versions))
-                answered = await self._store()
-            return value
+            value, answered = await self._load_and_store(read)
+        except GeneratorExit:  # The task was dropped, and can wait for nothing.
+            raise
+        except Exception:
+            await self._release(read, failed=True)
+            raise
+        except BaseException:
+            # A caller that was cancelled says nothing against the loader.
+            await self._release(read, failed=False)
+            raise
         finally:
-            if read is not None and read.lease_granted and not answered:
-                release = self._session.start_release(self._key, read.fill_token)
-                if release is not None:
-                    await self._session.runtime.wait(release, _RELEASE_WAIT_SECONDS)
+            lease.held = False
+        if not answered:
+            await self._release(read, failed=True)
+        return value
 
-    async def _store(self) -> bool:
+    async def _load_and_store(self, read: pb.GetResponse | None) -> tuple[T, bool]:
+        """Also says whether a Set was answered, which ends the lease, stored or not."""
+        filling = self._filling
+        fill = _tracking.Fill(self._session, (self._key,), filling.source_time)
+        value = await fill.run(self._loader)
+        # Even in an outage, so that a bad value fails the same way always.
+        data = filling.codec.encode(value)
+        if read is None or not fill.storable:
+            return value, False
+        request = filling.set_request(
+            self._key, data, self._tags, read.fill_token, fill
+        )
         try:
             response = await self._session.call(
-                self._set, pb.SetResponse, self._timeout
+                request, pb.SetResponse, filling.timeout
             )
         except CacheError as error:
-            if error.code == StatusCode.FAILED_PRECONDITION:
-                _log.warning("%r was not stored: %s", self._key, error)
-            elif error.code in _OUTAGES or error.code == StatusCode.PERMISSION_DENIED:
-                _log.info("%r was not stored: %s", self._key, error)
-            else:
-                raise
-            return False
+            excuse_store(request, error)
+            return value, False
         if response.outcome == pb.SET_OUTCOME_STORED:
             self._version = response.version
-        return True
+        return value, True
+
+    async def _release(self, read: pb.GetResponse, *, failed: bool) -> None:
+        """If this fails, the lease runs out by itself."""
+        request = pb.ReleaseLeaseRequest(
+            key=self._key, fill_token=read.fill_token, failed=failed
+        )
+        timeout = self._filling.timeout if failed else _HASTY_RELEASE_SECONDS
+        with contextlib.suppress(CacheError, ClosedError):
+            await self._session.call(request, pb.ReleaseLeaseResponse, timeout)
+
+    async def _error_of(self, request: Message) -> StatusCode | None:
+        try:
+            await self._session.call(request, Message, self._filling.timeout)
+        except CacheError as error:
+            return error.code
+        return None

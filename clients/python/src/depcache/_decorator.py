@@ -1,21 +1,22 @@
 """Keys and tags for the calls of a cached function."""
 
 import dataclasses
+import functools
 import hashlib
 import inspect
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from enum import Enum
+from json.encoder import encode_basestring_ascii as _quote
+from types import FunctionType
 from typing import Any, ParamSpec
 from uuid import UUID
 
-from ._options import names
+from ._options import Tags, names
 
 P = ParamSpec("P")
-
-Tags = Iterable[str] | Callable[..., Iterable[str]]
 
 # Types whose repr is the same in every process and tells all values apart.
 _SCALARS = {type(None), bool, int, float, str, bytes, Decimal, UUID, date, timedelta}
@@ -35,15 +36,27 @@ class CallNames:
             raise ValueError("give name or key, not both")
         self._key = key
         self._tags = tags if callable(tags) else names("tags", tags)
-        self._signature = inspect.signature(function)
+        self._signature = _signature_of(function)
+        parameters = self._signature.parameters.values()
+        # If all are given by position, binding them is only a matter of order.
+        plain = all(p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+        self._plain_count = len(parameters) if plain else -1
+        # What _describe_fields gives for the arguments, with the values left open.
+        labels = [_describe(parameter.name) for parameter in parameters]
+        self._slots = sorted(range(len(labels)), key=labels.__getitem__)
+        self._template = _node(
+            dict, _list(_node(tuple, _list([label, "%s"])) for label in sorted(labels))
+        )
         self._name = name if name or key else _name_of(function)
 
     def key(self, /, *args: Any, **kwargs: Any) -> str:
         if self._key is not None:
             return self._key(*args, **kwargs)
-        bound = self._signature.bind(*args, **kwargs)
-        bound.apply_defaults()
-        text = json.dumps(_describe(dict(bound.arguments)))
+        if kwargs or len(args) != self._plain_count:
+            bound = self._signature.bind(*args, **kwargs)
+            bound.apply_defaults()
+            args = tuple(bound.arguments.values())
+        text = self._template % tuple([_describe(args[i]) for i in self._slots])
         return f"{self._name}:{hashlib.sha256(text.encode()).hexdigest()}"
 
     def tags(self, /, *args: Any, **kwargs: Any) -> Iterable[str]:
@@ -73,28 +86,69 @@ def _name_of(function: Callable[..., Any]) -> str:
     return f"{function.__module__}#{function.__qualname__}".replace(".", "/")
 
 
-def _describe(value: Any) -> list[Any]:
-    """A tree that differs whenever the value or any type in it does."""
+def _signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """What it really takes. A wrapper may claim the signature of what it wraps."""
+    if inspect.ismethod(function):
+        whole = _signature_of(function.__func__)
+        parameters = list(whole.parameters.values())
+        if parameters and parameters[0].kind != inspect.Parameter.VAR_POSITIONAL:
+            del parameters[0]
+        return whole.replace(parameters=parameters)
+    if inspect.isfunction(function):
+        bare = FunctionType(
+            function.__code__, {}, None, function.__defaults__, function.__closure__
+        )
+        bare.__kwdefaults__ = function.__kwdefaults__
+        return inspect.signature(bare)
+    inner = function.func if isinstance(function, functools.partial) else function
+    if hasattr(inner, "__wrapped__"):
+        return inspect.signature(lambda *args, **kwargs: None)
+    return inspect.signature(function, follow_wrapped=False)
+
+
+def _node(kind: type, parts: str) -> str:
+    return f"[{_quote(kind.__module__)}, {_quote(kind.__qualname__)}, {parts}]"
+
+
+_SCALAR_TEMPLATES = {kind: _node(kind, "%s") for kind in _SCALARS}
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"[{', '.join(items)}]"
+
+
+def _describe_fields(fields: Mapping[str, Any]) -> str:
+    """For names whose order the function cannot see."""
+    return _node(dict, _list(sorted(map(_describe, fields.items()))))
+
+
+def _describe(value: Any) -> str:
+    """JSON that differs whenever the value or any type in it does.
+
+    Stored keys are digests of this text, so changing it makes caches cold.
+    """
     kind = type(value)
-    parts: Any
-    if kind in _SCALARS:
-        parts = repr(value)
-    elif kind in (datetime, time):
-        parts = [value.isoformat(), value.tzname(), str(value.tzinfo)]
+    if template := _SCALAR_TEMPLATES.get(kind):
+        return template % _quote(repr(value))
+    if kind in (datetime, time):
+        fold = [value.fold] if value.fold else []
+        parts = json.dumps(
+            [value.isoformat(), value.tzname(), str(value.tzinfo), *fold]
+        )
     elif isinstance(value, Enum):
-        parts = [value.name] if value.name else _describe(value.value)
+        parts = json.dumps([value.name]) if value.name else _describe(value.value)
     elif kind in (list, tuple):
-        parts = [_describe(item) for item in value]
+        parts = _list(map(_describe, value))
     elif kind in (set, frozenset):
-        parts = sorted(map(_describe, value), key=json.dumps)
+        parts = _list(sorted(map(_describe, value)))
     elif kind is dict:
-        parts = sorted(map(_describe, value.items()), key=json.dumps)
+        parts = _list(map(_describe, value.items()))
     elif "__dataclass_fields__" in vars(kind):
         fields = dataclasses.fields(value)
-        parts = _describe({f.name: getattr(value, f.name) for f in fields})
+        parts = _describe_fields({f.name: getattr(value, f.name) for f in fields})
     else:
         raise TypeError(
             f"cannot make a key from an argument of type {kind.__qualname__}: "
             "pass key to cached()"
         )
-    return [kind.__module__, kind.__qualname__, parts]
+    return _node(kind, parts)

@@ -2,6 +2,17 @@
 
 from grpc import StatusCode
 
+# The codes that say nothing against the request itself.
+OUTAGES = frozenset(
+    {
+        StatusCode.UNAVAILABLE,
+        StatusCode.DEADLINE_EXCEEDED,
+        StatusCode.RESOURCE_EXHAUSTED,
+    }
+)
+
+_CODES = {code.value[0]: code for code in StatusCode}
+
 
 class CacheError(Exception):
     """A call failed. A miss and a refused Set are results, not errors.
@@ -22,18 +33,38 @@ class RecursiveFillError(RuntimeError):
     """A loader asked to compute the key that it is computing."""
 
 
+class ClosedError(RuntimeError):
+    def __init__(self, message: str = "the client is closed") -> None:
+        super().__init__(message)
+
+
 class NotSentError(CacheError):
-    """The call never left this process, so repeating it is safe."""
+    """No server ran the call, so repeating it is safe."""
 
 
-class CrowdedOutError(CacheError):
+class ConnectionLostError(CacheError):
+    """The call was sent, and its connection or stream ended without an answer."""
+
+
+class OperationError(CacheError):
+    """A working server refused one operation of a Pipeline message."""
+
+
+class CrowdedOutError(OperationError):
     """The call was refused for lack of room in a message that it shared."""
 
 
-def stream_or_call_error(
-    code: StatusCode, details: str | None, kind: type[CacheError] = CacheError
-) -> CacheError:
-    """A stopping server cancels calls or ends streams: to callers, it is down."""
-    if code in (StatusCode.OK, StatusCode.CANCELLED):
-        return kind(StatusCode.UNAVAILABLE, "the connection was closed")
-    return kind(code, details or "")
+def status_code(number: int) -> StatusCode:
+    return _CODES.get(number, StatusCode.UNKNOWN)
+
+
+def connection_lost(why: str = "the connection was closed") -> CacheError:
+    return ConnectionLostError(StatusCode.UNAVAILABLE, why)
+
+
+def malformed(what: str) -> CacheError:
+    return CacheError(StatusCode.INTERNAL, f"the server's answer was malformed: {what}")
+
+
+def timed_out() -> CacheError:
+    return CacheError(StatusCode.DEADLINE_EXCEEDED, "the call got no answer in time")

@@ -1,10 +1,14 @@
 """The RPCs. Each function becomes a method of both clients."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
-from ._options import Seconds, duration, names
+from . import _splitting
+from ._codec import BYTES, UNDECODABLE, Codec, try_decode
+from ._errors import OUTAGES, CacheError, status_code, timed_out
+from ._options import Seconds, duration, flatten, names
 from ._session import Session
-from ._tracking import record
+from ._tracking import recorder
 from .v1 import cache_pb2 as pb
 
 # Keys at their current versions, or keys with the versions that were read.
@@ -18,8 +22,10 @@ def dependencies(given: Dependencies) -> list[pb.Dependency]:
 
 
 def _record_read(session: Session, key: str, read: pb.GetResponse | None) -> None:
-    version = read.version if read and read.found and not read.stale else None
-    record(session, key, version)
+    if fill := recorder(session):
+        fill.record(
+            key, read.version if read and read.found and not read.stale else None
+        )
 
 
 async def get(
@@ -28,14 +34,22 @@ async def get(
     *,
     max_staleness: Seconds | None = None,
     lease: Seconds | None = None,
+    source_age: Seconds | None = None,
     timeout: Seconds | None = None,
 ) -> pb.GetResponse:
-    """Reads one key. On a miss, `found` is false and `fill_token` is set."""
-    request = pb.GetRequest(
-        key=key,
-        max_staleness=duration("max_staleness", max_staleness),
-        lease=duration("lease", lease),
-    )
+    """Reads one key. On a miss, `found` is false and `fill_token` is set.
+
+    The response is true even then. For just the value, see `get_value`.
+    """
+    if max_staleness is None and lease is None and source_age is None:
+        request = pb.GetRequest(key=key)
+    else:
+        request = pb.GetRequest(
+            key=key,
+            max_staleness=duration("max_staleness", max_staleness),
+            lease=duration("lease", lease),
+            source_age=duration("source_age", source_age),
+        )
     read = None
     try:
         read = await session.call(request, pb.GetResponse, timeout)
@@ -44,20 +58,41 @@ async def get(
         _record_read(session, key, read)
 
 
+async def get_value(
+    session: Session,
+    key: str,
+    default: Any = None,
+    *,
+    codec: Codec[Any] = BYTES,
+    max_staleness: Seconds | None = None,
+    timeout: Seconds | None = None,
+) -> Any:
+    """Returns the value, or `default` if the key misses or does not decode."""
+    read = await get(session, key, max_staleness=max_staleness, timeout=timeout)
+    value = try_decode(codec, key, read.value) if read.found else UNDECODABLE
+    return default if value is UNDECODABLE else value
+
+
 async def batch_get(
     session: Session,
     keys: Iterable[str],
     *,
     max_staleness: Seconds | None = None,
+    source_age: Seconds | None = None,
     timeout: Seconds | None = None,
 ) -> list[pb.GetResponse]:
     """Reads up to 10,000 keys, and answers in their order."""
     request = pb.BatchGetRequest(
-        keys=names("keys", keys), max_staleness=duration("max_staleness", max_staleness)
+        keys=names("keys", keys),
+        max_staleness=duration("max_staleness", max_staleness),
+        source_age=duration("source_age", source_age),
     )
     reads: list[pb.GetResponse] = []
     try:
-        reads += (await session.call(request, pb.BatchGetResponse, timeout)).results
+        deadline = session.deadline(timeout)
+        reads = await _splitting.batch_get(
+            await session.caller(deadline), request, deadline
+        )
         return reads
     finally:
         _record_reads(session, request, reads)
@@ -66,7 +101,7 @@ async def batch_get(
 def _record_reads(
     session: Session, request: pb.BatchGetRequest, reads: list[pb.GetResponse]
 ) -> None:
-    for i, key in enumerate(request.keys):
+    for i, key in enumerate(request.keys if recorder(session) else ()):
         _record_read(session, key, reads[i] if reads else None)
 
 
@@ -104,7 +139,7 @@ async def set(
 async def delete(session: Session, key: str, *, timeout: Seconds | None = None) -> bool:
     """Removes a key and kills its dependents. Returns whether it was live."""
     request = pb.DeleteRequest(key=key)
-    return (await session.call(request, pb.DeleteResponse, timeout)).found
+    return bool((await session.insist(request, timeout, keep=False)).found)
 
 
 async def touch(
@@ -125,11 +160,34 @@ async def increment(
 
 
 async def release_lease(
-    session: Session, key: str, fill_token: str, *, timeout: Seconds | None = None
+    session: Session,
+    key: str,
+    fill_token: str,
+    *,
+    failed: bool = False,
+    timeout: Seconds | None = None,
 ) -> bool:
-    """Gives up a lease. Returns whether the token still held it."""
-    request = pb.ReleaseLeaseRequest(key=key, fill_token=fill_token)
+    """Gives up a lease. Returns whether the token still held it.
+
+    With `failed`, those who wait for the value are told to load it themselves.
+    """
+    request = pb.ReleaseLeaseRequest(key=key, fill_token=fill_token, failed=failed)
     return (await session.call(request, pb.ReleaseLeaseResponse, timeout)).released
+
+
+async def extend_lease(
+    session: Session,
+    key: str,
+    fill_token: str,
+    lease: Seconds,
+    *,
+    timeout: Seconds | None = None,
+) -> bool:
+    """Makes a lease last `lease` from now. Returns whether the token still held it."""
+    request = pb.ExtendLeaseRequest(
+        key=key, fill_token=fill_token, lease=duration("lease", lease)
+    )
+    return (await session.call(request, pb.ExtendLeaseResponse, timeout)).extended
 
 
 async def add_dependency(
@@ -154,33 +212,33 @@ async def add_tag(
 
 async def invalidate_tag(
     session: Session,
-    *tags: str,
+    *tags: str | Iterable[str],
     grace: Seconds | None = None,
     timeout: Seconds | None = None,
 ) -> list[int]:
     """Kills the items with any of the tags, durably. Returns the new versions."""
-    request = pb.InvalidateTagRequest(tags=tags, grace=duration("grace", grace))
-    response = await session.call(request, pb.InvalidateTagResponse, timeout)
-    return list(response.versions)
+    request = pb.InvalidateTagRequest(
+        tags=flatten("tags", tags), grace=duration("grace", grace)
+    )
+    return list((await session.insist(request, timeout, keep=True)).versions)
 
 
 async def invalidate_namespace(
     session: Session,
-    *namespaces: str,
+    *namespaces: str | Iterable[str],
     grace: Seconds | None = None,
     timeout: Seconds | None = None,
 ) -> list[int]:
     """Kills the keys in the namespaces, durably. Returns the new versions."""
     request = pb.InvalidateNamespaceRequest(
-        namespaces=namespaces, grace=duration("grace", grace)
+        namespaces=flatten("namespaces", namespaces), grace=duration("grace", grace)
     )
-    response = await session.call(request, pb.InvalidateNamespaceResponse, timeout)
-    return list(response.versions)
+    return list((await session.insist(request, timeout, keep=True)).versions)
 
 
 async def flush(session: Session, *, timeout: Seconds | None = None) -> None:
     """Kills everything, durably."""
-    await session.call(pb.FlushRequest(), pb.FlushResponse, timeout)
+    await session.insist(pb.FlushRequest(), timeout, keep=True)
 
 
 async def get_versions(
@@ -227,12 +285,26 @@ async def batch(
     """Runs operations in order. One that fails has `error` in its result."""
     request = pb.BatchRequest(operations=operations)
     results: list[pb.OperationResult] = []
+    deadline = session.deadline(timeout)
+    # What counts for each operation if no results come.
+    failure = _splitting.as_result(timed_out())
     try:
-        results += (await session.call(request, pb.BatchResponse, timeout)).results
+        results = await _splitting.batch(
+            await session.caller(deadline), request, deadline
+        )
         return results
+    except CacheError as error:
+        failure = _splitting.as_result(error)
+        raise
     finally:
         for i, operation in enumerate(request.operations):
-            result = results[i] if results else pb.OperationResult()
+            result = results[i] if results else failure
+            kind = operation.WhichOneof("kind") or ""
+            if (
+                kind.startswith("invalidate_")
+                and status_code(result.error.code) in OUTAGES
+            ):
+                session.process().courier.keep(getattr(operation, kind))
             if operation.HasField("get"):
                 _record_read(session, operation.get.key, result.get)
             _record_reads(session, operation.batch_get, list(result.batch_get.results))
@@ -256,3 +328,10 @@ async def get_stats(
 ) -> pb.GetStatsResponse:
     """Reads the server's counters."""
     return await session.call(pb.GetStatsRequest(), pb.GetStatsResponse, timeout)
+
+
+async def get_slots(
+    session: Session, *, timeout: Seconds | None = None
+) -> pb.GetSlotsResponse:
+    """Reads which member of a cluster owns each slot."""
+    return await session.call(pb.GetSlotsRequest(), pb.GetSlotsResponse, timeout)

@@ -2,18 +2,20 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 
 from google.protobuf.duration_pb2 import Duration
 
 Seconds = float | timedelta
+# Tags, or a function that gives them.
+Tags = Iterable[str] | Callable[..., Iterable[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tls:
-    """PEM files for TLS. Without `ca_file`, gRPC's default roots are trusted."""
+    """PEM files for TLS. Without `ca_file`, the usual public roots are trusted."""
 
     ca_file: str | os.PathLike[str] | None = None
     cert_file: str | os.PathLike[str] | None = None
@@ -50,6 +52,14 @@ def duration(field: str, value: Seconds | None) -> Duration | None:
 
 def names(field: str, values: Iterable[str]) -> list[str]:
     """Refuses a bare string, which would be taken for its characters."""
-    if isinstance(values, str | bytes):
+    if isinstance(values, (str, bytes)):
         raise TypeError(f"{field} must be a list of strings: write [{values!r}]")
     return list(values)
+
+
+def flatten(field: str, values: Iterable[str | Iterable[str]]) -> list[str]:
+    """For arguments that are each a name or a list of names."""
+    flat: list[str] = []
+    for value in values:
+        flat += [value] if isinstance(value, (str, bytes)) else names(field, value)
+    return flat

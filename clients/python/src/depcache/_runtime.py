@@ -1,59 +1,55 @@
 """The two ways to wait.
 
-All logic is written once, as coroutines that wait only through a Runtime. Those
-of Blocking never suspend, so `run_blocking` needs no event loop.
+All logic is written once, as coroutines that wait only through a Transport. Those
+of the blocking one need no event loop.
 """
 
-import asyncio
-import contextlib
-import time
-from collections.abc import Coroutine
-from concurrent import futures
-from typing import Any, Protocol, TypeVar, cast
+from collections.abc import Coroutine, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+from ._rpcs import Rpc
+
+if TYPE_CHECKING:
+    from ._nodes import Node
 
 T = TypeVar("T")
 
 
-class Runtime(Protocol):
-    async def wait(self, future: futures.Future[Any], timeout: float) -> None:
-        """Returns when the future is done or the time is up. Never cancels it."""
+class Transport(Protocol):
+    """The connections of one client in one process."""
+
+    async def exchange(
+        self,
+        node: "Node",
+        rpc: Rpc,
+        request: Any,
+        deadline: float,
+        alone: bool,
+        gathered: bool,
+    ) -> Any:
+        """Makes one attempt at a call, and returns its response.
+
+        A call that is `alone` shares no message. One that is `gathered` runs
+        inside `gather`.
+        """
+
+    async def gather(self, calls: Sequence[Coroutine[Any, Any, T]]) -> list[T]:
+        """Runs the calls side by side."""
 
     async def sleep(self, seconds: float) -> None: ...
 
+    def close(self) -> None:
+        """Fails the calls in progress."""
 
-class Blocking:
-    async def wait(self, future: futures.Future[Any], timeout: float) -> None:
-        with contextlib.suppress(futures.TimeoutError):
-            future.exception(timeout)
-
-    async def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)  # noqa: ASYNC251
-
-
-class Asyncio:
-    async def wait(self, future: futures.Future[Any], timeout: float) -> None:
-        loop = asyncio.get_running_loop()
-        woken = asyncio.Event()
-
-        def wake(_: object) -> None:
-            with contextlib.suppress(RuntimeError):  # The loop has closed.
-                loop.call_soon_threadsafe(woken.set)
-
-        future.add_done_callback(wake)
-        timer = loop.call_later(timeout, woken.set)
-        try:
-            await woken.wait()
-        finally:
-            timer.cancel()
-
-    async def sleep(self, seconds: float) -> None:
-        await asyncio.sleep(seconds)
+    def disown(self) -> None:
+        """After a fork: lets go of the connections, and leaves them working."""
 
 
 def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
     try:
         coroutine.send(None)
     except StopIteration as done:
-        return cast(T, done.value)
+        result: T = done.value
+        return result
     coroutine.close()
     raise AssertionError("a blocking call suspended")

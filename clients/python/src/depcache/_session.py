@@ -1,114 +1,116 @@
-"""Deadlines and retries, the same for both clients."""
+"""A client's settings and state. Every call begins here."""
 
-import contextlib
-import random
+import os
+import sys
 import time
-from concurrent.futures import Future
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
-from grpc import StatusCode
 
-from ._connection import Connection
-from ._errors import CacheError, CrowdedOutError, NotSentError
+from ._addresses import Address
+from ._background import log
+from ._backlog import Backlog
+from ._caller import Caller
+from ._courier import Courier
+from ._errors import OUTAGES, CacheError, ClosedError
+from ._leases import LeaseKeeper
 from ._options import Seconds, positive_seconds
-from ._runtime import Runtime
-from .v1 import cache_pb2 as pb
+from ._router import Router
+from ._runtime import Transport
+from ._transport.credentials import Credentials
 
 M = TypeVar("M", bound=Message)
 
-_ATTEMPTS = 3
-_RETRY_SECONDS = 0.01
-_REPEATABLE = {
-    "BatchGet",
-    "Flush",
-    "GetStats",
-    "GetVersions",
-    "Inspect",
-    "InvalidateNamespace",
-    "InvalidateTag",
-    "QueryDimension",
-}
 
-
-@dataclass(eq=False)
-class Session:
-    connection: Connection
-    runtime: Runtime
+@dataclass(frozen=True)
+class Settings:
+    addresses: Sequence[Address]
+    credentials: Credentials
+    new_transport: Callable[[], Transport]
     timeout: float
     lease: float
     max_wait: float
+    route: bool
+
+
+class Process:
+    """All that a fork must not share: connections, and the work of threads."""
+
+    def __init__(self, settings: Settings, backlog: Backlog) -> None:
+        self.router = Router(
+            settings.addresses, settings.credentials, settings.timeout, settings.route
+        )
+        self.transport = settings.new_transport()
+        self.caller = Caller(self.router, self.transport)
+        self.courier = Courier(self.router, backlog)
+        self.leases = LeaseKeeper(self.router, settings.lease)
+
+
+class Session:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        # A child keeps its copy: it must not read what its parent failed to invalidate.
+        self._backlog = Backlog()
+        self._process = Process(settings, self._backlog)
+
+    def process(self) -> Process:
+        process = self._process
+        # Some servers fork without running Python's hooks.
+        if process.router.pid != os.getpid() and not process.router.closed:
+            process.transport.disown()
+            process = self._process = Process(self.settings, self._backlog)
+        return process
+
+    def deadline(self, timeout: Seconds | None) -> float:
+        if timeout is None:
+            return time.monotonic() + self.settings.timeout
+        return time.monotonic() + positive_seconds("timeout", timeout)
+
+    async def caller(self, deadline: float) -> Caller:
+        """Sends the kept invalidations first."""
+        process = self.process()
+        if self._backlog.names:
+            await process.courier.go_first(process.caller, deadline)
+        return process.caller
 
     async def call(
         self, request: Message, response: type[M], timeout: Seconds | None
     ) -> M:
-        """Runs the RPC that takes `request`. One deadline covers all attempts."""
-        method = type(request).__name__.removesuffix("Request")
-        if timeout is None:
-            timeout = self.timeout
-        deadline = time.monotonic() + positive_seconds("timeout", timeout)
-        attempt, alone = 1, False
-        attempts = _ATTEMPTS + len(self.connection.addresses) - 1
-        while True:
-            try:
-                result = await self._attempt(method, request, deadline, alone)
-            except CrowdedOutError:
-                alone = True
-            except CacheError as error:
-                pause = _RETRY_SECONDS * attempt * random.uniform(0.5, 1.5)
-                if (
-                    attempt == attempts
-                    or time.monotonic() + pause >= deadline
-                    or not _may_retry(method, request, error)
-                ):
-                    raise
-                attempt += 1
-                await self.runtime.sleep(pause)
-            else:
-                assert isinstance(result, response)
-                return result
+        """Runs the RPC that takes `request`."""
+        deadline, caller = self.deadline(timeout), self.process().caller
+        if self._backlog.names:
+            caller = await self.caller(deadline)
+        result: M = await caller.call(request, deadline)
+        return result
 
-    def start_release(self, key: str, fill_token: str) -> Future[Any] | None:
-        """Gives up a lease if it can. If not, the lease runs out by itself."""
-        request = pb.ReleaseLeaseRequest(key=key, fill_token=fill_token)
-        deadline = time.monotonic() + self.timeout
-        with contextlib.suppress(RuntimeError):  # The client is closed.
-            return self.connection.submit("ReleaseLease", request, deadline)
-        return None
-
-    async def _attempt(
-        self, method: str, request: Message, deadline: float, alone: bool
-    ) -> object:
-        turn = self.connection.addresses.turn
-        future = self.connection.submit(method, request, deadline, alone=alone)
+    async def insist(self, request: Any, timeout: Seconds | None, *, keep: bool) -> Any:
+        """Runs an RPC that no outage holds back. With `keep`, none loses it."""
+        began, deadline = time.monotonic(), self.deadline(timeout)
+        process = self.process()
         try:
-            await self.runtime.wait(future, deadline - time.monotonic())
-            if not future.done():
-                self.connection.addresses.leave(turn)
-                raise CacheError(
-                    StatusCode.DEADLINE_EXCEEDED, f"{method} got no answer in time"
-                )
-        except BaseException:
-            self._abandon(request, future)
+            return await process.caller.call(request, deadline)
+        except ClosedError:
             raise
-        return future.result()
+        except BaseException as error:
+            if keep and (not isinstance(error, CacheError) or error.code in OUTAGES):
+                process.courier.keep(request, error, time.monotonic() - began)
+            raise
 
-    def _abandon(self, request: Message, future: Future[Any]) -> None:
-        """A lease granted to a caller who has left would make others wait."""
-        if future.cancel() or not isinstance(request, pb.GetRequest):
+    def __del__(self) -> None:
+        # Background threads refer to the process's state, but not to the session.
+        if not sys.is_finalizing():
+            self.close()
+
+    def close(self) -> None:
+        router, transport = self._process.router, self._process.transport
+        if router.closed:
             return
-
-        def release(_: object) -> None:
-            if future.exception() is None and future.result().lease_granted:
-                self.start_release(request.key, future.result().fill_token)
-
-        future.add_done_callback(release)
-
-
-def _may_retry(method: str, request: Message, error: CacheError) -> bool:
-    if error.code != StatusCode.UNAVAILABLE:
-        return False
-    if isinstance(error, NotSentError) or method in _REPEATABLE:
-        return True
-    return isinstance(request, pb.GetRequest) and not request.HasField("lease")
+        router.closed = True
+        if router.pid == os.getpid():
+            transport.close()
+        else:
+            transport.disown()
+        if lost := len(self._backlog.names):
+            log.warning("%d invalidations are lost: the client was closed", lost)

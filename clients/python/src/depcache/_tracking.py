@@ -1,11 +1,14 @@
 """Records what a loader reads, as the dependencies of its fill."""
 
-import threading
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 from ._errors import RecursiveFillError
+from ._options import flatten
+
+T = TypeVar("T")
 
 _MAX_DEPENDENCIES = 10_000
 
@@ -13,27 +16,50 @@ _MAX_DEPENDENCIES = 10_000
 class Fill:
     """One run of a loader. Its threads and tasks may record concurrently."""
 
-    def __init__(self, owner: object, key: str) -> None:
+    def __init__(
+        self, owner: object, keys: Collection[str], source_time: float | None
+    ) -> None:
         self.owner = owner
-        self.key = key
+        self.keys = keys
+        # The monotonic time of the oldest data that the loader may read.
+        self.source_time = source_time
         self.running = True
         self.storable = True
         self.versions: dict[str, int] = {}
-        self._lock = threading.Lock()
+        self.tags: list[str] = []
 
     def record(self, key: str, version: int | None) -> None:
-        with self._lock:
-            if not self.running or not self.storable or key == self.key:
-                return
-            self.storable = (
-                version is not None
-                and self.versions.setdefault(key, version) == version
-                and len(self.versions) <= _MAX_DEPENDENCIES
-            )
+        if not self.running or not self.storable or key in self.keys:
+            return
+        if (
+            version is None
+            or self.versions.setdefault(key, version) != version
+            or len(self.versions) > _MAX_DEPENDENCIES
+        ):
+            self.storable = False
 
-    def finish(self) -> None:
-        with self._lock:
-            self.running = False
+    async def run(self, loader: Callable[[], Awaitable[T]]) -> T:
+        enclosing, recording = _enclosing.get(), _recording.get()
+        # Twice, because a signal handler may raise in the first clean-up.
+        try:
+            try:
+                _enclosing.set((self, *enclosing))
+                _recording.set((self, *recording))
+                return await loader()
+            finally:
+                self._finish(enclosing, recording)
+        finally:
+            self._finish(enclosing, recording)
+
+    def _finish(
+        self, enclosing: "tuple[Fill, ...]", recording: "tuple[Fill, ...]"
+    ) -> None:
+        self.running = False
+        # A dropped task is finalized in some other context, which must not change.
+        if self in _recording.get():
+            _recording.set(recording)
+        if self in _enclosing.get():
+            _enclosing.set(enclosing)
 
 
 # Both hold the enclosing fills, innermost first. `untracked` empties only the
@@ -42,31 +68,43 @@ _enclosing: ContextVar[tuple[Fill, ...]] = ContextVar("enclosing", default=())
 _recording: ContextVar[tuple[Fill, ...]] = ContextVar("recording", default=())
 
 
-def record(owner: object, key: str, version: int | None) -> None:
-    """Notes a read. None stands for one that gave no fresh version."""
+def recorder(owner: object) -> Fill | None:
+    """The fill that depends on what is read through `owner` now."""
     for fill in _recording.get():
         if fill.owner is owner:
-            fill.record(key, version)
-            return
+            return fill
+    return None
+
+
+def record(owner: object, key: str, version: int | None) -> None:
+    """Notes a read. None stands for one that gave no fresh version."""
+    if fill := recorder(owner):
+        fill.record(key, version)
 
 
 def check_not_computing(owner: object, key: str) -> None:
     for fill in _enclosing.get():
-        if fill.running and fill.owner is owner and fill.key == key:
+        if fill.running and fill.owner is owner and key in fill.keys:
             raise RecursiveFillError(f"{key!r} is computed inside its own loader")
 
 
-@contextmanager
-def filling(owner: object, key: str) -> Iterator[Fill]:
-    fill = Fill(owner, key)
-    enclosing = _enclosing.set((fill, *_enclosing.get()))
-    recording = _recording.set((fill, *_recording.get()))
-    try:
-        yield fill
-    finally:
-        fill.finish()
-        _recording.reset(recording)
-        _enclosing.reset(enclosing)
+def enclosing_source_time() -> float | None:
+    """A loader inside another reads from the same transaction or replica."""
+    fills = _enclosing.get()
+    return fills[0].source_time if fills and fills[0].running else None
+
+
+def add_tags(*tags: str | Iterable[str]) -> None:
+    """Inside a loader, tags the value that it is computing.
+
+    The value is not stored if one of the tags was invalidated since the miss.
+    """
+    fills = _enclosing.get()
+    if not fills or not fills[0].running:
+        raise RuntimeError(
+            "add_tags must be called while a loader runs, in its context"
+        )
+    fills[0].tags += flatten("tags", tags)
 
 
 @contextmanager
