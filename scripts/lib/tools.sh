@@ -3,6 +3,7 @@
 # version once, outside the checkout, and puts it on PATH. Requires common.sh.
 
 buf_version=1.75.0
+etcd_version=3.6.17
 grpcurl_version=1.9.1
 
 tools_dir=${XDG_CACHE_HOME:-$HOME/.cache}/depcache/tools
@@ -17,6 +18,20 @@ need_buf() {
       "@bufbuild/buf@$buf_version" >&2
   fi
   PATH=$dir/node_modules/.bin:$PATH
+}
+
+# A current etcd, to test against besides Debian's. `go install` refuses its
+# module, which has replace directives, so an empty module requires it.
+need_etcd() {
+  local dir=$tools_dir/etcd-$etcd_version module=go.etcd.io/etcd/server/v3
+  if [[ ! -x $dir/etcd ]]; then
+    have go || die "installing etcd needs Go"
+    say "installing etcd $etcd_version into $dir"
+    mkdir -p "$dir"
+    printf 'module etcd\n\nrequire %s v%s\n' "$module" "$etcd_version" >"$dir/go.mod"
+    CGO_ENABLED=0 go -C "$dir" build -mod=mod -o etcd "$module" >&2
+  fi
+  PATH=$dir:$PATH
 }
 
 need_grpcurl() {
