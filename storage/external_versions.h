@@ -7,9 +7,12 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "absl/types/span.h"
 #include "storage/base/clock.h"
 #include "storage/base/names.h"
@@ -38,6 +41,9 @@ struct Followed {
   std::optional<Position> position{};
 };
 
+// Gets a name with the version of its latest invalidation.
+using NameVisitor = absl::FunctionRef<void(Scope, std::string_view, Version)>;
+
 class Invalidator;
 struct Store;
 class VersionStore;
@@ -61,6 +67,19 @@ class ExternalVersions {
   // lost: a token with a source_age can date from before the gain, and this
   // cache has not seen the changes of that time.
   void DropPartitions(absl::Span<const size_t> partitions);
+
+  // Visits one page of the tags and namespaces on disk and then the last Flush,
+  // and returns the `from` of the next page. That is empty for the first page,
+  // and after the last. Waits for the disk.
+  absl::StatusOr<std::string> ListNames(std::string_view from,
+                                        NameVisitor visit) const;
+
+  // From now on, items get only versions above `after` and up to `last`.
+  // Requires: no write is running.
+  void UseItemVersions(Version after, Version last);
+  // Of that range; none before the first.
+  Version item_versions_left() const;
+  Version last_item_version() const;
 
  private:
   Store& store_;

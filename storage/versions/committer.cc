@@ -99,7 +99,7 @@ void Committer::Run() {
     // With no group, a commit tops up the reservation, or brings out a failure
     // in the background so that recovery does not wait for a caller to hit it.
     const bool due = database_.stopped() ||
-                     counter_.limit() - counter_.last() <= kReservation / 2;
+                     counter_.reserved() - counter_.last() <= kReservation / 2;
     if (!group.empty() || (healthy_ && due)) Commit(group);
     if (const absl::Status error = database_.TakeCompactionError();
         healthy_ && !error.ok()) {

@@ -18,6 +18,9 @@
 namespace depcache::storage::versions {
 namespace {
 
+// Of keys and values, in one call of ListNames.
+constexpr size_t kListedBytes = size_t{512} << 10;
+
 absl::Status NotInMemory() { return {absl::StatusCode::kUnavailable, ""}; }
 
 }  // namespace
@@ -191,6 +194,33 @@ absl::Status Database::Read(Reach reach,
   return status;
 }
 
+absl::StatusOr<std::string> Database::ListNames(std::string_view from,
+                                                NameVisitor visit) const {
+  const std::shared_lock lock(db_mutex_);
+  if (db_ == nullptr) {
+    return directory_.Error(absl::StatusCode::kUnavailable, "cannot be read");
+  }
+  rocksdb::ReadOptions options;
+  // One pass over all names would push out what GetVersions needs.
+  options.fill_cache = false;
+  const std::unique_ptr<rocksdb::Iterator> at(db_->NewIterator(options));
+  size_t bytes = 0;
+  for (at->Seek(from); at->Valid() && bytes < kListedBytes; at->Next()) {
+    const std::string_view key = at->key().ToStringView();
+    if (!IsKeyOfName(key)) continue;
+    const absl::StatusOr<History> history =
+        Decode(key, at->value().ToStringView());
+    DEPCACHE_RETURN_IF_ERROR(history.status());
+    const auto [scope, name] = NameOfKey(key);
+    visit(scope, name, history->latest());
+    bytes += key.size() + at->value().size();
+  }
+  DEPCACHE_RETURN_IF_ERROR(directory_.Check(at->status(), "cannot be read"));
+  // Last, since it stands in for the records that were pruned meanwhile.
+  visit(Scope::kEverything, {}, flushed_);
+  return at->Valid() ? at->key().ToString() : std::string();
+}
+
 absl::StatusOr<History> Database::Find(const rocksdb::ReadOptions& options,
                                        std::string_view key) const {
   std::string bytes;
@@ -201,6 +231,11 @@ absl::StatusOr<History> Database::Find(const rocksdb::ReadOptions& options,
     return NotInMemory();
   }
   DEPCACHE_RETURN_IF_ERROR(directory_.Check(status, "cannot be read"));
+  return Decode(key, bytes);
+}
+
+absl::StatusOr<History> Database::Decode(std::string_view key,
+                                         std::string_view bytes) const {
   std::optional<History> history = DecodeRecord(bytes, initial_state_.run);
   if (!history) {
     return directory_.Damaged("the record " + Quote(key) + " is malformed");

@@ -13,6 +13,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "storage/base/history.h"
+#include "storage/external_versions.h"
 #include "storage/versions/directory.h"
 #include "storage/versions/records.h"
 
@@ -32,8 +33,8 @@ class TornTails;
 // Records by their key.
 using Records = std::map<std::string, History, std::less<>>;
 
-// The RocksDB database in a Directory. Any thread may call Read; the other
-// methods are for one thread at a time.
+// The RocksDB database in a Directory. Any thread may call Read and ListNames;
+// the other methods are for one thread at a time.
 class Database {
  public:
   enum class Reach { kMemory, kDisk };
@@ -59,6 +60,10 @@ class Database {
   // With kMemory it fails rather than wait for the disk or for Reopen.
   absl::Status Read(Reach reach, absl::FunctionRef<void(Finder)> body) const;
 
+  // As in ExternalVersions.
+  absl::StatusOr<std::string> ListNames(std::string_view from,
+                                        NameVisitor visit) const;
+
   // Writes atomically and syncs; `state.commit` is filled in here. After an
   // error, call Reopen until it succeeds.
   absl::Status Write(const Records& records, const State& state);
@@ -81,6 +86,8 @@ class Database {
   absl::StatusOr<State> ReadState() const;
   absl::StatusOr<History> Find(const rocksdb::ReadOptions& options,
                                std::string_view key) const;
+  absl::StatusOr<History> Decode(std::string_view key,
+                                 std::string_view bytes) const;
   void Exclusively(absl::FunctionRef<void()> change);
 
   Directory& directory_;

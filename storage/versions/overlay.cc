@@ -1,5 +1,6 @@
 #include "storage/versions/overlay.h"
 
+#include <algorithm>
 #include <string>
 
 #include "storage/versions/records.h"
@@ -16,12 +17,15 @@ void Overlay::Add(std::string_view key, Version version) {
   const Lock lock(mutex_);
   empty_ = false;
   if (!records_.contains(key)) bytes_ += kOverlayEntryBytes + key.size();
-  if (key == kFlushKey || bytes_ > kMaxBytes) {
+  newest_ = std::max(newest_, version);
+  if ((key == kFlushKey && version == newest_) || bytes_ > kMaxBytes) {
     records_.clear();
     bytes_ = 0;
     key = kFlushKey;
+    version = newest_;
   }
-  records_[std::string(key)] = History(version, {});
+  History& record = records_[std::string(key)];
+  record = History(std::max(record.hard(), version), {});
 }
 
 void Overlay::Clear() {

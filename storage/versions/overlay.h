@@ -19,7 +19,7 @@ class Overlay {
  public:
   static constexpr size_t kMaxBytes = size_t{4} << 20;
 
-  // Requires: `version` is the newest yet.
+  // A follower may add an old Flush again, which takes no newer record back.
   void Add(std::string_view key, Version version);
   // Requires: the database has the records.
   void Clear();
@@ -33,6 +33,7 @@ class Overlay {
   mutable Mutex mutex_;
   Records records_ ABSL_GUARDED_BY(mutex_);
   size_t bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  Version newest_ ABSL_GUARDED_BY(mutex_) = 0;
   std::atomic<bool> empty_ = true;
 };
 

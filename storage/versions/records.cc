@@ -45,6 +45,11 @@ bool IsKeyOfName(std::string_view key) {
   return key.starts_with('t') || key.starts_with('n');
 }
 
+std::pair<Scope, std::string_view> NameOfKey(std::string_view key) {
+  return {key.starts_with('t') ? Scope::kTag : Scope::kNamespace,
+          key.substr(1)};
+}
+
 std::string EncodeState(const State& state) {
   std::string out;
   PutNumbers(out, {state.commit, state.run, state.last_version, state.reserved,

@@ -18,6 +18,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "storage/base/history.h"
 #include "storage/base/names.h"
@@ -46,6 +47,8 @@ inline constexpr std::string_view kFlushKey = "f";
 std::string RecordKey(Scope scope, std::string_view name);
 // Whether `key` is that of a tag or a namespace.
 bool IsKeyOfName(std::string_view key);
+// Requires: IsKeyOfName.
+std::pair<Scope, std::string_view> NameOfKey(std::string_view key);
 
 // The decoders return nothing for malformed bytes.
 

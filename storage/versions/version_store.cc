@@ -48,6 +48,11 @@ class RocksDbVersionStore final : public VersionStore {
 
   Position position() const override { return committer_.position(); }
 
+  absl::StatusOr<std::string> ListNames(std::string_view from,
+                                        NameVisitor visit) const override {
+    return database_->ListNames(from, visit);
+  }
+
   void Read(std::vector<std::string> tags, std::vector<std::string> namespaces,
             Tolerances max_staleness, Callback<Versions> done) override {
     reader_->Read(std::move(tags), std::move(namespaces),

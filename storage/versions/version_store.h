@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -27,8 +28,8 @@ struct RunInfo {
 // The durable versions of tags and namespaces, in RocksDB. Items never consult
 // it: it serves GetVersions and keeps invalidations across crashes.
 //
-// Thread-safe. No method but Open and Close waits for the disk. Each callback
-// runs exactly once, on the calling thread or on one of the store's.
+// Thread-safe. No method but Open, Close and ListNames waits for the disk. Each
+// callback runs exactly once, on the calling thread or on one of the store's.
 class VersionStore {
  public:
   // Opens or creates `options.data_dir` and locks it. Fails, changing nothing,
@@ -54,6 +55,9 @@ class VersionStore {
   // As Record, with the version given. For Options::follower.
   virtual void Follow(Followed change, Callback<Version> done) = 0;
   virtual Position position() const = 0;
+  // As in ExternalVersions.
+  virtual absl::StatusOr<std::string> ListNames(std::string_view from,
+                                                NameVisitor visit) const = 0;
 
   // Looks up tags and canonical namespaces. A version shows once its Record has
   // ended, not before its sync, so a crash takes back none that was seen.
