@@ -43,7 +43,7 @@ struct Method {
   rpc::Access access;
   // Whether a call is a stream of requests, each with one response.
   bool streaming;
-  // Executor::Execute, on this process's cache.
+  // Executor::Execute, on this process's cache. Returns the held bytes.
   size_t (*run)(storage::Cache&, Rights, grpc::ByteBuffer& request, Responder&);
 };
 
@@ -72,21 +72,25 @@ inline absl::Status NoRoomToRespond() {
       "ask for less");
 }
 
+// How far a request had come when Executor::Execute returned.
+struct Started {
+  // What is held until the answer, for back-pressure.
+  size_t held_bytes = 0;
+  // If false, it has taken effect only once it is answered, and the next
+  // request of its stream has to wait for that.
+  bool in_effect = true;
+};
+
 // Implementations are thread-safe.
 class Executor {
  public:
   virtual ~Executor() = default;
 
-  // Runs one request, which it may consume, and never blocks. The request has
-  // taken effect on return, so requests keep their order; only the answer may
-  // come later. Returns the bytes held until then, for back-pressure.
-  // The transport establishes `rights`, and the executor enforces them.
-  virtual size_t Execute(const Method& method, Rights rights,
-                         grpc::ByteBuffer& request, Responder& responder) = 0;
-
-  // If false, a request has taken effect only once it is answered, and the next
-  // of its stream has to wait for that.
-  virtual bool takes_effect_at_once() const { return true; }
+  // Runs one request, which it may consume, and never blocks. The answer may
+  // come later. The transport establishes `rights`, and the executor enforces
+  // them.
+  virtual Started Execute(const Method& method, Rights rights,
+                          grpc::ByteBuffer& request, Responder& responder) = 0;
 };
 
 class LocalExecutor final : public Executor {
@@ -94,14 +98,14 @@ class LocalExecutor final : public Executor {
   // `cache` must outlive the executor.
   explicit LocalExecutor(storage::Cache& cache) : cache_(cache) {}
 
-  size_t Execute(const Method& method, Rights rights, grpc::ByteBuffer& request,
-                 Responder& responder) override {
+  Started Execute(const Method& method, Rights rights,
+                  grpc::ByteBuffer& request, Responder& responder) override {
     if (absl::Status status = CheckAccess(method.access, rights);
         !status.ok()) {
       responder.Fail(status);
-      return 0;
+      return {};
     }
-    return method.run(cache_, rights, request, responder);
+    return {method.run(cache_, rights, request, responder)};
   }
 
  private:

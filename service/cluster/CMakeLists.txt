@@ -1,7 +1,7 @@
 # A member of a cluster: etcd, the other members, and routing for both ports.
 
 set(generated)
-foreach(path etcd/etcd.proto routing/peer.proto)
+foreach(path etcd/etcd.proto etcd/stored.proto routing/peer.proto)
   cmake_path(GET path STEM name)
   cmake_path(GET path PARENT_PATH folder)
   set(outputs ${name}.pb.cc ${name}.pb.h ${name}.grpc.pb.cc ${name}.grpc.pb.h)
@@ -28,17 +28,25 @@ add_library(depcache_cluster STATIC
   cluster.cc
   credentials.cc
   local_member.cc
+  etcd/control.cc
   etcd/etcd_client.cc
+  etcd/janitor.cc
   invalidation/applied_revision.cc
+  invalidation/base.cc
   invalidation/follower.cc
+  invalidation/local_copy.cc
+  invalidation/name_copy.cc
   invalidation/publisher.cc
+  membership/admission.cc
   membership/membership.cc
   membership/serving_state.cc
   membership/slots.cc
+  membership/warden.cc
   routing/forwarder.cc
   routing/grpc_router.cc
   routing/memcached_router.cc
   routing/owner.cc
+  routing/ownership.cc
   routing/peer_service.cc
   routing/peers.cc
   routing/routed_batch.cc)

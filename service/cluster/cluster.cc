@@ -3,7 +3,7 @@
 #include <optional>
 #include <utility>
 
-#include "service/cluster/invalidation/follower.h"
+#include "service/cluster/invalidation/local_copy.h"
 #include "service/cluster/membership/membership.h"
 #include "service/cluster/routing/grpc_router.h"
 #include "service/cluster/routing/memcached_router.h"

@@ -11,6 +11,8 @@
 #include <deque>
 #include <exception>
 #include <functional>
+#include <future>
+#include <memory>
 #include <optional>
 #include <utility>
 
@@ -124,6 +126,15 @@ template <typename T, typename Done>
 Detached Spawn(Task<T> task, Done done) {
   T result = co_await task;
   done(std::move(result));
+}
+
+// Runs `task` to its end, for a thread that may block.
+template <typename T>
+T BlockOn(Task<T> task) {
+  const auto result = std::make_shared<std::promise<T>>();
+  Spawn(std::move(task),
+        [result](T value) { result->set_value(std::move(value)); });
+  return result->get_future().get();
 }
 
 }  // namespace depcache::service::cluster

@@ -1,8 +1,15 @@
 #include "service/cluster/local_member.h"
 
+#include <random>
 #include <vector>
 
 namespace depcache::service::cluster {
+
+int64_t RandomId() {
+  std::random_device device;
+  return std::uniform_int_distribution<int64_t>(1,
+                                                storage::kMaxVersion)(device);
+}
 
 Task<absl::Status> AwaitAllMembers(
     LocalMember& local, int64_t self, int64_t revision,

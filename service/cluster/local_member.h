@@ -8,15 +8,20 @@
 #include "absl/status/status.h"
 #include "service/cluster/coroutine.h"
 #include "service/cluster/credentials.h"
+#include "service/cluster/etcd/control.h"
 #include "service/cluster/etcd/etcd_client.h"
 #include "service/cluster/etcd/keyspace.h"
 #include "service/cluster/invalidation/applied_revision.h"
+#include "service/cluster/invalidation/retention.h"
 #include "service/cluster/membership/serving_state.h"
 #include "service/cluster/options.h"
 #include "service/cluster/routing/peers.h"
 #include "storage/cache.h"
 
 namespace depcache::service::cluster {
+
+// From 1 to storage::kMaxVersion.
+int64_t RandomId();
 
 // What the parts of one member share. All of it is thread-safe.
 struct LocalMember {
@@ -29,9 +34,14 @@ struct LocalMember {
     cache.options().log(severity, line);
   }
 
-  // Long enough for a dead member's lease to run out, even across an election.
+  absl::StatusOr<int64_t> Commit(etcd::TxnRequest txn) {
+    return CommitNumbered(etcd, keys, std::move(txn));
+  }
+  absl::StatusOr<Control> ReadControl() { return Control::Read(etcd, keys); }
+
+  // Long enough for a dead member to lose its seat, even across an election.
   AppliedRevision::Clock::time_point DeadlineForAll() const {
-    return AppliedRevision::Clock::now() + 2 * options.lease +
+    return AppliedRevision::Clock::now() + 3 * options.lease +
            std::chrono::seconds(2);
   }
 
@@ -42,10 +52,16 @@ struct LocalMember {
   EtcdClient etcd{options, credentials};
   ServingState serving{cache};
   AppliedRevision applied;
+  // Tells this process from any other that has or had its address.
+  const int64_t process = RandomId();
   // See Keyspace.
+  std::atomic<int> format = 1;
   std::atomic<storage::Version> base = 0;
   // A revision that every member is known to have applied.
   std::atomic<int64_t> confirmed = 0;
+  // How many names this process has applied.
+  std::atomic<int64_t> names_applied = 0;
+  Retention retention;
   // Last, since its callbacks use the rest.
   Peers peers{credentials};
 };

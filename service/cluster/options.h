@@ -10,6 +10,9 @@
 
 namespace depcache::service::cluster {
 
+// Whether to compact etcd's history. kAuto does if etcd holds nothing else.
+enum class Compaction { kAuto, kOn, kOff };
+
 // The settings of a cluster, as given. Paths are empty if not set.
 struct Options {
   bool enabled() const { return !etcd.empty(); }
@@ -19,7 +22,7 @@ struct Options {
   // Where the other members reach this one, if not at its listen address.
   std::optional<Address> advertise;
   std::chrono::seconds lease{};
-  bool compact = true;
+  Compaction compaction = Compaction::kAuto;
 
   std::string etcd_tls_ca;
   std::string etcd_tls_cert;

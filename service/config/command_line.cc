@@ -41,7 +41,8 @@ std::vector<std::string> WithSwitchValues(absl::Span<const std::string> given) {
     const Setting* setting = alone && given[i].starts_with("--")
                                  ? FindSetting(given[i].substr(2))
                                  : nullptr;
-    if (setting != nullptr && std::string_view(setting->placeholder) == kSwitch)
+    if (setting != nullptr &&
+        std::string_view(setting->placeholder).starts_with(kSwitch))
       arguments[i] += "=on";
   }
   return arguments;

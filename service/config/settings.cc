@@ -192,7 +192,15 @@ absl::Status ApplyClusterLease(const std::string& text, Config& config) {
 }
 
 absl::Status ApplyEtcdCompact(const std::string& text, Config& config) {
-  return ReadSwitch(text, config.cluster.compact);
+  using cluster::Compaction;
+  if (bool on = false; ReadSwitch(text, on).ok()) {
+    config.cluster.compaction = on ? Compaction::kOn : Compaction::kOff;
+  } else if (absl::EqualsIgnoreCase(text, "auto")) {
+    config.cluster.compaction = Compaction::kAuto;
+  } else {
+    return Expected("on, off or auto");
+  }
+  return absl::OkStatus();
 }
 
 absl::Status ApplyEtcdUser(const std::string& text, Config& config) {
@@ -246,13 +254,15 @@ constexpr Setting kSettings[] = {
      ApplyClusterName},
     {"advertise", "HOST:PORT", "",
      "Where other members reach this one, if not at --listen", ApplyAdvertise},
-    {"cluster-lease", "DURATION", "4s",
-     "How long a silent member keeps its slots", ApplyClusterLease},
+    {"cluster-lease", "DURATION", "3s",
+     "How long a member may be silent before it loses its place",
+     ApplyClusterLease},
     {"peer-tls-ca", "FILE", "",
      "Signed the other members' certificates, if not --tls-client-ca",
      ApplyFile<&Config::cluster, &cluster::Options::peer_tls_ca>},
-    {"etcd-compact", kSwitch, "on",
-     "Whether to compact etcd's history, for all its users", ApplyEtcdCompact},
+    {"etcd-compact", "on|off|auto", "auto",
+     "Compact etcd's history; auto does if etcd holds nothing else",
+     ApplyEtcdCompact},
     {"etcd-tls-ca", "FILE", "",
      "Use TLS toward etcd, and trust these authorities",
      ApplyFile<&Config::cluster, &cluster::Options::etcd_tls_ca>},

@@ -66,6 +66,7 @@ class PipelineCall {
     // Its part of `unsent_bytes_`.
     size_t bytes = 0;
     bool executing = true;
+    bool in_effect = true;
     bool ready = false;
   };
 
@@ -88,10 +89,11 @@ class PipelineCall {
     reading_ = false;
     if (ok && !input_ended_) {
       Turn& turn = turns_.emplace_back(*this);
-      const size_t held =
+      const Started started =
           worker_->executor().Execute(method_, rights_, request_, turn);
       turn.executing = false;
-      Account(turn, held);
+      turn.in_effect = started.in_effect;
+      Account(turn, started.held_bytes);
     } else {
       input_ended_ = true;
     }
@@ -137,8 +139,7 @@ class PipelineCall {
   // While buffers are short, a stream gets one response at a time.
   bool MayRunMore() const {
     if (turns_.empty() && !writing_) return true;
-    if (!turns_.empty() && !turns_.back().ready &&
-        !worker_->executor().takes_effect_at_once())
+    if (!turns_.empty() && !turns_.back().ready && !turns_.back().in_effect)
       return false;
     return turns_.size() < kMaxUnsentResponses &&
            unsent_bytes_ < kMaxUnsentBytes &&

@@ -27,8 +27,9 @@ class UnaryCall final : public Event, public Responder {
     }
     arrived_ = true;
     if (const auto rights = worker_->Authenticate(context_); rights.ok()) {
-      held_.Force(
-          worker_->executor().Execute(method_, *rights, request_, *this));
+      held_.Force(worker_->executor()
+                      .Execute(method_, *rights, request_, *this)
+                      .held_bytes);
     } else {
       Fail(rights.status());
     }

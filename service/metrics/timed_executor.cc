@@ -33,8 +33,9 @@ class TimedResponder final : public Responder {
 
 }  // namespace
 
-size_t TimedExecutor::Execute(const Method& method, Rights rights,
-                              grpc::ByteBuffer& request, Responder& responder) {
+Started TimedExecutor::Execute(const Method& method, Rights rights,
+                               grpc::ByteBuffer& request,
+                               Responder& responder) {
   LatencyHistogram& latency = latencies_[IndexOf(method)];
   return inner_.Execute(method, rights, request,
                         *new TimedResponder(responder, latency));

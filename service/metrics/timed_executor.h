@@ -17,11 +17,8 @@ class TimedExecutor final : public Executor {
   TimedExecutor(Executor& inner, absl::Span<LatencyHistogram> latencies)
       : inner_(inner), latencies_(latencies) {}
 
-  size_t Execute(const Method& method, Rights rights, grpc::ByteBuffer& request,
-                 Responder& responder) override;
-  bool takes_effect_at_once() const override {
-    return inner_.takes_effect_at_once();
-  }
+  Started Execute(const Method& method, Rights rights,
+                  grpc::ByteBuffer& request, Responder& responder) override;
 
  private:
   Executor& inner_;

@@ -2,13 +2,21 @@
 
 depcache_test(cluster_test SOURCES serving_state_test.cc LIBRARIES depcache_cluster)
 
-foreach(suite routing membership etcd faults clients)
-  add_test(NAME Cluster.${suite}
-    COMMAND ${PROJECT_SOURCE_DIR}/clients/python/run_tests.sh
-      $<TARGET_FILE:depcached> ${CMAKE_CURRENT_SOURCE_DIR}/test_${suite}.py)
-  # etcd's elections and the members' leases run on real time.
-  set_tests_properties(Cluster.${suite} PROPERTIES
-    SKIP_RETURN_CODE 77 TIMEOUT 900 RUN_SERIAL ON)
+set(pytest ${PROJECT_SOURCE_DIR}/clients/python/run_tests.sh $<TARGET_FILE:depcached>)
+set(here ${CMAKE_CURRENT_SOURCE_DIR})
+
+# These mostly sleep, so they may run beside other tests.
+foreach(suite routing membership safety etcd trimming upgrade faults clients)
+  add_test(NAME Cluster.${suite} COMMAND ${pytest} ${here}/test_${suite}.py)
+  set_tests_properties(Cluster.${suite} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900)
 endforeach()
+# The history checker keeps both cores busy, through elections in real time.
+set_tests_properties(Cluster.faults PROPERTIES RUN_SERIAL ON)
 set_tests_properties(Cluster.clients PROPERTIES
   ENVIRONMENT DEPCACHE_CLI=$<TARGET_FILE:depcache>)
+
+# The time allows for building that etcd.
+add_test(NAME Cluster.OnCurrentEtcd
+  COMMAND ${here}/on-current-etcd ${pytest}
+    ${here}/test_safety.py ${here}/test_etcd.py ${here}/test_trimming.py)
+set_tests_properties(Cluster.OnCurrentEtcd PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 1500)

@@ -1,6 +1,8 @@
 """etcd's limits, and security toward etcd and between nodes."""
 
 import subprocess
+import time
+from concurrent import futures
 
 import grpc
 import pytest
@@ -11,14 +13,93 @@ import depcache
 WRITER, READER = "w" * 32, "r" * 32
 
 
+def is_compacted(etcd, revision):
+    return "compacted" in etcd.ctl("get", "x", f"--rev={revision}").stderr
+
+
+def await_compaction(etcd, revision):
+    eventually(lambda: time.sleep(0.5) or is_compacted(etcd, revision), 60)
+
+
+def add_user(etcd, password_file):
+    for command in (
+        "user add root:secret",
+        "user grant-role root root",
+        "user add cache:password",
+        "role add cache",
+        "role grant-permission cache --prefix readwrite /depcache/",
+        "user grant-role cache cache",
+        "auth enable",
+    ):
+        assert etcd.ctl(*command.split()).returncode == 0, command
+    password_file.write_text("password\r\n")
+
+
+def etcd_release():
+    words = subprocess.check_output(["etcd", "--version"], text=True).split()
+    return tuple(map(int, words[2].split(".")))
+
+
+def test_an_etcd_with_known_faults_gets_a_warning(rig):
+    (a,) = rig.form(1)
+    faulty = etcd_release() < (3, 4, 31) or (3, 5) < etcd_release() < (3, 5, 13)
+    assert a.log.read_text().count("can end leases early") == faulty
+
+
+def test_an_etcd_with_other_keys_is_compacted_only_on_request(rig):
+    rig.start_etcd().ctl("put", "/another/application", "")
+    (a,) = rig.form(1)
+    a.await_log("not compacting etcd's history, because it holds other keys", 60)
+    assert not is_compacted(rig.etcd, 2)
+    a.stop()
+    rig.form(1, "--etcd-compact")
+    await_compaction(rig.etcd, 2)
+
+
+def test_history_that_a_member_has_not_seen_is_not_compacted(rig):
+    rig.start_etcd()
+    a, b = (rig.form(1, "--cluster-lease=60s")[0] for _ in range(2))
+    a.client.invalidate_tag("seen")
+    seen = b.cluster().revision
+    b.freeze()
+    with futures.ThreadPoolExecutor(1) as pool:
+        pool.submit(a.client.invalidate_tag, "t", timeout=60)
+        a.await_log("cannot keep etcd small", 60)
+        time.sleep(6)
+        assert not is_compacted(rig.etcd, seen)
+        b.thaw()
+    await_compaction(rig.etcd, seen)
+
+
+def test_a_user_who_may_not_compact_is_warned_once(rig, tmp_path):
+    etcd = rig.start_etcd()
+    add_user(etcd, tmp_path / "password")
+    login = "--etcd-user", "cache", "--etcd-password-file", tmp_path / "password"
+    # Only newer releases deny it. An older one still hides the other keys.
+    mode = "on" if etcd_release() >= (3, 6) else "auto"
+    (a,) = rig.form(1, *login, f"--etcd-compact={mode}")
+    a.await_log("not compacting", 60)
+    a.client.invalidate_tag("t")
+    time.sleep(6)
+    assert a.log.read_text().count("compacting") == 1
+
+
+def test_a_request_that_etcd_will_never_take_fails_with_the_cause(rig):
+    rig.start_etcd(flags=["--max-txn-ops=8", "--max-request-bytes=20000"])
+    (a,) = rig.form(1, "--cluster-lease=10m")
+    a.client.invalidate_tag(*(f"t{i}" for i in range(500)))
+    with pytest.raises(depcache.CacheError, match="request is too large") as error:
+        a.client.invalidate_tag(*(str(i).ljust(1000) for i in range(50)))
+    assert error.value.code == grpc.StatusCode.INTERNAL
+    a.client.invalidate_tag("t")
+
+
 def test_history_is_compacted(rig):
     (a,) = rig.form(1)
     a.client.invalidate_tag("t")
     first = a.cluster().revision
     version = a.client.invalidate_tag("t")
-    eventually(
-        lambda: "compacted" in rig.etcd.ctl("get", "x", f"--rev={first}").stderr, 60
-    )
+    await_compaction(rig.etcd, first)
     (b,) = rig.form(1)
     assert list(b.client.get_versions(["t"]).tag_versions) == version
 
@@ -81,17 +162,7 @@ def test_tls_and_credentials_hold_on_every_link(rig, tmp_path):
         scheme="https",
         ctl_flags=["--cacert", ca, "--cert", cert, "--key", key],
     )
-    for command in (
-        "user add root:secret",
-        "user grant-role root root",
-        "user add cache:password",
-        "role add cache",
-        "role grant-permission cache --prefix readwrite /depcache/",
-        "user grant-role cache cache",
-        "auth enable",
-    ):
-        assert etcd.ctl(*command.split()).returncode == 0, command
-    (tmp_path / "password").write_text("password\r\n")
+    add_user(etcd, tmp_path / "password")
     (tmp_path / "tokens").write_text(f"read-only {READER}\nread-write {WRITER}\n")
     flags = [
         *("--etcd-tls-ca", ca, "--etcd-tls-cert", cert, "--etcd-tls-key", key),

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from server_fixtures import eventually
+from steps import revoke_lease
 
 import depcache
 
@@ -57,6 +58,13 @@ def nodes_are_cut_off_from_each_other(rig, rng):
     return partition([node.from_peers for node in rig.nodes])
 
 
+def a_lease_ends_early(rig, rng):
+    node = rng.choice(rig.nodes)
+    for _ in partition(node.to_etcd):
+        revoke_lease(rig.etcd, node)
+        yield
+
+
 def etcd_loses_its_leader(rig, rng):
     leader = rig.etcd.leader()
     frozen = rng.random() < 0.5
@@ -79,6 +87,7 @@ FAULTS = [
     a_node_is_killed,
     a_node_is_frozen,
     a_node_is_cut_off_from_etcd,
+    a_lease_ends_early,
     nodes_are_cut_off_from_each_other,
     etcd_loses_its_leader,
     etcd_loses_its_quorum,

@@ -3,20 +3,7 @@
 import grpc
 import pytest
 from server_fixtures import eventually
-
-import depcache
-
-KEYS = [f"k{i}" for i in range(300)]
-
-
-def store(node, value=b"", tags=()):
-    requests = [{"key": key, "value": value, "tags": tags} for key in KEYS]
-    node.client.batch([depcache.proto.Operation(set=each) for each in requests])
-
-
-def values(node):
-    results = zip(KEYS, node.client.batch_get(KEYS), strict=True)
-    return {key: result.value for key, result in results if result.found}
+from steps import KEYS, store, values
 
 
 def health(node):
@@ -85,8 +72,8 @@ def test_an_invalidation_outwaits_a_frozen_node_which_then_serves_nothing_old(ri
     b.thaw()
     try:
         assert not values(b)
-    except depcache.CacheError as error:
-        assert error.code == grpc.StatusCode.UNAVAILABLE
+    except grpc.RpcError as error:
+        assert error.code() == grpc.StatusCode.UNAVAILABLE
     rig.settle()
     assert not values(b)
 
@@ -96,8 +83,8 @@ def test_a_node_cut_off_from_etcd_stops_before_its_slots_move(rig):
     store(a)
     b.to_etcd[0].cut()
     eventually(lambda: len(a.cluster().members) == 1)
-    with pytest.raises(depcache.CacheError, match="not serving"):
-        b.client.get("k0", timeout=1)
+    with pytest.raises(grpc.RpcError, match="not serving"):
+        values(b)
     assert (health(a), health(b)) == ("SERVING", "NOT_SERVING")
     b.to_etcd[0].heal()
     rig.settle()

@@ -5,6 +5,7 @@ import subprocess
 import grpc
 import pytest
 from rig import Rig
+from steps import own_keys, store
 
 import depcache
 from depcache import proto
@@ -42,6 +43,47 @@ def test_keys_spread_and_every_node_finds_them_in_order(clients):
     assert sum(stored) == len(KEYS) and min(stored) > 0
     assert [result.value.decode() for result in b.batch_get(KEYS)] == KEYS
     assert all(c.inspect(key).size == len(key) for key in KEYS)
+
+
+def test_only_a_key_of_another_member_brings_the_revision_of_the_slots(three):
+    a = three[0]
+    store(a, keys=KEYS)
+    own = own_keys(a, KEYS)
+    foreign = next(key for key in KEYS if key not in own)
+    a.client.invalidate_tag("moves no slot")
+    tables = [node.call("GetSlots", proto.GetSlotsRequest()) for node in three]
+    assert tables[0] == tables[1] == tables[2]
+    assert tables[0].revision == max(m.joined_revision for m in a.cluster().members)
+
+    def hint(*operations):
+        return a.call("Batch", proto.BatchRequest(operations=operations)).slots_revision
+
+    kill = {"invalidate_tag": {"tags": ["t"]}}
+    assert hint({"batch_get": {"keys": own}}, {"delete": {"key": own[0]}}) == 0
+    assert hint(kill, {"get": {"key": own[0]}}) == 0
+    assert hint({"batch_get": {"keys": [*own, foreign]}}) == tables[0].revision
+    assert hint(kill, {"touch": {"key": foreign}}) == tables[0].revision
+
+
+def test_a_stream_keeps_its_order_through_own_and_routed_messages(three, clients):
+    store(three[0], keys=KEYS)
+    own, foreign = (own_keys(node, KEYS)[0] for node in three[:2])
+    messages = []
+    for i in range(20):
+        write = {"set": {"key": own, "value": b"%d" % i, "tags": ["t"]}}
+        read = {"get": {"key": own}}
+        kill = {"invalidate_tag": {"tags": ["t"]}}
+        messages += [[{"get": {"key": foreign}}, write], [read], [kill], [read]]
+    with grpc.insecure_channel(three[0].address) as channel:
+        pipeline = channel.stream_stream(
+            "/depcache.v1.CacheService/Pipeline",
+            proto.PipelineRequest.SerializeToString,
+            proto.PipelineResponse.FromString,
+        )
+        requests = (proto.PipelineRequest(operations=each) for each in messages)
+        reads = [each.results[0].get for each in pipeline(requests, timeout=60)][1::2]
+    assert [read.value for read in reads[::2]] == [b"%d" % i for i in range(20)]
+    assert not any(read.found for read in reads[1::2])
 
 
 def test_a_lease_and_its_token_work_through_different_nodes(clients):

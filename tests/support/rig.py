@@ -10,12 +10,15 @@ import socket
 import subprocess
 import threading
 
+import grpc
 from server_fixtures import eventually
 
 import depcache
 
 # Below the ports that the kernel hands out, so that a restart finds its own free.
 _ports = itertools.count(10_000 + os.getpid() % 200 * 100)
+# One socket for each port given out, whose name keeps other suites off that port.
+_claims = []
 
 
 def free_address():
@@ -23,6 +26,8 @@ def free_address():
         port = next(_ports)
         with socket.socket() as probe, contextlib.suppress(OSError):
             probe.bind(("127.0.0.1", port))
+            _claims.append(socket.socket(socket.AF_UNIX))
+            _claims[-1].bind(f"\0depcache-test-port-{port}")
             return f"127.0.0.1:{port}"
 
 
@@ -116,6 +121,9 @@ class Etcd:
         run = self.ctl("endpoint", "status", "-w", "json", member=member)
         return json.loads(run.stdout)[0]["Status"] if run.returncode == 0 else {}
 
+    def keys(self, prefix):
+        return self.ctl("get", "--prefix", "--keys-only", prefix).stdout.split()
+
     def leader(self):
         def find():
             for i, member in enumerate(self.members):
@@ -128,7 +136,7 @@ class Etcd:
 
 
 class Member(Process):
-    def __init__(self, rig, flags, linked, client_options):
+    def __init__(self, rig, flags, linked, program, client_options):
         self.address, self.text = free_address(), free_address()
         self.data = rig.directory / f"n{len(rig.nodes)}"
         etcd, self.advertised = rig.etcd.addresses, self.address
@@ -139,7 +147,7 @@ class Member(Process):
             self.advertised = self.from_peers.address
         # Each prefers another member of etcd.
         first = len(rig.nodes) % len(etcd)
-        command = [os.environ["DEPCACHED"], "--data-dir", self.data]
+        command = [program or os.environ["DEPCACHED"], "--data-dir", self.data]
         command += ["--listen", self.address, "--memcached-listen", self.text]
         command += ["--etcd", ",".join(etcd[first:] + etcd[:first])]
         command += ["--advertise", self.advertised, *flags]
@@ -151,6 +159,16 @@ class Member(Process):
             return self.client.get_stats(timeout=0.5).cluster
         except depcache.CacheError:
             return depcache.proto.Cluster()
+
+    def call(self, method, request):
+        """One RPC to this very member, which no client routes or repeats."""
+        with grpc.insecure_channel(self.address) as channel:
+            call = channel.unary_unary(f"/depcache.v1.CacheService/{method}")
+            answer = call(request.SerializeToString(), timeout=20)
+        return getattr(depcache.proto, f"{method}Response").FromString(answer)
+
+    def await_log(self, text, seconds=20):
+        eventually(lambda: text in self.log.read_text(), seconds)
 
     def text_address(self):
         host, port = self.text.split(":")
@@ -168,8 +186,8 @@ class Rig:
         self.etcd.leader()
         return self.etcd
 
-    def add(self, *flags, linked=False, **client_options):
-        self.nodes.append(Member(self, flags, linked, client_options))
+    def add(self, *flags, linked=False, program=None, **client_options):
+        self.nodes.append(Member(self, flags, linked, program, client_options))
         return self.nodes[-1]
 
     def form(self, size, *flags, **options):

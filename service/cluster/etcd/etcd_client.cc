@@ -1,10 +1,14 @@
 #include "service/cluster/etcd/etcd_client.h"
 
+#include <array>
+#include <vector>
+
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "common/status_macros.h"
 #include "etcd.grpc.pb.h"
 #include "grpcpp/create_channel.h"
-#include "service/cluster/etcd/keyspace.h"
 
 namespace depcache::service::cluster {
 namespace {
@@ -13,7 +17,7 @@ namespace {
 // another.
 constexpr std::chrono::milliseconds kRenewalTimeout{1000};
 constexpr std::chrono::milliseconds kWriteTimeout{3000};
-constexpr std::chrono::milliseconds kListTimeout{5000};
+constexpr std::chrono::milliseconds kListTimeout{30000};
 
 using Channel = const std::shared_ptr<grpc::Channel>&;
 
@@ -24,6 +28,19 @@ absl::StatusOr<T> Outcome(const absl::Status& status, T& response) {
 }
 
 }  // namespace
+
+// etcd's issues 15247 and 17529.
+bool HasKnownFaults(const std::string& release) {
+  const std::vector<std::string> parts =
+      absl::StrSplit(release, absl::ByAnyChar(".-"));
+  std::array<int, 3> numbers{};
+  for (size_t i = 0; i < numbers.size(); ++i) {
+    if (i >= parts.size() || !absl::SimpleAtoi(parts[i], &numbers[i]))
+      return false;
+  }
+  return numbers < std::array{3, 4, 31} ||
+         (numbers >= std::array{3, 5, 0} && numbers < std::array{3, 5, 13});
+}
 
 absl::StatusOr<etcd::RangeResponse> EtcdClient::Range(
     const etcd::RangeRequest& request) {
@@ -42,6 +59,20 @@ absl::StatusOr<etcd::RangeResponse> EtcdClient::Get(const std::string& key) {
   return Range(request);
 }
 
+absl::Status EtcdClient::List(
+    etcd::RangeRequest request,
+    absl::FunctionRef<absl::Status(etcd::KeyValue&)> visit) {
+  for (bool more = true; more;) {
+    absl::StatusOr<etcd::RangeResponse> page = Range(request);
+    DEPCACHE_RETURN_IF_ERROR(page.status());
+    more = page->more() && !page->kvs().empty();
+    if (more) request.set_key(page->kvs().rbegin()->key() + '\0');
+    for (etcd::KeyValue& each : *page->mutable_kvs())
+      DEPCACHE_RETURN_IF_ERROR(visit(each));
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<etcd::TxnResponse> EtcdClient::Txn(
     const etcd::TxnRequest& request) {
   etcd::TxnResponse response;
@@ -51,8 +82,26 @@ absl::StatusOr<etcd::TxnResponse> EtcdClient::Txn(
   return Outcome(Call(kWriteTimeout, body), response);
 }
 
-absl::Status EtcdClient::Compact(int64_t revision) {
+absl::Status EtcdClient::Delete(const std::string& key) {
   return Call(kRenewalTimeout, [&](Channel channel, grpc::ClientContext& call) {
+    etcd::Delete request;
+    request.set_key(key);
+    etcd::Ignored response;
+    return etcd::KV::Stub(channel).DeleteRange(&call, request, &response);
+  });
+}
+
+absl::StatusOr<std::string> EtcdClient::Release() {
+  etcd::StatusResponse response;
+  const auto body = [&](Channel channel, grpc::ClientContext& call) {
+    return etcd::Maintenance::Stub(channel).Status(&call, {}, &response);
+  };
+  DEPCACHE_RETURN_IF_ERROR(Call(kRenewalTimeout, body));
+  return response.version();
+}
+
+absl::Status EtcdClient::Compact(int64_t revision) {
+  return Call(kWriteTimeout, [&](Channel channel, grpc::ClientContext& call) {
     etcd::CompactionRequest request;
     request.set_revision(revision);
     etcd::Ignored response;
@@ -109,6 +158,10 @@ absl::Status EtcdClient::Watch(
     request.mutable_create()->set_start_revision(revision);
     etcd::Watch::Stub stub(channel);
     const auto stream = stub.Watch(&call);
+    {
+      const Lock lock(mutex_);
+      watch_ = &call;
+    }
     stream->Write(request);
     for (etcd::WatchResponse response;
          ending.ok() && stream->Read(&response);) {
@@ -123,6 +176,8 @@ absl::Status EtcdClient::Watch(
         ending = apply(response);
       }
     }
+    if (const Lock lock(mutex_); std::exchange(watch_, nullptr) == nullptr)
+      ending.Update(absl::OutOfRangeError("etcd's watch has fallen silent"));
     if (!ending.ok()) call.TryCancel();
     const grpc::Status status = stream->Finish();
     return absl::IsUnauthenticated(ending)
@@ -131,6 +186,11 @@ absl::Status EtcdClient::Watch(
   };
   ending.Update(Call({}, body));
   return ending;
+}
+
+void EtcdClient::AbandonWatch() {
+  const Lock lock(mutex_);
+  if (watch_ != nullptr) std::exchange(watch_, nullptr)->TryCancel();
 }
 
 void EtcdClient::Interrupt() {

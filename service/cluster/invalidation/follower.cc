@@ -1,297 +1,284 @@
 #include "service/cluster/invalidation/follower.h"
 
 #include <algorithm>
-#include <future>
-#include <memory>
-#include <random>
-#include <thread>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_split.h"
 #include "common/status_macros.h"
+#include "service/cluster/invalidation/base.h"
+#include "service/cluster/invalidation/name_copy.h"
+#include "service/cluster/periodic.h"
+#include "storage/base/text.h"
+#include "stored.pb.h"
 
 namespace depcache::service::cluster {
 namespace {
 
 using storage::Scope;
-using storage::Version;
 
-constexpr int64_t kVersionsPerPage = 10'000;
-constexpr std::chrono::milliseconds kDiskPause{1};
-
-const etcd::KeyValue* FindKey(const etcd::RangeResponse& range,
-                              const std::string& key) {
-  for (const etcd::KeyValue& each : range.kvs()) {
-    if (each.key() == key) return &each;
-  }
-  return nullptr;
-}
-
-int64_t NewClusterId() {
-  std::random_device device;
-  return std::uniform_int_distribution<int64_t>(1,
-                                                storage::kMaxVersion)(device);
-}
-
-void IgnoreVersion(const absl::StatusOr<Version>& /*version*/) {}
+constexpr int64_t kKeysPerPage = 20'000;
 
 }  // namespace
 
-absl::StatusOr<Follower::Base> Follower::ParseBase(const std::string& value) {
-  const std::vector<std::string> words = absl::StrSplit(value, ' ');
-  Base base;
-  const auto in_range = [](int64_t number) {
-    return number > 0 && number <= storage::kMaxVersion;
-  };
-  if (words.size() == 3 && words[0] == std::to_string(Keyspace::kFormat) &&
-      absl::SimpleAtoi(words[1], &base.cluster) && in_range(base.cluster) &&
-      absl::SimpleAtoi(words[2], &base.offset) && in_range(base.offset)) {
-    return base;
+absl::Status Follower::CatchUp() {
+  local_.confirmed = 0;
+  DEPCACHE_RETURN_IF_ERROR(Begin());
+  while (control_.trimmed > whole_) {
+    DEPCACHE_RETURN_IF_ERROR(MakeUpForTrimmedNames());
+    DEPCACHE_RETURN_IF_ERROR(Begin());
   }
-  return absl::DataLossError(
-      "the cluster's record in etcd is damaged, or is of a newer format than "
-      "this server reads");
+  // A long copy could outlast the history, so it reads the newest pages. The
+  // watch replays what lies between, before the member serves.
+  etcd::RangeRequest request;
+  // One pass over all names, rather than one for each page.
+  if (whole_ > control_.base->floor) request.set_min_mod_revision(whole_ + 1);
+  DEPCACHE_RETURN_IF_ERROR(CopyFromEtcd(request, Effect::kNone));
+  const absl::StatusOr<Control> after = local_.ReadControl();
+  DEPCACHE_RETURN_IF_ERROR(after.status());
+  if (after->trimmed > whole_)
+    return absl::AbortedError("names left etcd while it was copying them");
+  whole_ = control_.revision;
+  DEPCACHE_RETURN_IF_ERROR(Finish());
+  AwaitLocalCopy(local_.cache);
+  return absl::OkStatus();
 }
 
-absl::Status Follower::CatchUp() {
-  absl::StatusOr<etcd::RangeResponse> control = ReadControl(0);
+absl::Status Follower::Begin() {
+  absl::StatusOr<Control> control = local_.ReadControl();
   DEPCACHE_RETURN_IF_ERROR(control.status());
   AwaitLocalCopy(local_.cache);
   local_.applied.Reset();
-  local_.confirmed = 0;
-
-  storage::Position position = local_.cache.external().position();
-  DEPCACHE_RETURN_IF_ERROR(SecureBase(*control, position));
-
-  // If etcd still has the history since the local copy, the watch replays it.
-  if (position.revision != 0) {
-    if (absl::StatusOr<etcd::RangeResponse> then =
-            ReadControl(position.revision);
-        then.ok()) {
-      DEPCACHE_RETURN_IF_ERROR(ApplyControl(*then).status());
-      return Finish(position.revision);
-    }
-  }
-  const absl::StatusOr<int64_t> floor = ApplyControl(*control);
-  DEPCACHE_RETURN_IF_ERROR(floor.status());
-  DEPCACHE_RETURN_IF_ERROR(Submit(
-      {.position = {{base_.cluster, position.revision}}}, IgnoreVersion));
-  // A long copy could outlast the history, so it reads the newest pages. The
-  // watch replays what lies between, before the member serves.
+  local_.retention.SetDurable(0);
+  const storage::Position position = local_.cache.external().position();
+  const int64_t held = IsInCluster(position, *control) ? position.revision : 0;
+  DEPCACHE_RETURN_IF_ERROR(SecureBase(local_, position, *control));
+  control_ = *std::move(control);
+  // The floor has overtaken every name from before it.
+  whole_ = std::max(held, control_.base->floor);
+  // First, or after a crash the floor would pass for another history's version.
   DEPCACHE_RETURN_IF_ERROR(
-      CopyVersions(std::max(*floor, position.revision), 0, Effect::kNone));
-  return Finish(control->header().revision());
+      copy_.Submit({.position = {{control_.base->cluster, whole_}}}));
+  return ApplyFloor(false);
 }
 
-absl::StatusOr<int64_t> Follower::ApplyControl(
-    const etcd::RangeResponse& control) {
-  const etcd::KeyValue* base = FindKey(control, local_.keys.base());
-  if (base == nullptr)
-    return absl::NotFoundError("the cluster's record in etcd is gone");
-  DEPCACHE_RETURN_IF_ERROR(Apply(*base, Effect::kNone));
-  for (const etcd::KeyValue& each : control.kvs()) {
-    // The base has overtaken a Flush from before it.
-    if (each.mod_revision() > base->mod_revision() ||
-        each.key().starts_with(local_.keys.members())) {
-      DEPCACHE_RETURN_IF_ERROR(Apply(each, Effect::kNone));
-    }
+absl::Status Follower::MakeUpForTrimmedNames() {
+  if (const std::vector<Member> members = control_.Members();
+      !members.empty()) {
+    const absl::StatusOr<int64_t> revision = CopyNamesFromMember(
+        local_, copy_, members, control_.base->offset + whole_);
+    DEPCACHE_RETURN_IF_ERROR(revision.status());
+    if (*revision < control_.trimmed)
+      return absl::UnavailableError("a member's copy of the names is behind");
+    return copy_.Submit({.position = {{control_.base->cluster, *revision}}});
   }
-  return base->mod_revision();
+  local_.Log(storage::Severity::kWarning,
+             "this server lacks names that have left etcd, and there is no "
+             "member to copy them from; waiting for one");
+  if (!Rest(2 * local_.options.lease, [this] { return copy_.stopping(); }))
+    return absl::CancelledError("stopping");
+  DEPCACHE_RETURN_IF_ERROR(RaiseFloor(local_, control_));
+  local_.Log(storage::Severity::kWarning,
+             "no member came, so the version of every name has gone up");
+  return absl::OkStatus();
 }
 
-absl::StatusOr<etcd::RangeResponse> Follower::ReadControl(int64_t revision) {
-  etcd::RangeRequest request;
-  request.set_key(local_.keys.control());
-  request.set_range_end(Keyspace::EndOf(request.key()));
-  request.set_revision(revision);
-  return local_.etcd.Range(request);
-}
-
-// Makes sure that the cluster exists and that all its versions are above any
-// which this member gave out on its own or in another cluster. Clears
-// `position` unless it is a place in this cluster's history.
-absl::Status Follower::SecureBase(etcd::RangeResponse& control,
-                                  storage::Position& position) {
-  while (!stopping_) {
-    const etcd::KeyValue* stored = FindKey(control, local_.keys.base());
-    Base base{NewClusterId(),
-              std::clamp<Version>(local_.cache.options().clock->WallMicros(), 1,
-                                  storage::kMaxVersion / 2)};
-    if (stored != nullptr) {
-      const absl::StatusOr<Base> parsed = ParseBase(stored->value());
-      DEPCACHE_RETURN_IF_ERROR(parsed.status());
-      base = *parsed;
-      if (position.source == base.cluster &&
-          position.newest <= base.offset + control.header().revision()) {
-        return absl::OkStatus();
-      }
-    }
-    position.source = position.revision = 0;
-    if (stored != nullptr &&
-        position.newest <= base.offset + stored->mod_revision()) {
-      return absl::OkStatus();
-    }
-    etcd::TxnRequest txn;
-    etcd::Compare& unchanged = *txn.add_compare();
-    unchanged.set_target(etcd::Compare::MOD);
-    unchanged.set_key(local_.keys.base());
-    unchanged.set_mod_revision(stored == nullptr ? 0 : stored->mod_revision());
-    AddPut(txn, local_.keys.base(),
-           absl::StrCat(Keyspace::kFormat, " ", base.cluster, " ",
-                        std::max(base.offset, position.newest)));
-    DEPCACHE_RETURN_IF_ERROR(local_.etcd.Txn(txn).status());
-    absl::StatusOr<etcd::RangeResponse> again = ReadControl(0);
-    DEPCACHE_RETURN_IF_ERROR(again.status());
-    control = *std::move(again);
-  }
-  return absl::CancelledError("stopping");
-}
-
-absl::Status Follower::CopyVersions(int64_t after, int64_t at, Effect effect) {
-  etcd::RangeRequest request;
-  request.set_key(local_.keys.versions());
-  request.set_range_end(Keyspace::EndOf(request.key()));
-  request.set_limit(kVersionsPerPage);
-  request.set_revision(at);
-  while (true) {
-    const absl::StatusOr<etcd::RangeResponse> page = local_.etcd.Range(request);
-    DEPCACHE_RETURN_IF_ERROR(page.status());
-    for (const etcd::KeyValue& each : page->kvs()) {
-      if (each.mod_revision() <= after) continue;
-      DEPCACHE_RETURN_IF_ERROR(Apply(each, effect));
-    }
-    if (!page->more() || page->kvs().empty()) return absl::OkStatus();
-    request.set_key(page->kvs().rbegin()->key() + '\0');
-  }
+absl::Status Follower::CopyFromEtcd(etcd::RangeRequest request, Effect effect) {
+  const auto list = [&](const std::string& prefix, auto visit) {
+    request.MergeFrom(AllUnder(prefix, kKeysPerPage));
+    return local_.etcd.List(request, [&](etcd::KeyValue& each) {
+      return each.mod_revision() > whole_ ? visit(each) : absl::OkStatus();
+    });
+  };
+  // A name may be in several records, so they have to be put in order, together
+  // with any name of format 1 that was written as late.
+  std::vector<etcd::KeyValue> log;
+  int64_t log_begins = storage::kMaxVersion;
+  DEPCACHE_RETURN_IF_ERROR(list(local_.keys.log(), [&](etcd::KeyValue& each) {
+    log_begins = std::min(log_begins, each.mod_revision());
+    log.push_back(std::move(each));
+    return absl::OkStatus();
+  }));
+  DEPCACHE_RETURN_IF_ERROR(list(local_.keys.names(), [&](etcd::KeyValue& each) {
+    if (each.mod_revision() < log_begins) return ApplyNames(each, effect);
+    log.push_back(std::move(each));
+    return absl::OkStatus();
+  }));
+  std::ranges::sort(log, {}, &etcd::KeyValue::mod_revision);
+  for (const etcd::KeyValue& each : log)
+    DEPCACHE_RETURN_IF_ERROR(ApplyNames(each, effect));
+  return absl::OkStatus();
 }
 
 absl::Status Follower::Follow() {
-  const absl::Status ending = local_.etcd.Watch(
-      local_.keys.root(), revision_ + 1,
-      [&](const etcd::WatchResponse& response) {
-        if (stopping_) return absl::CancelledError("stopping");
-        if (response.events().empty()) return absl::OkStatus();
-        const ServingState::Place place = local_.serving.place();
-        bool member = place.view->Has(place.self);
-        for (const etcd::Event& event : response.events()) {
-          member =
-              member || (place.self != 0 && event.kv().lease() == place.self);
-          DEPCACHE_RETURN_IF_ERROR(
-              Apply(event.kv(), member ? Effect::kAsGiven : Effect::kNone,
-                    event.deleted()));
-        }
-        return Finish(response.events().rbegin()->kv().mod_revision());
-      });
-  return absl::IsOutOfRange(ending) ? BridgeGap() : ending;
+  const absl::Status ending =
+      local_.etcd.Watch(local_.keys.root(), control_.revision + 1,
+                        [this](const etcd::WatchResponse& response) {
+                          return ApplyResponse(response);
+                        });
+  if (!absl::IsOutOfRange(ending)) return ending;
+  DEPCACHE_RETURN_IF_ERROR(BridgeGap());
+  return absl::AbortedError(absl::StrCat(
+      ending.message(), "; this member has read what it missed from the keys"));
 }
 
-// Applies the net effect of history that etcd has compacted. That is enough:
-// for as long as this member has been a member, no invalidation in the gap has
-// been acknowledged, and no member that joined in it has been admitted.
+// Applies the net effect of the history that the watch has lost. That is
+// enough: for as long as this member has been a member, no invalidation in the
+// gap has been acknowledged, and no member that joined in it has been admitted.
 absl::Status Follower::BridgeGap() {
-  const absl::StatusOr<etcd::RangeResponse> control = ReadControl(0);
-  DEPCACHE_RETURN_IF_ERROR(control.status());
-  const etcd::KeyValue* base = FindKey(*control, local_.keys.base());
-  if (base == nullptr || base->mod_revision() > revision_) {
+  absl::StatusOr<Control> now = local_.ReadControl();
+  DEPCACHE_RETURN_IF_ERROR(now.status());
+  if (!now->base || now->base->cluster != control_.base->cluster ||
+      now->base->floor != control_.base->floor || now->revision < whole_ ||
+      now->trimmed > whole_) {
     return absl::DataLossError(
-        "the cluster's record changed while this member was behind");
+        "etcd no longer has what this member missed while it was behind");
   }
-  const int64_t newest = control->header().revision();
-  DEPCACHE_RETURN_IF_ERROR(CopyVersions(revision_, newest, Effect::kHard));
-  members_.clear();
-  members_changed_ = true;
-  for (const etcd::KeyValue& each : control->kvs()) {
-    if (each.mod_revision() > revision_ ||
-        each.key().starts_with(local_.keys.members())) {
-      DEPCACHE_RETURN_IF_ERROR(Apply(each, Effect::kHard));
-    }
-  }
-  return Finish(newest);
+  etcd::RangeRequest request;
+  request.set_revision(now->revision);
+  request.set_min_mod_revision(whole_ + 1);
+  DEPCACHE_RETURN_IF_ERROR(CopyFromEtcd(request, Effect::kHard));
+  control_ = *std::move(now);
+  DEPCACHE_RETURN_IF_ERROR(ApplyFloor(control_.flushed > whole_));
+  whole_ = control_.revision;
+  return Finish();
 }
 
-absl::Status Follower::Apply(const etcd::KeyValue& changed, Effect effect,
-                             bool deleted) {
-  const std::string& key = changed.key();
-  if (key.starts_with(local_.keys.members())) {
-    members_changed_ = true;
-    members_.erase(key);
-    if (!deleted)
-      members_[key] = {changed.lease(), changed.value(),
-                       changed.mod_revision()};
-    return absl::OkStatus();
+absl::Status Follower::ApplyResponse(const etcd::WatchResponse& response) {
+  const ServingState::Place place = local_.serving.place();
+  bool member = place.view->Has(place.self);
+  const int64_t before = control_.revision;
+  absl::Status status;
+  for (Events rest(response.events().data(), response.events().size());
+       status.ok() && !rest.empty();) {
+    const int64_t revision = rest.front()->kv().mod_revision();
+    const auto* const end = std::ranges::find_if(rest, [&](const auto* event) {
+      return event->kv().mod_revision() != revision;
+    });
+    const Events events = rest.first(end - rest.begin());
+    rest.remove_prefix(events.size());
+    // Some releases of etcd can send old events again.
+    if (revision <= control_.revision) continue;
+    status = CheckForGap(events);
+    if (status.ok())
+      status = ApplyRevision(events, member ? Effect::kAsGiven : Effect::kNone);
+    member = member || control_.seats.contains(place.self);
   }
-  if (key == local_.keys.base()) {
-    const absl::StatusOr<Base> base = ParseBase(changed.value());
-    DEPCACHE_RETURN_IF_ERROR(base.status());
-    base_ = *base;
-    local_.base = base_.offset;
-    // Every version moves up, and no item is any the worse.
-    return Submit({.scope = Scope::kEverything,
-                   .version = base_.offset + changed.mod_revision(),
-                   .kills = false},
-                  IgnoreVersion);
-  }
-  for (const Scope scope :
-       {Scope::kTag, Scope::kNamespace, Scope::kEverything}) {
-    const std::string prefix = local_.keys.record(scope);
-    if (deleted || !key.starts_with(prefix)) continue;
-    storage::Followed change{.scope = scope,
-                             .version = base_.offset + changed.mod_revision(),
-                             .kills = effect != Effect::kNone};
-    if (key.size() > prefix.size())
-      change.names.push_back(key.substr(prefix.size()));
-    if (int64_t nanos = 0; effect == Effect::kAsGiven &&
-                           absl::SimpleAtoi(changed.value(), &nanos) &&
-                           nanos > 0) {
-      change.grace = storage::Duration(nanos);
+  if (control_.revision != before) status.Update(Finish());
+  return status;
+}
+
+absl::Status Follower::CheckForGap(Events events) {
+  const std::string count = local_.keys.count();
+  for (const etcd::Event* event : events) {
+    if (event->kv().key() == count &&
+        event->kv().version() != control_.count + 1) {
+      return absl::OutOfRangeError("etcd's watch has skipped changes");
     }
-    return Submit(std::move(change), IgnoreVersion);
+  }
+  // Members of format 1 do not number their transactions. But etcd is known to
+  // skip only what it has compacted, and then this read is OUT_OF_RANGE too.
+  if (control_.base->format == 1 &&
+      events.front()->kv().mod_revision() > control_.revision + 1) {
+    etcd::RangeRequest request;
+    request.set_key(count);
+    request.set_revision(control_.revision + 1);
+    return local_.etcd.Range(request).status();
   }
   return absl::OkStatus();
 }
 
-absl::Status Follower::Finish(int64_t revision) {
-  revision_ = revision;
-  if (std::exchange(members_changed_, false)) {
-    std::vector<Member> members;
-    for (const auto& [key, member] : members_) members.push_back(member);
-    View view(std::move(members));
+absl::Status Follower::ApplyRevision(Events events, Effect effect) {
+  const int64_t revision = events.front()->kv().mod_revision();
+  const std::string control = local_.keys.control();
+  for (const etcd::Event* event : events) {
+    const etcd::KeyValue& changed = event->kv();
+    if (!changed.key().starts_with(control)) {
+      if (!event->deleted())
+        DEPCACHE_RETURN_IF_ERROR(ApplyNames(changed, effect));
+      continue;
+    }
+    DEPCACHE_RETURN_IF_ERROR(
+        control_.Update(local_.keys, changed, event->deleted()));
+    // A new base moves every version up, and no item is any the worse.
+    const bool flush = changed.key() == local_.keys.flush();
+    if (flush || changed.key() == local_.keys.base())
+      DEPCACHE_RETURN_IF_ERROR(ApplyFloor(flush && effect != Effect::kNone));
+  }
+  control_.revision = revision;
+  // The end of a lease or a seat has no number, and could follow a gap.
+  if (control_.counted == revision || control_.base->format == 1)
+    whole_ = revision;
+  return absl::OkStatus();
+}
+
+absl::Status Follower::ApplyNames(const etcd::KeyValue& changed,
+                                  Effect effect) {
+  const auto submit = [&](Scope scope, std::vector<std::string> names,
+                          int64_t grace) {
+    local_.names_applied += std::ssize(names);
+    return copy_.Submit(
+        {.scope = scope,
+         .names = std::move(names),
+         .grace = storage::Duration(
+             effect == Effect::kAsGiven ? std::max<int64_t>(grace, 0) : 0),
+         .version = control_.base->offset + changed.mod_revision(),
+         .kills = effect != Effect::kNone});
+  };
+  const std::string& key = changed.key();
+  if (key.starts_with(local_.keys.log())) {
+    stored::v1::Record record;
+    if (!record.ParseFromString(changed.value()))
+      return absl::DataLossError(storage::Quote(key) + " in etcd is damaged");
+    for (const stored::v1::Record::Group& group : record.groups()) {
+      DEPCACHE_RETURN_IF_ERROR(submit(
+          group.namespaces() ? Scope::kNamespace : Scope::kTag,
+          {group.names().begin(), group.names().end()}, group.grace_nanos()));
+    }
+    return absl::OkStatus();
+  }
+  for (const Scope scope : {Scope::kTag, Scope::kNamespace}) {
+    const std::string prefix = local_.keys.name(scope);
+    if (!key.starts_with(prefix) || key == prefix) continue;
+    int64_t grace = 0;
+    if (!absl::SimpleAtoi(changed.value(), &grace)) grace = 0;
+    return submit(scope, {key.substr(prefix.size())}, grace);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Follower::ApplyFloor(bool kills) {
+  const Base& base = *control_.base;
+  local_.format = base.format;
+  local_.base = base.offset;
+  return copy_.Submit(
+      {.scope = Scope::kEverything,
+       .version = base.offset + std::max(base.floor, control_.flushed),
+       .kills = kills});
+}
+
+absl::Status Follower::Finish() {
+  const ServingState::Place place = local_.serving.place();
+  std::vector<Member> members = control_.Members();
+  // Members of format 1 do not wait for one that has only its seat.
+  if (!control_.leases.contains(place.self)) {
+    std::erase_if(members,
+                  [&](const Member& each) { return each.id == place.self; });
+  }
+  if (FingerprintOf(members) != place.view->fingerprint()) {
+    View view(std::move(members), control_.revision);
     local_.peers.KeepOnly(view);
     local_.serving.SetView(std::move(view));
   }
   // The revision counts as applied once GetVersions shows it. A failing local
-  // disk is no obstacle: etcd is what makes it durable.
-  return Submit(
-      {.position = {{base_.cluster, revision}}},
-      [&applied = local_.applied, revision](const absl::StatusOr<Version>&) {
-        applied.Advance(revision);
-      });
-}
-
-absl::Status Follower::Submit(storage::Followed change,
-                              storage::Callback<Version> done) {
-  while (!stopping_) {
-    if (local_.cache.external().Follow(change, done).ok())
-      return absl::OkStatus();
-    std::this_thread::sleep_for(kDiskPause);
-  }
-  return absl::CancelledError("stopping");
-}
-
-void AwaitLocalCopy(storage::Cache& cache) {
-  const auto drained = std::make_shared<std::promise<void>>();
-  while (!cache.external()
-              .Follow({},
-                      [drained](const absl::StatusOr<Version>&) {
-                        drained->set_value();
-                      })
-              .ok()) {
-    std::this_thread::sleep_for(kDiskPause);
-  }
-  drained->get_future().wait();
+  // disk is no obstacle: etcd keeps the names until the disk has them.
+  return copy_.Submit({.position = {{control_.base->cluster, whole_}}},
+                      [&local = local_, revision = whole_](
+                          const absl::StatusOr<storage::Version>& written) {
+                        if (written.ok()) local.retention.SetDurable(revision);
+                        local.applied.Advance(revision);
+                      });
 }
 
 }  // namespace depcache::service::cluster

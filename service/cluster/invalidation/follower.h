@@ -3,11 +3,11 @@
 
 #include <atomic>
 #include <cstdint>
-#include <map>
-#include <string>
 
 #include "absl/status/status.h"
 #include "absl/types/span.h"
+#include "service/cluster/etcd/control.h"
+#include "service/cluster/invalidation/local_copy.h"
 #include "service/cluster/local_member.h"
 
 namespace depcache::service::cluster {
@@ -15,20 +15,23 @@ namespace depcache::service::cluster {
 // Applies the cluster's history from etcd to this member, in order:
 // invalidations to the cache, and joinings and leavings to its ServingState.
 // One follower serves one attempt to join, on one thread at a time.
+//
+// It does not trust etcd's watch to be whole. A revision counts as applied only
+// if it bears the number that follows that of the transaction before it.
 class Follower {
  public:
   // `stopping` ends its loops.
   Follower(LocalMember& local, const std::atomic<bool>& stopping)
-      : local_(local), stopping_(stopping) {}
+      : local_(local), copy_(local.cache, stopping) {}
 
   // Creates the cluster if it is new, and brings the local copy of the versions
   // up to a revision from which Follow can go on. Requires: the member is not
   // serving.
   absl::Status CatchUp();
 
-  // Applies changes until etcd's stream breaks, after which it may be called
-  // again. DATA_LOSS means that it cannot go on, and the member must join
-  // anew.
+  // Applies changes until etcd's stream breaks, or until it has repaired a gap,
+  // after which it may be called again. DATA_LOSS means that it cannot go on,
+  // and the member must join anew.
   absl::Status Follow();
 
  private:
@@ -40,40 +43,35 @@ class Follower {
     kHard,
     kAsGiven,
   };
+  using Events = absl::Span<const etcd::Event* const>;
 
-  struct Base {
-    int64_t cluster = 0;
-    storage::Version offset = 0;
-  };
-
-  static absl::StatusOr<Base> ParseBase(const std::string& value);
-
-  // The control keys as of `revision`, or the newest if it is zero.
-  absl::StatusOr<etcd::RangeResponse> ReadControl(int64_t revision);
-  absl::Status SecureBase(etcd::RangeResponse& control,
-                          storage::Position& position);
-  // Returns the revision of the base.
-  absl::StatusOr<int64_t> ApplyControl(const etcd::RangeResponse& control);
-  // Those changed after `after`, as of revision `at`, or the newest if it is
-  // zero.
-  absl::Status CopyVersions(int64_t after, int64_t at, Effect effect);
+  // Reads the control keys, and starts the local copy at the base if it is of
+  // another history.
+  absl::Status Begin();
+  // For when names after `whole_` have left etcd.
+  absl::Status MakeUpForTrimmedNames();
+  // Applies what etcd holds of the invalidations after `whole_`.
+  absl::Status CopyFromEtcd(etcd::RangeRequest request, Effect effect);
   absl::Status BridgeGap();
-  absl::Status Apply(const etcd::KeyValue& changed, Effect effect,
-                     bool deleted = false);
-  absl::Status Finish(int64_t revision);
-  absl::Status Submit(storage::Followed change,
-                      storage::Callback<storage::Version> done);
+
+  absl::Status ApplyResponse(const etcd::WatchResponse& response);
+  // The events of one revision. OUT_OF_RANGE if some before them are missing.
+  absl::Status CheckForGap(Events events);
+  absl::Status ApplyRevision(Events events, Effect effect);
+  // Passes over a key that holds no names.
+  absl::Status ApplyNames(const etcd::KeyValue& changed, Effect effect);
+  // The version that the base and the last Flush give every name.
+  absl::Status ApplyFloor(bool kills);
+  // Shows the members of `control_`, and `whole_` as applied.
+  absl::Status Finish();
 
   LocalMember& local_;
-  const std::atomic<bool>& stopping_;
-  Base base_;
-  int64_t revision_ = 0;
-  std::map<std::string, Member> members_;
-  bool members_changed_ = true;
+  LocalCopy copy_;
+  // As of the last event. It has a base once Begin has succeeded.
+  Control control_;
+  // Every invalidation and joining up to this revision has been applied.
+  int64_t whole_ = 0;
 };
-
-// Waits until all that followers have given `cache` has called back.
-void AwaitLocalCopy(storage::Cache& cache);
 
 }  // namespace depcache::service::cluster
 

@@ -26,7 +26,8 @@ class Publisher {
   ~Publisher() { Stop(); }
 
   // `done` gets each name's new version once every member has applied it or has
-  // left. After UNAVAILABLE it may have reached some members, or none.
+  // left. After UNAVAILABLE or INTERNAL it may have reached some members, or
+  // none.
   void Invalidate(storage::Scope scope, storage::Names names,
                   storage::Duration grace, storage::Callback<Versions> done);
 
@@ -35,22 +36,27 @@ class Publisher {
 
  private:
   struct Call;
-  // One key of one call.
+  // One name of one call. A Flush has an empty one.
   struct Write {
     std::shared_ptr<Call> call;
     size_t index;
-    std::string key;
+    std::string name;
   };
 
   absl::Status Enqueue(const std::shared_ptr<Call>& call,
-                       std::vector<std::string> keys);
-  // Empty once stopped.
+                       std::vector<std::string> names);
+  // As much as one transaction holds. Empty once stopped.
   std::vector<Write> TakeBatch();
+  etcd::TxnRequest TransactionFor(const std::vector<Write>& batch);
   void Commit(std::vector<Write> batch);
   void Settle(const std::vector<Write>& batch, const absl::Status& status,
               storage::Version version);
 
   LocalMember& local_;
+  // These belong to the thread: the format of its batch, and how many records
+  // it has made.
+  int format_ = 1;
+  int64_t records_ = 0;
 
   Mutex mutex_;
   std::condition_variable_any wake_;

@@ -1,26 +1,26 @@
 #include "service/cluster/membership/membership.h"
 
 #include <algorithm>
+#include <thread>
 
 #include "absl/strings/str_cat.h"
 #include "common/status_macros.h"
 #include "service/cluster/invalidation/follower.h"
+#include "service/cluster/membership/admission.h"
 #include "storage/base/text.h"
+#include "stored.pb.h"
 
 namespace depcache::service::cluster {
 namespace {
 
 using std::chrono::milliseconds;
-using std::chrono::seconds;
 using storage::Severity;
 
 constexpr milliseconds kPoll{20};
 constexpr milliseconds kRetry{100};
+// Each attempt to join costs every member a little, so they slow down to this.
+constexpr int kMostRetriesApart = 10;
 constexpr milliseconds kRenewEvery{400};
-constexpr seconds kWarnEvery{5};
-// A member that falls further behind has to read all the versions again.
-constexpr seconds kHistoryKept{10};
-constexpr seconds kCompactEvery{5};
 
 // Waits for the other members for as long as this membership lasts.
 Detached SeekAdmission(LocalMember& local, int64_t self, int64_t joined) {
@@ -44,45 +44,55 @@ Membership::Membership(LocalMember& local, std::string address,
                        std::function<void(bool)> on_serving)
     : local_(local),
       address_(std::move(address)),
-      on_serving_(std::move(on_serving)),
-      thread_([this] { Run(); }),
-      health_thread_([this] { WatchHealth(); }) {}
+      on_serving_(std::move(on_serving)) {}
 
 Membership::~Membership() {
   stopping_ = true;
   local_.etcd.Interrupt();
-  thread_.join();
-  health_thread_.join();
 }
 
-void Membership::Run() {
-  do {
-    const absl::Status ending = Live();
-    if (!stopping_) {
-      Warn(absl::StrCat("not in cluster ", storage::Quote(local_.options.name),
-                        ": ", ending.message(), "; trying to join"));
-    }
-  } while (Rest(kRetry, stopping_));
+Periodic::Pause Membership::Attempt() {
+  if (stopping_) return kRetry;
+  const absl::Status ending = Live();
+  // Servers that start together get in each other's way, which is no trouble.
+  if (stopping_ || absl::IsAborted(ending)) return kPoll;
+  warner_.Warn(absl::StrCat("still waiting to join cluster ",
+                            storage::Quote(local_.options.name), ": ",
+                            ending.message()));
+  failed_attempts_ = std::min(failed_attempts_ + 1, kMostRetriesApart);
+  return failed_attempts_ * kRetry;
 }
 
-void Membership::WatchHealth() {
-  for (bool serving = false; Rest(kPoll, stopping_);) {
-    const absl::Status status = local_.serving.CheckServing();
-    if (status.ok() == serving) continue;
-    serving = status.ok();
-    on_serving_(serving);
-    if (serving) {
-      local_.Log(
-          Severity::kInfo,
-          absl::StrCat("serving in cluster ",
-                       storage::Quote(local_.options.name), " as ", address_));
-    } else {
-      local_.Log(Severity::kWarning, storage::FromAbsl(status.message()));
-    }
+Periodic::Pause Membership::WatchHealth() {
+  const absl::Status status = local_.serving.CheckServing();
+  if (std::exchange(serving_, status.ok()) == status.ok()) return kPoll;
+  on_serving_(serving_);
+  if (serving_) {
+    local_.Log(
+        Severity::kInfo,
+        absl::StrCat("serving in cluster ", storage::Quote(local_.options.name),
+                     " as ", address_));
+  } else if (!stopping_) {
+    local_.Log(Severity::kWarning, storage::FromAbsl(status.message()));
   }
+  return kPoll;
+}
+
+void Membership::CheckEtcdRelease() {
+  if (release_checked_) return;
+  // Some releases tell only root.
+  const absl::StatusOr<std::string> release = local_.etcd.Release();
+  release_checked_ = release.ok() || IsPermanent(release.status());
+  if (!release.ok() || !HasKnownFaults(*release)) return;
+  local_.Log(Severity::kWarning,
+             absl::StrCat("etcd ", storage::Quote(*release),
+                          " can end leases early and skip changes, which costs "
+                          "items and time; 3.4.31, 3.5.13 and 3.6 do not"));
 }
 
 absl::Status Membership::Live() {
+  DEPCACHE_RETURN_IF_ERROR(CheckAddressIsFree(local_, address_));
+  CheckEtcdRelease();
   Follower follower(local_, stopping_);
   DEPCACHE_RETURN_IF_ERROR(follower.CatchUp());
   const absl::StatusOr<etcd::LeaseResponse> lease =
@@ -90,43 +100,73 @@ absl::Status Membership::Live() {
   DEPCACHE_RETURN_IF_ERROR(lease.status());
   local_.serving.Enter(lease->id());
 
-  std::atomic<bool> ended = false;
+  std::atomic<bool> over = false;
+  const auto ended = [&] { return over || stopping_; };
   std::atomic<bool> watching = true;
   absl::Status lost;
   std::thread watcher([&] {
+    Warner warner(local_.cache.options().log);
     do {
       lost = follower.Follow();
+      if (!lost.ok() && !absl::IsCancelled(lost))
+        warner.Warn(absl::StrCat("the watch ended: ", lost.message()));
     } while (!absl::IsDataLoss(lost) && Rest(kRetry, ended));
-    ended = true;
+    over = true;
     watching = false;
   });
-  const absl::Status status = Hold(lease->id(), ended);
+  absl::Status status = Join(lease->id());
+  if (status.ok()) status = Hold(lease->id(), ended);
 
   local_.serving.Exit();
-  ended = true;
+  over = true;
   for (; watching; std::this_thread::sleep_for(milliseconds(1)))
     local_.etcd.Interrupt();
   watcher.join();
-  // If this fails, the lease runs out by itself.
+  // If these fail, the lease runs out and a Warden frees the seat.
   local_.etcd.Revoke(lease->id()).IgnoreError();
+  local_.etcd.Delete(local_.keys.seat(lease->id())).IgnoreError();
   return status.ok() ? lost : status;
 }
 
-absl::Status Membership::Hold(int64_t lease, const std::atomic<bool>& ended) {
-  etcd::TxnRequest join;
-  AddPut(join, local_.keys.member(lease), address_).set_lease(lease);
-  const absl::StatusOr<etcd::TxnResponse> joined = local_.etcd.Txn(join);
-  DEPCACHE_RETURN_IF_ERROR(joined.status());
-  SeekAdmission(local_, lease, joined->header().revision());
+absl::Status Membership::Join(int64_t lease) {
+  const absl::StatusOr<Control> met = MeetMembers(local_, address_, lease);
+  DEPCACHE_RETURN_IF_ERROR(met.status());
+  if (!met->base) return absl::AbortedError("the cluster's keys are gone");
+  if (range_from_ != met->base->cluster || IsShortOfItemVersions(local_)) {
+    DEPCACHE_RETURN_IF_ERROR(TakeItemVersions(local_));
+    range_from_ = met->base->cluster;
+  }
 
+  stored::v1::Seat seat;
+  seat.set_address(address_);
+  seat.set_features(kOwnFeatures);
+  seat.set_serves_for_millis(ServesFor().count());
+  const Keyspace& keys = local_.keys;
+  etcd::TxnRequest txn;
+  RequireNoPutSince(txn, met->revision, keys.members(),
+                    Keyspace::EndOf(keys.members()));
+  AddPut(txn, keys.member(lease), address_).set_lease(lease);
+  AddPut(txn, keys.seat(lease), seat.SerializeAsString());
+  const absl::StatusOr<int64_t> joined = local_.Commit(std::move(txn));
+  DEPCACHE_RETURN_IF_ERROR(joined.status());
+  failed_attempts_ = 0;
+  SeekAdmission(local_, lease, *joined);
+  return absl::OkStatus();
+}
+
+absl::Status Membership::Hold(int64_t lease,
+                              const std::function<bool()>& ended) {
   term_ = {};
-  for (Clock::duration rest{}; Rest(rest, ended);) {
+  for (milliseconds rest{}; Rest(rest, ended);) {
     const absl::Status status = Renew(lease);
     if (absl::IsNotFound(status)) return status;
-    if (status.ok()) {
-      CompactHistory(lease);
-    } else if (!absl::IsAborted(status) && !stopping_) {
-      Warn(absl::StrCat("cannot renew the lease: ", status.message()));
+    if (status.ok() && IsShortOfItemVersions(local_)) {
+      if (const absl::Status taken = TakeItemVersions(local_); !taken.ok()) {
+        warner_.Warn(
+            absl::StrCat("cannot take more item versions: ", taken.message()));
+      }
+    } else if (!status.ok() && !absl::IsAborted(status) && !stopping_) {
+      warner_.Warn(absl::StrCat("cannot renew the lease: ", status.message()));
     }
     rest = status.ok()               ? kRenewEvery
            : absl::IsAborted(status) ? milliseconds(0)
@@ -135,9 +175,13 @@ absl::Status Membership::Hold(int64_t lease, const std::atomic<bool>& ended) {
   return absl::OkStatus();
 }
 
-// A renewal does not go through Raft, so a leader that has been deposed, and
-// does not know it yet, would confirm one that its successor never sees. It
-// counts only between two linearizable reads that show the same term.
+// It is the linearizable read that counts: the seat stays for ServesFor after
+// the member's key has gone.
+//
+// Members of format 1 wait only for the lease. A renewal does not go through
+// Raft, so a leader that has been deposed, and does not know it yet, would
+// confirm one that its successor never sees. For them it counts only between
+// two reads that show the same term.
 absl::Status Membership::Renew(int64_t lease) {
   const storage::Instant sent = local_.cache.options().clock->Now();
   const absl::StatusOr<etcd::LeaseResponse> renewed = local_.etcd.Renew(lease);
@@ -148,55 +192,15 @@ absl::Status Membership::Renew(int64_t lease) {
   if (renewed->seconds() <= 0 || self->kvs().empty())
     return absl::NotFoundError("its lease ran out");
   const std::pair term(self->header().raft_term(), local_.etcd.moves());
-  if (std::exchange(term_, term) != term)
+  if (std::exchange(term_, term) != term && local_.format == 1)
     return absl::AbortedError("etcd may have a new leader");
-  // The margin is for clocks that run at different rates.
-  const storage::Duration length =
-      std::min<seconds>(seconds(renewed->seconds()), local_.options.lease);
-  local_.serving.SetValidUntil(sent + length - length / 10);
+  local_.serving.SetValidUntil(sent + ServesFor());
   return absl::OkStatus();
 }
 
-// The job of the oldest member.
-void Membership::CompactHistory(int64_t lease) {
-  const Clock::time_point now = Clock::now();
-  if (!local_.options.compact ||
-      (!revisions_.empty() && now < revisions_.back().first + kCompactEvery))
-    return;
-  revisions_.emplace_back(now, local_.applied.value());
-  if (now < revisions_.front().first + kHistoryKept) return;
-  const int64_t revision = revisions_.front().second;
-  revisions_.pop_front();
-  const ServingState::Place place = local_.serving.place();
-  const std::vector<Member>& members = place.view->members();
-  const auto oldest = std::min_element(
-      members.begin(), members.end(),
-      [](const Member& a, const Member& b) { return a.joined < b.joined; });
-  if (oldest == members.end() || oldest->id != lease || revision <= compacted_)
-    return;
-  const absl::Status status = local_.etcd.Compact(revision);
-  // Out of range if someone else has compacted further.
-  if (status.ok() || absl::IsOutOfRange(status)) {
-    compacted_ = revision;
-  } else {
-    Warn(absl::StrCat("cannot compact the history: ", status.message()));
-  }
-}
-
-void Membership::Warn(const std::string& line) {
-  if (Clock::now() < next_warning_) return;
-  next_warning_ = Clock::now() + kWarnEvery;
-  local_.Log(Severity::kWarning, line);
-}
-
-bool Membership::Rest(Clock::duration length,
-                      const std::atomic<bool>& ended) const {
-  const Clock::time_point until = Clock::now() + length;
-  while (!stopping_ && !ended) {
-    if (Clock::now() >= until) return true;
-    std::this_thread::sleep_for(kPoll);
-  }
-  return false;
+// etcd never grants less than the lease that was asked for.
+milliseconds Membership::ServesFor() const {
+  return milliseconds(local_.options.lease) * 9 / 10;
 }
 
 }  // namespace depcache::service::cluster

@@ -4,57 +4,65 @@
 #include <atomic>
 #include <chrono>
 #include <cstdint>
-#include <deque>
 #include <functional>
 #include <string>
-#include <thread>
 #include <utility>
 
 #include "absl/status/status.h"
+#include "service/cluster/etcd/janitor.h"
 #include "service/cluster/local_member.h"
+#include "service/cluster/membership/warden.h"
+#include "service/cluster/periodic.h"
+#include "service/cluster/warner.h"
 
 namespace depcache::service::cluster {
 
-// Keeps this member a member: joins, renews its lease, and joins anew, with no
+// Keeps this server a member: joins, renews its lease, and joins anew, with no
 // items, whenever the membership is lost. It runs on threads of its own.
 class Membership {
  public:
   // `on_serving` hears of each change, from one of those threads.
   Membership(LocalMember& local, std::string address,
              std::function<void(bool)> on_serving);
-  // Stops serving and then gives up the lease, so the slots move on at once.
+  // Stops serving and then gives up its seat, so the slots move on at once.
   ~Membership();
 
  private:
-  using Clock = AppliedRevision::Clock;
-
-  void Run();
-  void WatchHealth();
-  // One membership, from joining to its end, which the result explains.
+  Periodic::Pause Attempt();
+  Periodic::Pause WatchHealth();
+  void CheckEtcdRelease();
+  // One attempt to join and the membership that follows, whose end the result
+  // explains.
   absl::Status Live();
-  absl::Status Hold(int64_t lease, const std::atomic<bool>& ended);
+  absl::Status Join(int64_t lease);
+  absl::Status Hold(int64_t lease, const std::function<bool()>& ended);
   // NOT_FOUND if the membership is gone.
   absl::Status Renew(int64_t lease);
-  void CompactHistory(int64_t lease);
-  void Warn(const std::string& line);
-  // False if it is time to stop.
-  bool Rest(Clock::duration length, const std::atomic<bool>& ended) const;
+  // How long one renewal lets it serve.
+  std::chrono::milliseconds ServesFor() const;
 
   LocalMember& local_;
   const std::string address_;
   const std::function<void(bool)> on_serving_;
   std::atomic<bool> stopping_ = false;
 
-  // These belong to `thread_`.
+  // These belong to `attempts_`.
   // etcd's term and the member that showed it, as of the last linearizable
   // read.
   std::pair<uint64_t, size_t> term_;
-  std::deque<std::pair<Clock::time_point, int64_t>> revisions_;
-  int64_t compacted_ = 0;
-  Clock::time_point next_warning_;
+  // The cluster that gave it its range of item versions.
+  int64_t range_from_ = 0;
+  bool release_checked_ = false;
+  int failed_attempts_ = 0;
+  Warner warner_{local_.cache.options().log};
+  // Belongs to `health_`.
+  bool serving_ = false;
 
-  std::thread thread_;
-  std::thread health_thread_;
+  Warden warden_{local_};
+  Janitor janitor_{local_};
+  Periodic health_{[this] { return WatchHealth(); }};
+  // Last, so that it ends first.
+  Periodic attempts_{[this] { return Attempt(); }};
 };
 
 }  // namespace depcache::service::cluster

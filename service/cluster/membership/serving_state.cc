@@ -1,5 +1,6 @@
 #include "service/cluster/membership/serving_state.h"
 
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -43,6 +44,12 @@ void ServingState::SetView(View view) {
   Move({place_.self, std::move(shared)});
 }
 
+void ServingState::UseItemVersions(storage::Version after,
+                                   storage::Version last) {
+  const Lock lock(mutex_);
+  cache_.external().UseItemVersions(after, last);
+}
+
 void ServingState::Enter(int64_t self) {
   const Lock lock(mutex_);
   Move({self, place_.view});
@@ -50,7 +57,13 @@ void ServingState::Enter(int64_t self) {
 
 void ServingState::Admit(int64_t self) {
   const Lock lock(mutex_);
-  if (place_.self == self) admitted_ = true;
+  if (place_.self != self) return;
+  // Until now their former owners may have taken writes, which a fill token
+  // must not be dated before.
+  std::vector<size_t> all(kSlotCount);
+  std::iota(all.begin(), all.end(), 0);
+  cache_.external().DropPartitions(all);
+  admitted_ = true;
 }
 
 void ServingState::Exit() {
@@ -61,14 +74,14 @@ void ServingState::Exit() {
 }
 
 void ServingState::Move(Place next) {
-  std::vector<size_t> lost;
+  std::vector<size_t> moved;
   for (size_t slot = 0; slot < kSlotCount; ++slot) {
-    if (place_.view->Owns(place_.self, slot) &&
-        !next.view->Owns(next.self, slot)) {
-      lost.push_back(slot);
+    if (place_.view->Owns(place_.self, slot) !=
+        next.view->Owns(next.self, slot)) {
+      moved.push_back(slot);
     }
   }
-  if (!lost.empty()) cache_.external().DropPartitions(lost);
+  if (!moved.empty()) cache_.external().DropPartitions(moved);
   place_ = std::move(next);
 }
 

@@ -19,8 +19,8 @@ namespace depcache::service::cluster {
 // It serves while all of these hold:
 // - it is a member, and every earlier member has seen it join, so none of them
 //   still serves one of its slots;
-// - its lease cannot have run out, so no invalidation is acknowledged without
-// it.
+// - it cannot have lost its seat, so no invalidation is acknowledged without it
+//   and nobody else has its slots.
 //
 // Thread-safe.
 class ServingState {
@@ -42,8 +42,11 @@ class ServingState {
   absl::Status WhileServing(
       absl::FunctionRef<absl::Status(int64_t self, const View&)> work) const;
 
-  // Drops the items, fill tokens and leases of the slots that it loses.
+  // Drops the items, fill tokens and leases of the slots that it gains or
+  // loses.
   void SetView(View view);
+  // As in storage::ExternalVersions, at a moment when no work is running.
+  void UseItemVersions(storage::Version after, storage::Version last);
 
   // The life of one membership, in order.
   void Enter(int64_t self);

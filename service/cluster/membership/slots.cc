@@ -30,13 +30,20 @@ absl::Status CheckSameSlot(std::string_view key, std::string_view dependency) {
                    storage::Quote(key), " and ", storage::Quote(dependency)));
 }
 
-View::View(std::vector<Member> members)
-    : members_(std::move(members)), owners_(members_.empty() ? 0 : kSlotCount) {
-  for (const Member& member : members_)
-    fingerprint_ += XXH3_64bits(&member.id, sizeof(member.id)) << 1;
+uint64_t FingerprintOf(const std::vector<Member>& members) {
+  uint64_t fingerprint = 1;
+  for (const Member& member : members)
+    fingerprint += XXH3_64bits(&member.id, sizeof(member.id)) << 1;
+  return fingerprint;
+}
+
+View::View(std::vector<Member> members, int64_t revision)
+    : members_(std::move(members)),
+      revision_(revision),
+      fingerprint_(FingerprintOf(members_)),
+      owners_(members_.empty() ? 0 : kSlotCount) {
   for (size_t slot = 0; slot < owners_.size(); ++slot) {
-    // A restarted member shares its address with its former self until that
-    // one's lease runs out.
+    // A server without Feature::kFormat2 may join beside its former self.
     std::pair<uint64_t, int64_t> best;
     for (uint32_t i = 0; i < members_.size(); ++i) {
       const std::string& address = members_[i].address;
@@ -49,6 +56,11 @@ View::View(std::vector<Member> members)
       }
     }
   }
+}
+
+bool View::EveryMemberHas(Feature feature) const {
+  return std::ranges::all_of(
+      members_, [&](const Member& each) { return each.Has(feature); });
 }
 
 bool View::Has(int64_t member) const {

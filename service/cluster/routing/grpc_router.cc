@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -12,10 +13,21 @@
 #include "service/api/wire/batch_reader.h"
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
+#include "service/cluster/routing/ownership.h"
 #include "service/cluster/routing/routed_batch.h"
 
 namespace depcache::service::cluster {
 namespace {
+
+// All of a request in one piece, which `bytes` then holds too.
+grpc::Slice PeekWhole(grpc::ByteBuffer& bytes) {
+  grpc::Slice whole;
+  if (bytes.TrySingleSlice(&whole).ok()) return whole;
+  whole = TakeWhole(bytes);
+  grpc::ByteBuffer joined(&whole, 1);
+  bytes.Swap(&joined);
+  return whole;
+}
 
 // These two let go of their copy of a request before it is routed.
 
@@ -86,17 +98,46 @@ auto SendTo(Responder& responder) {
 
 }  // namespace
 
-size_t GrpcRouter::Execute(const Method& method, Rights rights,
-                           grpc::ByteBuffer& request, Responder& responder) {
-#define DEPCACHE_ROUTE(name, ...) &GrpcRouter::Route<rpc::name>,
-  static constexpr std::array kRoutes = {
-      DEPCACHE_RPCS(DEPCACHE_ROUTE, DEPCACHE_ROUTE)};
-#undef DEPCACHE_ROUTE
-  const size_t bytes = request.Length();
-  const absl::Status status =
-      (this->*kRoutes[IndexOf(method)])({rights, request, responder});
-  if (!status.ok()) responder.Fail(status);
-  return bytes;
+Started GrpcRouter::Execute(const Method& method, Rights rights,
+                            grpc::ByteBuffer& request, Responder& responder) {
+#define DEPCACHE_BEGIN(name, ...) &GrpcRouter::Begin<rpc::name>,
+  static constexpr std::array kBegin = {
+      DEPCACHE_RPCS(DEPCACHE_BEGIN, DEPCACHE_BEGIN)};
+#undef DEPCACHE_BEGIN
+  return (this->*kBegin[IndexOf(method)])(method, {rights, request, responder});
+}
+
+template <typename Rpc>
+Started GrpcRouter::Begin(const Method& method, Call call) {
+  if constexpr (rpc::IsOperation<Rpc> ||
+                Rpc::kRoute == rpc::Route::kPerOperation) {
+    std::optional<Started> started;
+    grpc::Slice whole = PeekWhole(call.request);
+    const auto run_if_own = [&](int64_t self, const View& view) {
+      Ownership ownership(view, self);
+      if constexpr (rpc::IsOperation<Rpc>) {
+        ownership.AddOperation(Rpc::kField, ViewOf(whole));
+      } else {
+        ownership.AddBatch(ViewOf(whole));
+      }
+      // The handler lets go of the request as soon as it has parsed it.
+      whole = grpc::Slice();
+      if (ownership.foreign()) call.slots_revision = view.revision();
+      if (ownership.runs_here()) {
+        started =
+            LocalExecutor(local_.cache)
+                .Execute(method, call.rights, call.request, call.responder);
+      }
+      return absl::OkStatus();
+    };
+    // Route reports it if this member is not serving.
+    local_.serving.WhileServing(run_if_own).IgnoreError();
+    if (started) return *started;
+  }
+  const size_t bytes = call.request.Length();
+  if (const absl::Status status = Route<Rpc>(call); !status.ok())
+    call.responder.Fail(status);
+  return {.held_bytes = bytes, .in_effect = false};
 }
 
 template <typename Rpc>
@@ -133,11 +174,18 @@ absl::Status GrpcRouter::RouteOperation(const Call& call) {
 }
 
 absl::Status GrpcRouter::RouteBatch(const Call& call, const char* type_name) {
+  static_assert(int{v1::PipelineResponse::kSlotsRevisionFieldNumber} ==
+                v1::BatchResponse::kSlotsRevisionFieldNumber);
   std::vector<std::string> operations;
   DEPCACHE_RETURN_IF_ERROR(SplitBatch(call.request, type_name, operations));
   Spawn(RouteOperations(forwarder_, publisher_, call.rights, call.responder,
                         std::move(operations)),
-        SendTo<v1::BatchResponse>(call.responder));
+        [send = SendTo<v1::BatchResponse>(call.responder),
+         revision =
+             call.slots_revision](absl::StatusOr<v1::BatchResponse> response) {
+          if (response.ok()) response->set_slots_revision(revision);
+          send(response);
+        });
   return absl::OkStatus();
 }
 
@@ -208,8 +256,8 @@ absl::Status GrpcRouter::Answer(const Call& call,
 absl::Status GrpcRouter::Answer(const Call& call,
                                 const v1::GetSlotsRequest& /*request*/) {
   v1::GetSlotsResponse response;
-  response.set_revision(local_.applied.value());
   const ServingState::Place place = local_.serving.place();
+  response.set_revision(place.view->revision());
   const std::vector<Member>& members = place.view->members();
   for (const Member& member : members) response.add_addresses(member.address);
   for (size_t slot = 0; slot < kSlotCount && !members.empty(); ++slot)

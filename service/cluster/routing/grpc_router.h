@@ -10,22 +10,27 @@
 
 namespace depcache::service::cluster {
 
-// Answers CacheService for the whole cluster.
+// Answers CacheService for the whole cluster. A message whose keys are all this
+// member's own runs as on a standalone server, and any other is routed.
 class GrpcRouter final : public Executor {
  public:
   GrpcRouter(LocalMember& local, Forwarder& forwarder, Publisher& publisher)
       : local_(local), forwarder_(forwarder), publisher_(publisher) {}
 
-  size_t Execute(const Method& method, Rights rights, grpc::ByteBuffer& request,
-                 Responder& responder) override;
-  bool takes_effect_at_once() const override { return false; }
+  Started Execute(const Method& method, Rights rights,
+                  grpc::ByteBuffer& request, Responder& responder) override;
 
  private:
   struct Call {
     Rights rights;
     grpc::ByteBuffer& request;
     Responder& responder;
+    // For BatchResponse::slots_revision.
+    int64_t slots_revision = 0;
   };
+
+  template <typename Rpc>
+  Started Begin(const Method& method, Call call);
 
   // Each fails the call by returning an error, or else sees to the answer.
   template <typename Rpc>

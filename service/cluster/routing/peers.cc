@@ -12,6 +12,7 @@ namespace {
 
 constexpr std::chrono::milliseconds kForwardTimeout{3000};
 constexpr std::chrono::milliseconds kAwaitTimeout{500};
+constexpr std::chrono::milliseconds kIdentifyTimeout{1000};
 // What gRPC and the waiting request hold for each call, roughly.
 constexpr size_t kBytesPerCall = size_t{16} << 10;
 
@@ -48,13 +49,23 @@ absl::Status FromPeer(const grpc::Status& status, const std::string& address) {
       "the member at ", address, " did not answer: ", status.error_message()));
 }
 
+void PrepareCall(const Credentials& credentials,
+                 std::chrono::milliseconds timeout,
+                 grpc::ClientContext& context) {
+  context.set_deadline(std::chrono::system_clock::now() + timeout);
+  if (!credentials.peer_token.empty())
+    context.AddMetadata("authorization", "Bearer " + credentials.peer_token);
+}
+
+using PeerStub = peer::PeerService::Stub;
+
 }  // namespace
 
 struct Peers::Link {
   explicit Link(const std::shared_ptr<grpc::Channel>& channel)
       : stub(channel) {}
 
-  peer::PeerService::Stub stub;
+  PeerStub stub;
 };
 
 void Peers::Drain() {
@@ -81,11 +92,7 @@ void Peers::Call(const Member& to, Request request,
   }
   auto* call = new State{link, {}, std::move(request), {}};
   call->request.set_member(to.id);
-  call->context.set_deadline(std::chrono::system_clock::now() + timeout);
-  if (!credentials_.peer_token.empty()) {
-    call->context.AddMetadata("authorization",
-                              "Bearer " + credentials_.peer_token);
-  }
+  PrepareCall(credentials_, timeout, call->context);
   start(*link->stub.async(), &call->context, &call->request, &call->response,
         [this, call, bytes, address = to.address,
          done = std::move(done)](const grpc::Status& status) {
@@ -115,6 +122,60 @@ void Peers::Await(const Member& member, int64_t revision,
        [](auto& stub, auto... arguments) {
          stub.Await(std::move(arguments)...);
        });
+}
+
+template <typename Response, typename Request, typename Method>
+absl::StatusOr<Response> Peers::Ask(const std::string& address, Method method,
+                                    const Request& request,
+                                    std::chrono::milliseconds timeout) {
+  std::shared_ptr<Link> link;
+  if (const Lock lock(mutex_); links_.contains(address)) link = links_[address];
+  // Not kept, since the address may be nobody's.
+  if (link == nullptr)
+    link = std::make_shared<Link>(ConnectToPeer(address, credentials_));
+  grpc::ClientContext context;
+  PrepareCall(credentials_, timeout, context);
+  Response response;
+  const grpc::Status status =
+      (link->stub.*method)(&context, request, &response);
+  if (!status.ok()) return FromPeer(status, address);
+  return response;
+}
+
+absl::Status Peers::Reach(const Member& member) {
+  peer::AwaitRequest request;
+  request.set_member(member.id);
+  return Ask<peer::AwaitResponse>(member.address, &PeerStub::Await, request,
+                                  kIdentifyTimeout)
+      .status();
+}
+
+absl::StatusOr<peer::Identity> Peers::Identify(const std::string& address) {
+  return Ask<peer::Identity>(address, &PeerStub::Identify,
+                             peer::IdentifyRequest(), kIdentifyTimeout);
+}
+
+absl::StatusOr<peer::Identity> Peers::CallBack(const Member& member,
+                                               int64_t joiner) {
+  peer::CallBackRequest request;
+  request.set_member(member.id);
+  request.set_joiner(joiner);
+  return Ask<peer::Identity>(member.address, &PeerStub::CallBack, request,
+                             2 * kIdentifyTimeout);
+}
+
+absl::StatusOr<peer::SpareResponse> Peers::Spare(const Member& member) {
+  peer::SpareRequest request;
+  request.set_member(member.id);
+  return Ask<peer::SpareResponse>(member.address, &PeerStub::Spare, request,
+                                  kIdentifyTimeout);
+}
+
+absl::StatusOr<peer::CopyNamesResponse> Peers::CopyNames(
+    const Member& member, peer::CopyNamesRequest request) {
+  request.set_member(member.id);
+  return Ask<peer::CopyNamesResponse>(member.address, &PeerStub::CopyNames,
+                                      request, 2 * kForwardTimeout);
 }
 
 void Peers::KeepOnly(const View& view) {

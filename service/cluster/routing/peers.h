@@ -20,8 +20,8 @@ namespace depcache::service::cluster {
 
 namespace peer = ::depcache::peer::v1;
 
-// Calls to the other members. Each has a deadline, and its callback runs once,
-// on one of gRPC's threads. Thread-safe.
+// Calls to the other members. Each has a deadline. A callback runs once, on one
+// of gRPC's threads, and a call without one blocks. Thread-safe.
 class Peers {
  public:
   // Of requests that await an answer. More gets RESOURCE_EXHAUSTED.
@@ -40,6 +40,14 @@ class Peers {
   void Await(const Member& member, int64_t revision,
              storage::Callback<peer::AwaitResponse> done);
 
+  // Whether `member` answers at its address.
+  absl::Status Reach(const Member& member);
+  absl::StatusOr<peer::Identity> Identify(const std::string& address);
+  absl::StatusOr<peer::Identity> CallBack(const Member& member, int64_t joiner);
+  absl::StatusOr<peer::SpareResponse> Spare(const Member& member);
+  absl::StatusOr<peer::CopyNamesResponse> CopyNames(
+      const Member& member, peer::CopyNamesRequest request);
+
   // Closes the connections to addresses that are not in `view`.
   void KeepOnly(const View& view);
 
@@ -50,6 +58,10 @@ class Peers {
   void Call(const Member& to, Request request,
             std::chrono::milliseconds timeout, storage::Callback<Response> done,
             Start start);
+  template <typename Response, typename Request, typename Method>
+  absl::StatusOr<Response> Ask(const std::string& address, Method method,
+                               const Request& request,
+                               std::chrono::milliseconds timeout);
   // Null if there is no room for `bytes`. Otherwise Leave must follow.
   std::shared_ptr<Link> Enter(const std::string& address, size_t bytes);
   void Leave(size_t bytes);
