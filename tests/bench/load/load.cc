@@ -1,5 +1,8 @@
 #include "tests/bench/load/load.h"
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 #include <algorithm>
 #include <ctime>
 #include <iostream>
@@ -20,6 +23,9 @@ ABSL_FLAG(std::string, tags, "none", "none, server or versions");
 ABSL_FLAG(uint32_t, batch, 1, "Keys per request");
 ABSL_FLAG(uint32_t, connections, 32, "1 to 32");
 ABSL_FLAG(bool, zipf, false, "Zipf keys in place of uniform ones");
+ABSL_FLAG(std::string, slots, "",
+          "For a member of a cluster, a 1 or a 0 for each slot: whether to use "
+          "its keys");
 
 namespace depcache::bench::load {
 namespace {
@@ -115,6 +121,17 @@ std::unique_ptr<Codec> CodecFor(const std::string& protocol,
   return nullptr;
 }
 
+// As a client routes; see GetSlotsResponse. No item's key has braces.
+std::vector<Key> ItemsIn(const std::string& slots, uint32_t items) {
+  std::vector<Key> found;
+  for (Key item = 0; item < items && !slots.empty(); ++item) {
+    const Name name(item);
+    const uint64_t hash = XXH3_64bits(name.view().data(), name.view().size());
+    if (slots[hash % slots.size()] == '1') found.push_back(item);
+  }
+  return found;
+}
+
 }  // namespace
 
 absl::Status RunLoad(uint32_t items) {
@@ -144,7 +161,8 @@ absl::Status RunLoad(uint32_t items) {
                      .batch = batch,
                      .zipf = absl::GetFlag(FLAGS_zipf),
                      .version_keys = tags == "versions",
-                     .allow_stale = protocol == "redis" && tags == "server"});
+                     .allow_stale = protocol == "redis" && tags == "server",
+                     .only = ItemsIn(absl::GetFlag(FLAGS_slots), items)});
   Driver driver(workload);
   DEPCACHE_RETURN_IF_ERROR(driver.Connect(
       absl::GetFlag(FLAGS_port), connections, [&](OnReply on_reply) {

@@ -39,7 +39,8 @@ Workload::Workload(const WorkloadOptions& options)
       random_(options.items),  // Every server gets the same sequence.
       tag_states_(tags_.count()),
       versions_(tags_.count()),
-      absent_at_first_(options.items) {
+      absent_at_first_(options.items, !options.only.empty()) {
+  for (const Key item : options.only) absent_at_first_[item] = false;
   if (options.work != Work::kMix) return;
   for (uint32_t rank = 0; rank < options.items; ++rank) {
     absent_at_first_[popularity_.ItemAt(rank)] =
@@ -74,7 +75,9 @@ void Workload::Next(Request& request) {
   request.writes.swap(request.refills);
   request.sequence = invalidations_acknowledged_;
   for (uint32_t i = 0; i < options_.batch; ++i) {
-    const Key item = popularity_.Draw(Uniform());
+    const Key item = options_.only.empty()
+                         ? popularity_.Draw(Uniform())
+                         : options_.only[random_() % options_.only.size()];
     if (options_.work == Work::kWrite) {
       request.writes.push_back({item, MakeValue(item, 0), {}});
     } else {

@@ -30,6 +30,8 @@ struct WorkloadOptions {
   // Count stale hits and go on. Tag sets cannot refuse a fill that an
   // invalidation overtook.
   bool allow_stale = false;
+  // If not empty, no other item is stored or read, and these are drawn evenly.
+  std::vector<Key> only{};
 };
 
 struct Counts {

@@ -1,8 +1,12 @@
-"""Reads, invalidations and a join in a cluster, beside a standalone server.
+"""Reads, invalidations, a join and a crash in a cluster, beside a standalone server.
 
 The members and an etcd of three processes all run on loopback.
 Calls are unary RPCs from this one Python process, whose own time is part of each
 latency and may limit a rate. CPU is that of whole processes, idle work included.
+
+The row `routed` uses the native load instead, with each message sent to the owner
+of its keys. Each member holds as many items as the standalone server, runs on the
+same core with one thread, and is loaded in its turn; the CPU of all of them counts.
 """
 
 import contextlib
@@ -10,6 +14,7 @@ import io
 import itertools
 import os
 import statistics
+import subprocess
 import tempfile
 import time
 from argparse import Namespace
@@ -20,15 +25,17 @@ from pathlib import Path
 from typing import Any
 
 import grpc
+from harness import processes
 from harness.figures import Figure
-from harness.processes import refuse_running_server
 from rig import Member, Rig
 from server_fixtures import Server
 
 from depcache import Client, proto
 
 SIZES = {"cluster1": 1, "cluster3": 3, "cluster5": 5}
-ROWS = list(SIZES)
+ROWS = [*SIZES, "routed", "crash"]
+ROUTED_SIZES = 3, 5
+ROUTED_TARGET = "<=1.3"
 VALUE = bytes(100)
 BATCH = 32
 JOIN_KEYS = 10_000
@@ -184,20 +191,19 @@ def standalone(directory: Path, seconds: float) -> Column:
 
 
 @contextlib.contextmanager
-def quiet_rig(directory: Path) -> Iterator[Rig]:
-    """Keeps the members' logs out of the output. They stay in `directory`."""
-    rig = Rig(directory)
-    try:
-        yield rig
-    finally:
-        with contextlib.redirect_stdout(io.StringIO()):
-            rig.close()
+def new_rig() -> Iterator[Rig]:
+    """Keeps the members' logs out of the output."""
+    with tempfile.TemporaryDirectory() as directory:
+        rig = Rig(Path(directory))
+        try:
+            yield rig
+        finally:
+            with contextlib.redirect_stdout(io.StringIO()):
+                rig.close()
 
 
-def cluster(
-    directory: Path, size: int, seconds: float, join_keys: int
-) -> tuple[Column, float]:
-    with quiet_rig(directory) as rig:
+def cluster(size: int, seconds: float, join_keys: int) -> tuple[Column, float]:
+    with new_rig() as rig:
         pids = [each.process.pid for each in rig.start_etcd(3).members]
         members = rig.form(size)
         local, forwarded = local_and_forwarded_keys(members)
@@ -213,15 +219,77 @@ def cluster(
             return column | invalidations(target), lost
 
 
-def measure(options: Namespace) -> Iterator[Figure]:
-    refuse_running_server(options)
-    os.environ["DEPCACHED"] = str(options.depcached)
+class Owner(processes.Server):
+    """A running member, in the form that a Load takes."""
+
+    def __init__(self, member: Member) -> None:
+        self.pid = member.process.pid
+        self._port, self._program = int(member.address.split(":")[1]), "member"
+
+
+def routed_cpu(rig: Rig, size: int, options: Namespace) -> Iterator[Figure]:
+    side = processes.Side("depcached", "depcached", "pipeline", "server")
+    members = rig.form(size, "--threads=1", f"--memory={256 + options.items // 1000}m")
+    table = members[0].call("GetSlots", proto.GetSlotsRequest())
+    shares = []
+    for member in members:
+        core, pid = min(os.sched_getaffinity(0)), member.process.pid
+        subprocess.check_output(["taskset", "-apc", str(core), str(pid)])
+        own = list(table.addresses).index(member.advertised)
+        slots = "".join(str(int(owner == own)) for owner in table.owners)
+        shares.append((Owner(member), slots))
+    all_items = Namespace(**vars(options) | {"items": size * options.items})
+
+    def cpu() -> float:
+        return sum(m.client.get_stats().cpu_time.ToNanoseconds() for m in members) / 1e9
+
+    with contextlib.closing(processes.Server("depcached", options)) as server:
+        for work, batch in ("read", 128), ("read", BATCH), ("write", BATCH):
+            flags = {"work": work, "batch": batch, "connections": options.connections}
+            with contextlib.ExitStack() as stack:
+                loads = [processes.Load(side, server, options, **flags)] + [
+                    processes.Load(side, owner, all_items, slots=slots, **flags)
+                    for owner, slots in shares
+                ]
+                for load in loads:
+                    stack.callback(load.close)
+                for load in loads:
+                    load.run("load")
+                alone, routed = [], []
+                for _ in range(options.runs):
+                    run = loads[0].run(f"closed {options.seconds}")
+                    alone.append(run["cpu_seconds"] / run[f"{work}s"])
+                    before = cpu()
+                    runs = [load.run(f"closed {options.seconds}") for load in loads[1:]]
+                    routed.append((cpu() - before) / sum(r[f"{work}s"] for r in runs))
+            yield Figure(
+                f"cluster of {size}: routed Pipeline {work}s, {batch} keys",
+                statistics.median(routed) * 1e9,
+                "ns CPU/key",
+                statistics.median(alone) * 1e9,
+                "standalone",
+                ROUTED_TARGET,
+            )
+
+
+def wait_after_a_crash(rig: Rig, runs: int) -> Figure:
+    (survivor,) = rig.form(1)
+    waits = []
+    for _ in range(runs):
+        (victim,) = rig.form(1)
+        victim.kill()
+        began = time.perf_counter()
+        survivor.client.invalidate_tag("t")
+        waits.append(time.perf_counter() - began)
+    return Figure("cluster: an invalidation after a crash, longest", max(waits), "s")
+
+
+def unary_calls(options: Namespace) -> Iterator[Figure]:
     seconds, join_keys = 3 * options.seconds, min(options.items, JOIN_KEYS)
     with tempfile.TemporaryDirectory() as directory:
         alone = standalone(Path(directory), seconds)
-    for size in (SIZES[row] for row in ROWS if row in options.only):
-        with tempfile.TemporaryDirectory() as directory:
-            column, lost = cluster(Path(directory), size, seconds, join_keys)
+    for size in (SIZES[row] for row in SIZES if row in options.only):
+        column, lost = cluster(size, seconds, join_keys)
         name = f"cluster of {size}"
         for (work, unit), ours in column.items():
             peer = alone.get((work.replace("forwarded", "local"), unit))
@@ -231,3 +299,16 @@ def measure(options: Namespace) -> Iterator[Figure]:
         yield Figure(
             f"{name}: keys that miss after a join", lost, "%", 100 / (size + 1), "ideal"
         )
+
+
+def measure(options: Namespace) -> Iterator[Figure]:
+    processes.refuse_running_server(options)
+    os.environ["DEPCACHED"] = str(options.depcached)
+    if SIZES.keys() & options.only:
+        yield from unary_calls(options)
+    for size in ROUTED_SIZES if "routed" in options.only else ():
+        with new_rig() as rig:
+            yield from routed_cpu(rig, size, options)
+    if "crash" in options.only:
+        with new_rig() as rig:
+            yield wait_after_a_crash(rig, options.runs)
