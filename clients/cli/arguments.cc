@@ -111,6 +111,8 @@ void AddItemCommands(CLI::App& app, Arguments& args) {
   auto& get = AddKeyCommand(app, args, "get", Get, "Print a value");
   Bind(get, "--max-staleness", args.max_staleness, "DURATION",
        "Accept a softly invalidated value this old");
+  Bind(get, "--source-age", args.source_age, "DURATION",
+       "Date a miss's fill token this much earlier");
 
   auto& set = AddKeyCommand(app, args, "set", Set, "Store a value");
   auto* value = Bind(set, "VALUE", args.value, "", "Default: standard input");

@@ -39,6 +39,7 @@ struct Arguments {
   Duration ttl{};
   Duration grace{};
   Duration max_staleness{};
+  Duration source_age{};
   int64_t if_version = 0;
   int64_t delta = 1;
   int32_t depth = 10;

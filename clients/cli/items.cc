@@ -110,7 +110,8 @@ Outcome ReportAdded(const Arguments& args, const absl::Status& status) {
 }  // namespace
 
 Outcome Get(Client& client, const Arguments& args) {
-  const auto got = client.Get(args.key, {.max_staleness = args.max_staleness});
+  const auto got = client.Get(args.key, {.max_staleness = args.max_staleness,
+                                         .source_age = args.source_age});
   if (!got.ok()) return got.status();
   Json json = Json::object();
   if (got->found && args.json) {

@@ -37,16 +37,12 @@ Outcome Run(const Arguments& args) {
   ClientOptions options{.address = args.server,
                         .timeout = args.timeout,
                         .token = *token,
-                        .batching = false};
+                        .batching = false,
+                        // It could only repeat that an invalidation failed.
+                        .on_warning = [](std::string_view) {}};
   if (args.tls) options.tls = args.tls_options;
   const auto client = Client::Create(options);
   if (!client.ok()) return client.status();
-  // A change is never sent twice, so find a member that serves before sending
-  // it.
-  if (args.server.find(',') != std::string::npos) {
-    absl::Status found = (*client)->CheckHealth().status();
-    if (absl::IsUnavailable(found)) return found;
-  }
   return args.command(**client, args);
 }
 

@@ -2,17 +2,27 @@
 
 include(CMakePackageConfigHelpers)
 find_package(OpenSSL REQUIRED)
+pkg_check_modules(xxhash REQUIRED libxxhash)
 
 add_library(depcache_client STATIC
+  src/address.cc
+  src/backlog.cc
   src/batcher.cc
   src/client.cc
-  src/connection.cc
   src/get_or_compute.cc
   src/items.cc
   src/key_ring.cc
+  src/lease_keeper.cc
+  src/link.cc
+  src/operations.cc
+  src/probe.cc
   src/read_set.cc
+  src/route.cc
+  src/router.cc
+  src/slot.cc
   src/text.cc
-  src/transport.cc)
+  src/transport.cc
+  src/worker.cc)
 add_library(depcache::client ALIAS depcache_client)
 depcache_target(depcache_client)
 set_target_properties(depcache_client PROPERTIES
@@ -20,6 +30,7 @@ set_target_properties(depcache_client PROPERTIES
 target_compile_features(depcache_client PUBLIC cxx_std_20)
 target_include_directories(depcache_client PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+target_include_directories(depcache_client SYSTEM PRIVATE ${xxhash_INCLUDE_DIRS})
 target_link_libraries(depcache_client
   PUBLIC depcache_protos absl::function_ref absl::status absl::statusor
   PRIVATE depcache_common absl::cleanup absl::str_format absl::strings

@@ -22,9 +22,9 @@ class CliTest(unittest.TestCase):
         self.dir = Path(self.enterContext(tempfile.TemporaryDirectory()))
         self.start_server()
 
-    def start_server(self, *flags):
+    def start_server(self, *flags, listen="127.0.0.1:0"):
         data = tempfile.mkdtemp(dir=self.dir)
-        command = [SERVER, "--listen", "127.0.0.1:0", "--data-dir", data, *flags]
+        command = [SERVER, "--listen", listen, "--data-dir", data, *flags]
         server = self.enterContext(
             subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=CLEAN_ENV)
         )
@@ -122,6 +122,35 @@ class CliTest(unittest.TestCase):
             address = f"127.0.0.1:{unused.getsockname()[1]}"
             error = self.err("health", "--server", address, code=3)
         self.assertIn(f"no server answers at {address}", error)
+
+    def test_a_wrong_address_is_refused_with_the_right_form(self):
+        address = "http://" + self.env["DEPCACHE_SERVER"]
+        self.assertIn("host:port", self.err("health", "--server", address, code=3))
+
+    def test_proxy_variables_are_ignored(self):
+        with socket.socket() as refusing:
+            refusing.bind(("127.0.0.1", 0))
+            for name in "http_proxy", "https_proxy", "grpc_proxy":
+                self.env[name] = f"http://127.0.0.1:{refusing.getsockname()[1]}"
+            for name in "no_proxy", "no_grpc_proxy":
+                self.env.pop(name, None)
+            self.assertEqual(self.out("health"), "serving\n")
+
+    def test_an_invalidation_waits_for_its_server_until_the_timeout(self):
+        with socket.socket() as reserved:
+            reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            reserved.bind(("127.0.0.1", 0))
+            address = f"127.0.0.1:{reserved.getsockname()[1]}"
+            command = ["invalidate", "--tag", "t", "--server", address, "--timeout"]
+            self.assertEqual(self.err(*command, "1s", code=3).count("\n"), 1)
+            with subprocess.Popen([CLI, *command, "60s"], env=self.env) as waiting:
+                self.assertRaises(subprocess.TimeoutExpired, waiting.wait, 0.5)
+                self.start_server(listen=address)
+        self.assertEqual(waiting.returncode, 0)
+
+    def test_a_fill_dated_before_the_server_started_is_refused(self):
+        token = self.json("get", "k", "--source-age", "30m", code=1)["fill_token"]
+        self.run_cli("set", "k", "v", "--fill-token", token, code=1)
 
     def test_invalidations_change_versions_and_may_be_soft(self):
         self.run_cli("set", "--tag", "t", "k", "v")

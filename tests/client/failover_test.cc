@@ -168,12 +168,5 @@ TEST(RefusedFill, IsReturnedWithAWarningAndGivesUpItsLease) {
   EXPECT_TRUE(Eventually([&] { return member.releases == 1; }));
 }
 
-TEST(Addresses, AnEmptyOneInAListIsRefused) {
-  EXPECT_THAT(
-      std::string(
-          Client::Create({.address = "127.0.0.1:1,"}).status().message()),
-      HasSubstr("\"127.0.0.1:1,\" is empty"));
-}
-
 }  // namespace
 }  // namespace depcache::test

@@ -142,6 +142,49 @@ TEST_F(Compute, AWriteDuringTheLoadWins) {
   EXPECT_EQ(Value("k"), "new");
 }
 
+TEST_F(Compute, TagsCanBeAddedOnlyInALoader) {
+  EXPECT_TRUE(absl::IsFailedPrecondition(AddTags({"t"})));
+  Fill("k", [] {
+    const Untracked untracked;
+    EXPECT_TRUE(AddTags({"t"}).ok());
+  });
+  EXPECT_THAT(client_->Inspect("k")->tags(), ElementsAre("t"));
+}
+
+TEST_F(Compute, AFailedLeaseSendsWaitersToTheirLoaders) {
+  const GetResult held = client_->Get("k", {.lease = seconds(300)}).value();
+  EXPECT_TRUE(client_->FailLease("k", held.fill_token).value());
+  TakeLease("k");
+  EXPECT_EQ(Fill("k"), "v");
+  EXPECT_TRUE(clock_->sleeps.empty());
+}
+
+TEST_F(Compute, ALoaderOfManyThatReadsOneOfItsKeysStoresNothing) {
+  const auto load = [&](const std::vector<std::string>& /*missing*/) {
+    Store("a", "theirs");
+    return Client::Values{{"b", "from " + Value("a")}, {"unasked", "v"}};
+  };
+  EXPECT_EQ(client_->GetOrComputeMany({"a", "b"}, load).value(),
+            (Client::Values{{"b", "from theirs"}}));
+  EXPECT_EQ(Value("b"), "(miss)");
+}
+
+TEST_F(Compute, ManyKeysMayNeedSeveralMessages) {
+  Client::Values values{{"large", std::string(1 << 20, 'x')}};
+  std::vector<std::string> keys{"large"};
+  for (int i = 0; i < 3000; ++i)
+    values[keys.emplace_back(std::to_string(i))] = "v";
+  int loads = 0;
+  const auto load = [&](const std::vector<std::string>& /*missing*/) {
+    ++loads;
+    return values;
+  };
+  for (int i = 0; i < 2; ++i) {
+    EXPECT_TRUE(client_->GetOrComputeMany(keys, load).value() == values);
+  }
+  EXPECT_EQ(loads, 1);
+}
+
 TEST_F(Compute, AMistakeIsReportedButAnOutageIsNot) {
   const auto load = [] { return "v"; };
   EXPECT_TRUE(absl::IsInvalidArgument(

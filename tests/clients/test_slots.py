@@ -5,6 +5,7 @@ other members does not pass that relay.
 """
 
 import itertools
+import time
 
 import pytest
 from rig import Rig
@@ -95,6 +96,26 @@ def test_an_owner_that_only_members_can_reach_costs_no_call(
             assert client.batch_get(keys=[key])[0]["value"] == str(count)
     finally:
         link.target = target
+
+
+def test_a_silent_cluster_costs_no_timeout_for_each_call(
+    new_client, relay, cluster, keys_of
+):
+    client = new_client(timeout_ms=1500)
+    keys = [key for node in cluster.nodes[:2] for key in keys_of(node, 3)]
+    await_direct(client, relay, keys[-1])
+    relay.hold()
+    for node in cluster.nodes[:2]:
+        node.from_peers.cut()
+    try:
+        start = time.monotonic()
+        for key in keys * 2:
+            assert client.load(key).finish("v") == "v"
+        # A client may spend one on each member, and one on the address that it has.
+        assert time.monotonic() - start < 4 * 1.5
+    finally:
+        for node in cluster.nodes[:2]:
+            node.from_peers.heal()
 
 
 def test_the_client_follows_a_member_that_joins_and_leaves(

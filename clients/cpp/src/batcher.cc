@@ -20,8 +20,15 @@ struct Batcher::Event {
 
 struct Batcher::Stream {
   bool Idle() const { return started && !writing && sent.empty(); }
+  bool IsCurrent() const { return lane->current == this; }
+  // From now on it takes no new message.
+  void Retire() const {
+    if (IsCurrent()) lane->current = nullptr;
+  }
 
-  Connection::Turn turn = 0;
+  Lane* lane = nullptr;
+  LinkPtr link;
+  std::unique_ptr<v1::CacheService::Stub> stub;
   grpc::ClientContext context;
   std::unique_ptr<
       grpc::ClientAsyncReaderWriter<v1::PipelineRequest, v1::PipelineResponse>>
@@ -40,37 +47,58 @@ struct Batcher::Stream {
   Event on_finished{*this, Event::kFinished};
 };
 
-Batcher::Batcher(const Connection& connection, Duration patience)
-    : connection_(connection), patience_(patience) {}
+Batcher::Batcher(std::shared_ptr<Route> entry,
+                 std::function<void(int64_t)> on_hint)
+    : on_hint_(std::move(on_hint)), lanes_{{std::move(entry)}} {}
 
 void Batcher::Close() {
   if (!thread_.joinable()) return;
   {
     const Lock lock(mutex_);
     closing_ = true;
-    WakeBy(Deadline::clock::now());
+    WakeBy(Now());
   }
   thread_.join();
 }
 
 Batcher::~Batcher() {
   Close();
-  events_.Shutdown();
-  void* tag = nullptr;
-  bool ok = false;
-  while (events_.Next(&tag, &ok)) {
-  }
+  Drain(events_);
 }
 
 bool Batcher::OnBatcherThread() { return on_batcher_thread; }
 
-void Batcher::Submit(Call& call) {
+void Batcher::Submit(std::span<Call* const> calls) {
   const Lock lock(mutex_);
   if (!closing_ && !thread_.joinable())
     thread_ = std::thread(&Batcher::Run, this);
-  queue_.push_back(&call);
-  WakeBy(closing_ ? Deadline::clock::now() : call.deadline);
+  for (Call* const call : calls) {
+    Lane& lane = LaneOf(*call);
+    if (!lane.route->up() && !lane.route->shortcut() && !call->persistent) {
+      call->status = lane.route->Look().error;
+    }
+    const bool refused = !call->status.ok();
+    if (refused) {
+      refused_.push_back(call);
+    } else {
+      lane.queue.push_back(call);
+    }
+    WakeBy(closing_ || refused ? Now() : call->deadline);
+  }
   if (!delivering_) Pump();
+}
+
+void Batcher::OnRouteChanged() {
+  const Lock lock(mutex_);
+  if (!closing_ && thread_.joinable()) WakeBy(Now());
+}
+
+Batcher::Lane& Batcher::LaneOf(const Call& call) {
+  if (!call.shortcut) return lanes_.back();
+  const auto lane = std::ranges::find(lanes_, call.shortcut, &Lane::route);
+  if (lane != lanes_.end()) return *lane;
+  lanes_.push_front({call.shortcut});
+  return lanes_.front();
 }
 
 void Batcher::Run() {
@@ -96,40 +124,54 @@ void Batcher::Run() {
   }
 }
 
-void Batcher::Abandon() {
-  connection_.Leave(current_->turn);
-  current_ = nullptr;
+void Batcher::Pump() {
+  if (closing_) return;
+  for (Lane& lane : lanes_) Pump(lane);
 }
 
-void Batcher::Pump() {
-  if (queue_.empty() || closing_) return;
-  if (current_ != nullptr && current_->turn != connection_.turn()) {
-    if (current_->sent.empty()) current_->context.TryCancel();
-    current_ = nullptr;
+void Batcher::Pump(Lane& lane) {
+  if (lane.queue.empty() || (lane.current && !lane.current->Idle())) return;
+  Route& route = *lane.route;
+  Route::View view = lane.current ? route.Look() : route.Connect();
+  if (view.state != Route::State::kUp) {
+    if (!route.shortcut()) return;
+    std::deque<Call*>& entry = lanes_.back().queue;
+    entry.insert(entry.end(), lane.queue.begin(), lane.queue.end());
+    lane.queue.clear();
+    // The entry may be absent.
+    WakeBy(Now());
+  } else if (lane.current && lane.current->link == view.link) {
+    Write(*lane.current);
+  } else {
+    if (lane.current) lane.current->context.TryCancel();
+    Open(lane, std::move(view.link));
   }
-  if (current_ == nullptr) {
-    current_ = &streams_.emplace_back();
-    current_->turn = connection_.turn();
-    connection_.Authorize(current_->context);
-    current_->rpc = connection_.stub(current_->turn)
-                        .PrepareAsyncPipeline(&current_->context, &events_);
-    current_->rpc->StartCall(&current_->on_started);
-    if (connection_.addresses() > 1) {
-      current_->answer_by = DeadlineAfter(patience_);
-      WakeBy(current_->answer_by);
-    }
-  }
-  Stream& stream = *current_;
-  if (!stream.Idle()) return;
+}
 
+void Batcher::Open(Lane& lane, LinkPtr link) {
+  Stream& stream = streams_.emplace_back();
+  stream.lane = &lane;
+  stream.link = std::move(link);
+  lane.current = &stream;
+  ++lane.streams;
+  stream.link->Authorize(stream.context);
+  stream.stub = v1::CacheService::NewStub(stream.link->channel);
+  stream.rpc = stream.stub->PrepareAsyncPipeline(&stream.context, &events_);
+  stream.rpc->StartCall(&stream.on_started);
+  stream.answer_by = DeadlineAfter(lane.route->patience());
+  WakeBy(stream.answer_by);
+}
+
+void Batcher::Write(Stream& stream) {
+  std::deque<Call*>& queue = stream.lane->queue;
   // The request borrows the operations until Write has serialized them.
   auto& operations = *request_.mutable_operations();
   size_t bytes = 0;
-  while (!queue_.empty() && stream.sent.size() < kMaxOperations) {
-    Call* const call = queue_.front();
+  while (!queue.empty() && stream.sent.size() < kMaxOperations) {
+    Call* const call = queue.front();
     bytes += call->bytes;
     if (!stream.sent.empty() && (call->alone || bytes > kMaxBytes)) break;
-    queue_.pop_front();
+    queue.pop_front();
     stream.sent.push_back(call);
     operations.UnsafeArenaAddAllocated(&call->operation);
     if (call->alone) break;
@@ -137,7 +179,7 @@ void Batcher::Pump() {
   stream.writing = true;
   stream.rpc->Write(request_, &stream.on_written);
   operations.UnsafeArenaExtractSubrange(0, operations.size(), nullptr);
-  stream.answer_by = DeadlineAfter(patience_);
+  stream.answer_by = DeadlineAfter(stream.lane->route->patience());
   WakeBy(stream.answer_by);
 }
 
@@ -152,7 +194,7 @@ void Batcher::Handle(const Event& event, bool ok) {
         if (event.kind == Event::kRead) OnResponse(stream);
         stream.rpc->Read(&stream.response, &stream.on_read);
       } else {
-        if (stream.started && current_ == &stream) Abandon();
+        if (stream.started) stream.Retire();
         stream.rpc->Finish(&stream.status, &stream.on_finished);
       }
       break;
@@ -164,11 +206,13 @@ void Batcher::Handle(const Event& event, bool ok) {
       break;
   }
   if (stream.finished && !stream.writing) {
+    --stream.lane->streams;
     streams_.remove_if([&](const Stream& other) { return &other == &stream; });
   }
 }
 
 void Batcher::OnResponse(Stream& stream) {
+  on_hint_(stream.response.slots_revision());
   auto& results = *stream.response.mutable_results();
   const bool matches = results.size() == std::ssize(stream.sent);
   for (int i = 0; i < std::ssize(stream.sent); ++i) {
@@ -184,15 +228,15 @@ void Batcher::OnResponse(Stream& stream) {
                results.size() > 1) {
       // Its neighbours may have filled the response. It changed nothing.
       call->alone = true;
-      queue_.push_front(call);
+      stream.lane->queue.push_front(call);
     } else {
       End(*call,
           {static_cast<absl::StatusCode>(error.code()), error.message()});
     }
   }
   stream.sent.clear();
-  if (!matches && current_ == &stream) current_ = nullptr;
-  if (current_ != &stream) stream.context.TryCancel();
+  if (!matches) stream.Retire();
+  if (!stream.IsCurrent()) stream.context.TryCancel();
 }
 
 void Batcher::OnFinished(Stream& stream) {
@@ -200,68 +244,101 @@ void Batcher::OnFinished(Stream& stream) {
   const absl::Status status =
       stream.status.ok() ? absl::UnavailableError("the server ended the stream")
                          : FromGrpc(stream.status);
+  Lane& lane = *stream.lane;
+  const bool unavailable = absl::IsUnavailable(status);
+  // Only one that never started can still be current.
+  bool mattered = stream.IsCurrent();
+  if (mattered && !unavailable) {
+    for (Call* call : lane.queue) End(*call, status);
+    lane.queue.clear();
+  }
+  stream.Retire();
   for (Call* call : stream.sent) {
     if (call == nullptr) continue;
-    if (absl::IsUnavailable(status) && call->repeats > 0) {
-      --call->repeats;
-      queue_.push_front(call);
-    } else {
-      End(*call, status);
-    }
+    mattered = true;
+    if (!unavailable || !Repeat(*call, lane)) End(*call, status);
   }
   stream.sent.clear();
-  if (current_ != &stream) return;
-  // It never started, so nothing in the queue has been sent to this address.
-  Abandon();
-  std::erase_if(queue_, [&](Call* call) {
-    if (call->detours-- > 0) return false;
-    End(*call, status);
-    return true;
-  });
+  if (!mattered || !unavailable) return;
+  lane.route->Doubt(stream.link);
+  // The route may be absent already.
+  WakeBy(Now());
+}
+
+bool Batcher::Repeat(Call& call, Lane& lane) {
+  if (call.repeats == 0) return false;
+  --call.repeats;
+  lane.queue.push_front(&call);
+  return true;
 }
 
 void Batcher::OnAlarm() {
   alarm_time_.reset();
-  const Deadline now = closing_ ? Deadline::max() : Deadline::clock::now();
-  const absl::Status status =
-      closing_
-          ? absl::CancelledError("the client was destroyed")
-          : absl::DeadlineExceededError("the server did not answer in time");
-  Deadline next = Deadline::max();
-  const auto expire = [&](Call* call) {
-    if (call->deadline > now) {
+  ended_.insert(ended_.end(), refused_.begin(), refused_.end());
+  refused_.clear();
+  const Deadline now = closing_ ? kNever : Now();
+  Deadline next = kNever;
+  for (Stream& stream : streams_) next = std::min(next, Review(stream, now));
+  for (Lane& lane : lanes_) next = std::min(next, Review(lane, now));
+  lanes_.remove_if([](const Lane& lane) {
+    return lane.route->shortcut() && lane.route->closed() &&
+           lane.queue.empty() && lane.streams == 0;
+  });
+  if (next != kNever) WakeBy(next);
+}
+
+Deadline Batcher::Review(Stream& stream, Deadline now) {
+  Route& route = *stream.lane->route;
+  const bool busy = !stream.sent.empty() || !stream.started;
+  if (stream.IsCurrent() && busy && stream.answer_by <= now && !closing_) {
+    // Later calls need not wait behind a slow message.
+    stream.Retire();
+    route.Doubt(stream.link);
+  }
+  const Route::View view = route.Look();
+  const bool replaced = view.link != stream.link;
+  if (closing_ || replaced || route.closed()) stream.Retire();
+  const bool has_better_way =
+      replaced || (route.shortcut() && !stream.IsCurrent() &&
+                   view.state != Route::State::kUp);
+  Deadline next = kNever;
+  for (Call*& call : stream.sent) {
+    if (call == nullptr) continue;
+    if (call->deadline <= now) {
+      End(*std::exchange(call, nullptr), Overdue());
+    } else if (has_better_way && Repeat(*call, *stream.lane)) {
+      call = nullptr;
+    } else {
+      next = std::min(next, call->deadline);
+    }
+  }
+  if (stream.IsCurrent()) return busy ? std::min(next, stream.answer_by) : next;
+  // A retired stream stays open for the calls that still have time.
+  if (next == kNever) stream.context.TryCancel();
+  return next;
+}
+
+Deadline Batcher::Review(Lane& lane, Deadline now) {
+  const Route::View view = lane.route->Look();
+  const bool absent = view.state == Route::State::kAbsent &&
+                      !lane.route->shortcut() && !closing_;
+  const absl::Status status = absent ? view.error : Overdue();
+  Deadline next = kNever;
+  std::erase_if(lane.queue, [&](Call* call) {
+    if (call->deadline > now && (!absent || call->persistent)) {
       next = std::min(next, call->deadline);
       return false;
     }
     End(*call, status);
     return true;
-  };
-  if (std::erase_if(queue_, expire) > 0 && current_ != nullptr) {
-    connection_.Leave(current_->turn);
-  }
-  for (Stream& stream : streams_) {
-    bool awaited = false;
-    for (Call*& call : stream.sent) {
-      if (call != nullptr && expire(call)) {
-        call = nullptr;
-        connection_.Leave(stream.turn);
-      }
-      awaited |= call != nullptr;
-    }
-    if (current_ == &stream) {
-      // A slow connection is given up only if there is another to try.
-      const bool busy = !stream.sent.empty() ||
-                        (!stream.started && connection_.addresses() > 1);
-      if (closing_ || (busy && stream.answer_by <= now)) {
-        Abandon();
-      } else if (busy) {
-        next = std::min(next, stream.answer_by);
-      }
-    }
-    // A replaced stream stays open for the calls that still have time.
-    if (current_ != &stream && !awaited) stream.context.TryCancel();
-  }
-  if (next != Deadline::max()) WakeBy(next);
+  });
+  return next;
+}
+
+absl::Status Batcher::Overdue() const {
+  return closing_
+             ? absl::CancelledError("the client was destroyed")
+             : absl::DeadlineExceededError("the server did not answer in time");
 }
 
 void Batcher::WakeBy(Deadline time) {

@@ -6,6 +6,7 @@
 #include <thread>
 #include <utility>
 
+#include "clients/cpp/src/address.h"
 #include "clients/cpp/src/convert.h"
 #include "clients/cpp/src/read_set.h"
 #include "clients/cpp/src/transport.h"
@@ -36,12 +37,14 @@ absl::StatusOr<std::unique_ptr<Client>> Client::Create(ClientOptions options) {
   if (options.timeout <= Duration(0)) {
     return absl::InvalidArgumentError("the timeout must be positive");
   }
-  auto connection = internal::Connection::Create(options);
-  if (!connection.ok()) return connection.status();
+  auto addresses = internal::ParseAddresses(options.address);
+  if (!addresses.ok()) return addresses.status();
+  auto dialer = internal::Dialer::Create(options);
+  if (!dialer.ok()) return dialer.status();
   if (!options.clock) options.clock = std::make_shared<RealClock>();
   if (!options.on_warning) options.on_warning = WarnOnStderr;
-  auto transport =
-      std::make_unique<internal::Transport>(*std::move(connection), options);
+  auto transport = std::make_unique<internal::Transport>(
+      *std::move(dialer), *std::move(addresses), options);
   return std::unique_ptr<Client>(
       new Client(std::move(options), std::move(transport)));
 }
@@ -136,6 +139,10 @@ absl::StatusOr<v1::InspectResponse> Client::Inspect(
 
 absl::StatusOr<v1::GetStatsResponse> Client::GetStats(Timeout timeout) {
   return transport_->Unary(v1::GetStatsRequest(), timeout);
+}
+
+absl::StatusOr<v1::GetSlotsResponse> Client::GetSlots(Timeout timeout) {
+  return transport_->Unary(v1::GetSlotsRequest(), timeout);
 }
 
 absl::StatusOr<bool> Client::CheckHealth(Timeout timeout) {

@@ -11,7 +11,7 @@
 #include "clients/cpp/src/text.h"
 #include "common/status_macros.h"
 #include "depcache/options.h"
-#include "depcache/v1/cache.grpc.pb.h"
+#include "depcache/v1/cache.pb.h"
 
 namespace depcache::internal {
 

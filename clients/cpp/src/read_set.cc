@@ -22,6 +22,17 @@ thread_local std::vector<Frame> frames;
 Untracked::Untracked() { frames.emplace_back(); }
 Untracked::~Untracked() { frames.pop_back(); }
 
+absl::Status AddTags(const std::vector<std::string>& tags) {
+  for (auto frame = frames.rbegin(); frame != frames.rend(); ++frame) {
+    if (frame->reads == nullptr) continue;
+    std::vector<std::string>& added = frame->reads->tags();
+    added.insert(added.end(), tags.begin(), tags.end());
+    return absl::OkStatus();
+  }
+  return absl::FailedPreconditionError(
+      "AddTags was called outside a loader, or on another thread");
+}
+
 namespace internal {
 
 Tracking::Tracking(const Client& client, std::shared_ptr<ReadSet> reads) {
@@ -40,7 +51,7 @@ std::shared_ptr<ReadSet> ReadSet::Current(const Client& client) {
 
 bool ReadSet::IsLoading(const Client& client, std::string_view key) {
   return std::ranges::any_of(frames, [&](const Frame& frame) {
-    return frame.client == &client && frame.reads->key_ == key;
+    return frame.client == &client && frame.reads->keys_.contains(key);
   });
 }
 
@@ -52,7 +63,12 @@ void ReadSet::BeginRead() {
 void ReadSet::EndRead(std::string_view key, int64_t version) {
   const Lock lock(mutex_);
   --unfinished_;
-  if (spoiled_ || key == key_) return;
+  if (spoiled_) return;
+  if (keys_.contains(key)) {
+    // The fill token guards a key against itself, but not against its siblings.
+    spoiled_ = keys_.size() > 1;
+    return;
+  }
   const int64_t first = versions_.emplace(key, version).first->second;
   spoiled_ =
       version == 0 || version != first || versions_.size() > kMaxDependencies;

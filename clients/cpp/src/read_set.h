@@ -6,6 +6,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,10 +16,13 @@
 
 namespace depcache::internal {
 
-// What one running loader has read. Thread-safe, for GetAsync.
+// What one running loader has read, and the tags that it has added.
+// Thread-safe, for GetAsync.
 class ReadSet {
  public:
-  explicit ReadSet(std::string_view key) : key_(key) {}
+  // `keys` are those that it loads.
+  explicit ReadSet(const std::vector<std::string>& keys)
+      : keys_(keys.begin(), keys.end()) {}
 
   // That of this thread's innermost loader of `client`. Null if there is none,
   // or if reads are untracked.
@@ -34,8 +38,12 @@ class ReadSet {
   // Nothing if the loader's value must not be stored.
   std::optional<std::vector<Dependency>> Dependencies();
 
+  // Only the loader's own thread uses them.
+  std::vector<std::string>& tags() { return tags_; }
+
  private:
-  const std::string key_;
+  const std::set<std::string, std::less<>> keys_;
+  std::vector<std::string> tags_;
   Mutex mutex_;
   std::map<std::string, int64_t, std::less<>> versions_ ABSL_GUARDED_BY(mutex_);
   int64_t unfinished_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -51,4 +51,16 @@ absl::Status CheckUtf8(std::string_view field, std::string_view text) {
                                     " is not UTF-8");
 }
 
+absl::Status CheckName(std::string_view field, std::string_view name) {
+  if (name.empty()) {
+    return absl::InvalidArgumentError(std::string(field) + " is empty");
+  }
+  if (name.size() > kMaxNameBytes) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(std::string(field), " is ", name.size(),
+                     " bytes; the limit is ", kMaxNameBytes));
+  }
+  return CheckUtf8(field, name);
+}
+
 }  // namespace depcache::internal

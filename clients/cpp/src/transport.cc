@@ -3,17 +3,17 @@
 #include <semaphore.h>
 
 #include <algorithm>
-
-#include "google/protobuf/empty.pb.h"
-#include "google/protobuf/wrappers.pb.h"
-#include "grpcpp/generic/generic_stub.h"
+#include <map>
+#include <thread>
+#include <utility>
 
 namespace depcache::internal {
 namespace {
 
 // A larger operation gains nothing from company, and would delay it.
 constexpr size_t kMaxSharedBytes = size_t{256} << 10;
-constexpr Duration kMaxPatience = std::chrono::seconds(1);
+// The server refuses a larger request, and would not see it if it were split.
+constexpr size_t kMaxKeysToSplit = 10'000;
 
 Transport::Result TakeResult(Call& call) {
   if (!call.status.ok()) return std::move(call.status);
@@ -49,21 +49,43 @@ struct CallbackCall final : Call {
 
 }  // namespace
 
-Transport::Transport(Connection connection, const ClientOptions& options)
-    : connection_(std::move(connection)),
+Transport::Transport(Dialer dialer, std::vector<std::string> addresses,
+                     const ClientOptions& options)
+    : dialer_(std::move(dialer)),
       timeout_(options.timeout),
       batching_(options.batching),
-      batcher_(connection_, std::min(options.timeout, kMaxPatience)) {}
+      entry_(std::make_shared<Route>(
+          dialer_, Route::Options{
+                       .addresses = std::move(addresses),
+                       .timeout = timeout_,
+                       .admit =
+                           [this](Route&, const LinkPtr& link, bool troubled) {
+                             return troubled ? backlog_.Deliver(link)
+                                             : absl::OkStatus();
+                           },
+                       .on_probed = [this] { batcher_.OnRouteChanged(); }})),
+      backlog_(*entry_, options),
+      router_(dialer_, *entry_, timeout_,
+              [this] { batcher_.OnRouteChanged(); }),
+      batcher_(entry_, [this](int64_t revision) { router_.Hint(revision); }),
+      leases_(*this) {}
+
+// Each part closes before those that it uses.
+void Transport::Close() {
+  leases_.Close();
+  batcher_.Close();
+  entry_->Close();
+  router_.Close();
+  backlog_.Close();
+}
 
 Transport::Result Transport::Run(v1::Operation operation, Timeout timeout) {
-  if (!batching_ || Batcher::OnBatcherThread()) {
-    return RunUnary(operation, timeout);
-  }
   BlockingCall call;
-  call.bytes = operation.ByteSizeLong();
-  if (call.bytes > kMaxSharedBytes) return RunUnary(operation, timeout);
-  call.operation = std::move(operation);
-  Submit(call, timeout);
+  if (!Prepare(call, std::move(operation), DeadlineOf(timeout)) || !batching_) {
+    return RunUnary(call.operation, call.deadline);
+  }
+  Call* const calls[] = {&call};
+  batcher_.Submit(calls);
   call.Wait();
   return TakeResult(call);
 }
@@ -71,89 +93,133 @@ Transport::Result Transport::Run(v1::Operation operation, Timeout timeout) {
 void Transport::RunAsync(v1::Operation operation, Timeout timeout,
                          std::function<void(Result)> done) {
   auto* const call = new CallbackCall;
-  call->bytes = operation.ByteSizeLong();
-  call->operation = std::move(operation);
   call->done = std::move(done);
-  Submit(*call, timeout);
+  Prepare(*call, std::move(operation), DeadlineOf(timeout));
+  Call* const calls[] = {call};
+  batcher_.Submit(calls);
 }
 
-void Transport::Submit(Call& call, Timeout timeout) {
-  call.deadline = DeadlineAfter(timeout.value_or(timeout_));
-  call.repeats = rpc::MayRepeat(call.operation) ? connection_.addresses() : 0;
-  call.detours = connection_.addresses() - 1;
-  batcher_.Submit(call);
+std::vector<Transport::Result> Transport::RunAll(
+    std::vector<v1::Operation> operations, Timeout timeout) {
+  std::vector<Result> results(operations.size());
+  if (operations.size() == 1) {
+    results[0] = Run(std::move(operations[0]), timeout);
+    return results;
+  }
+  const Deadline deadline = DeadlineOf(timeout);
+  std::vector<BlockingCall> calls(operations.size());
+  std::vector<bool> batched;
+  std::vector<Call*> batch;
+  for (size_t i = 0; i < calls.size(); ++i) {
+    batched.push_back(Prepare(calls[i], std::move(operations[i]), deadline));
+    if (batched[i]) batch.push_back(&calls[i]);
+  }
+  if (!batch.empty()) batcher_.Submit(batch);
+  for (size_t i = 0; i < calls.size(); ++i) {
+    if (batched[i]) calls[i].Wait();
+    results[i] = batched[i] ? TakeResult(calls[i])
+                            : RunUnary(calls[i].operation, deadline);
+  }
+  return results;
 }
 
-Transport::Result Transport::RunUnary(const v1::Operation& op,
-                                      Timeout timeout) {
+std::vector<std::vector<size_t>> Transport::GroupByOwner(
+    const std::vector<std::string>& keys) {
+  const bool split = keys.size() <= kMaxKeysToSplit;
+  std::map<std::shared_ptr<Route>, std::vector<size_t>> by_route;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    by_route[split ? ShortcutFor(keys[i]) : nullptr].push_back(i);
+  }
+  std::vector<std::vector<size_t>> groups;
+  for (auto& group : by_route) groups.push_back(std::move(group.second));
+  return groups;
+}
+
+Transport::Plan Transport::PlanOf(const v1::Operation& operation) {
+  return rpc::VisitKind(
+      operation.kind_case(),
+      [&]<typename Rpc>(Rpc) { return PlanOf(Rpc::In(operation)); },
+      [] { return Plan(); });
+}
+
+std::shared_ptr<Route> Transport::ShortcutFor(
+    std::optional<std::string_view> key) {
+  // Only the entry holds calls back for the backlog, and fails them in an
+  // outage.
+  if (!key || !backlog_.empty() || entry_->Down()) return nullptr;
+  return router_.Find(*key);
+}
+
+int Transport::RepeatsOf(const Plan& plan, bool has_shortcut) const {
+  return plan.repeatable ? entry_->addresses() + (has_shortcut ? 1 : 0) : 0;
+}
+
+bool Transport::Prepare(Call& call, v1::Operation operation,
+                        Deadline deadline) {
+  call.operation = std::move(operation);
+  const Plan plan = PlanOf(call.operation);
+  call.bytes = call.operation.ByteSizeLong();
+  call.deadline = deadline;
+  call.shortcut = ShortcutFor(plan.key);
+  call.repeats = RepeatsOf(plan, call.shortcut != nullptr);
+  call.persistent = plan.persistent;
+  return call.bytes <= kMaxSharedBytes && !Batcher::OnBatcherThread();
+}
+
+Transport::Result Transport::RunUnary(const v1::Operation& operation,
+                                      Deadline deadline) {
   v1::OperationResult result;
-  absl::Status status =
-      Attempt(rpc::MayRepeat(op), timeout,
-              [&](Turn turn, grpc::ClientContext& context) {
-                return rpc::VisitKind(
-                    op.kind_case(),
-                    [&]<typename Rpc>(Rpc) {
-                      return Send(turn, context, Rpc::In(op), Rpc::In(result));
-                    },
-                    [] {
-                      return grpc::Status(grpc::StatusCode::INTERNAL,
-                                          "the operation is empty");
-                    });
-              });
+  absl::Status status = rpc::VisitKind(
+      operation.kind_case(),
+      [&]<typename Rpc>(Rpc) {
+        return Attempt({Rpc::kPath, Rpc::In(operation), Rpc::In(result)},
+                       PlanOf(operation), deadline);
+      },
+      [] { return absl::InternalError("the operation is empty"); });
   if (!status.ok()) return status;
   return result;
 }
 
-// gRPC itself repeats a call that it knows never to have left this process.
-absl::Status Transport::Attempt(
-    bool may_repeat, Timeout timeout,
-    absl::FunctionRef<grpc::Status(Turn, grpc::ClientContext&)> send) {
-  const Deadline deadline = DeadlineAfter(timeout.value_or(timeout_));
-  int repeats = may_repeat ? connection_.addresses() : 0;
+absl::Status Transport::Attempt(const Request& request, const Plan& plan,
+                                Deadline deadline) {
+  const bool tireless = plan.repeatable && plan.persistent;
+  std::shared_ptr<Route> shortcut = ShortcutFor(plan.key);
+  int repeats = RepeatsOf(plan, shortcut != nullptr);
+  BackOff back_off(std::chrono::milliseconds(10),
+                   std::chrono::milliseconds(500));
   while (true) {
-    const Turn turn = connection_.Choose(deadline, kMaxPatience);
-    grpc::ClientContext context;
-    connection_.Authorize(context);
-    context.set_deadline(ToTimespec(deadline));
-    absl::Status status = FromGrpc(send(turn, context));
-    const bool unavailable = absl::IsUnavailable(status);
-    if (unavailable || absl::IsDeadlineExceeded(status))
-      connection_.Leave(turn);
-    if (!unavailable || repeats-- == 0) return status;
+    Route::View view{Route::State::kAbsent, nullptr, {}};
+    if (shortcut) view = shortcut->Connect();
+    const bool direct = view.state == Route::State::kUp;
+    const absl::StatusOr<LinkPtr> link =
+        direct ? view.link : entry_->Await(deadline, plan.persistent);
+    if (!link.ok()) return link.status();
+    absl::Status status = (direct ? shortcut : entry_)
+                              ->Send(*link, request, deadline, repeats > 0);
+    if (tireless && IsOutage(status)) {
+      const Deadline next = DeadlineAfter(back_off.Next());
+      std::this_thread::sleep_until(std::min(next, deadline));
+      if (Now() >= deadline || absl::IsDeadlineExceeded(status)) return status;
+    } else if (!absl::IsUnavailable(status) || repeats-- == 0) {
+      return status;
+    }
+    shortcut = nullptr;
   }
 }
 
-// Two well-known types have the wire format of the health messages. Generating
-// those would clash with an application's own copy.
 absl::StatusOr<bool> Transport::CheckHealth(Timeout timeout) {
-  using google::protobuf::Empty;
-  using google::protobuf::Int32Value;
-  constexpr int kServing = 1;
-  const std::string method = "/grpc.health.v1.Health/Check";
-  Int32Value response;
-  bool answered = false;
-  absl::Status status = Attempt(
-      /*may_repeat=*/true, timeout,
-      [&](Turn turn, grpc::ClientContext& context) {
-        grpc::TemplatedGenericStub<Empty, Int32Value> stub(
-            connection_.channel(turn));
-        grpc::CompletionQueue events;
-        const auto rpc = stub.PrepareUnaryCall(&context, method, {}, &events);
-        grpc::Status outcome;
-        rpc->StartCall();
-        rpc->Finish(&response, &outcome, &outcome);
-        void* tag = nullptr;
-        bool ok = false;
-        while (events.Next(&tag, &ok)) events.Shutdown();
-        answered |= outcome.ok();
-        if (outcome.ok() && response.value() != kServing &&
-            connection_.addresses() > 1) {
-          return grpc::Status(grpc::StatusCode::UNAVAILABLE, "not serving");
-        }
-        return outcome;
-      });
-  if (!answered) return status;
-  return status.ok() && response.value() == kServing;
+  const Deadline deadline = DeadlineOf(timeout);
+  HealthCheck check;
+  absl::Status status =
+      Attempt(check.request(), {.repeatable = true}, deadline);
+  if (status.ok() && !check.serving() && entry_->addresses() > 1) {
+    // The probe moves to a member that serves, if there is one.
+    entry_->Doubt(entry_->Look().link);
+    return Attempt(check.request(), {.repeatable = true}, deadline).ok() &&
+           check.serving();
+  }
+  if (!status.ok()) return status;
+  return check.serving();
 }
 
 }  // namespace depcache::internal

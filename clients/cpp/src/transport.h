@@ -2,34 +2,45 @@
 #define DEPCACHE_CLIENTS_CPP_SRC_TRANSPORT_H_
 
 #include <functional>
-#include <utility>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
 
-#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "clients/cpp/src/backlog.h"
 #include "clients/cpp/src/batcher.h"
-#include "clients/cpp/src/connection.h"
+#include "clients/cpp/src/lease_keeper.h"
+#include "clients/cpp/src/route.h"
+#include "clients/cpp/src/router.h"
 #include "protos/rpcs.h"
 
 namespace depcache::internal {
 
-// Carries requests to the server, batched or unary. Thread-safe.
+// Carries requests to the cache, batched or unary, by the best route that
+// works. Thread-safe.
 class Transport {
  public:
   using Result = absl::StatusOr<v1::OperationResult>;
 
-  Transport(Connection connection, const ClientOptions& options);
+  Transport(Dialer dialer, std::vector<std::string> addresses,
+            const ClientOptions& options);
 
-  template <typename Request,
-            typename Response = typename rpc::Taking<Request>::Response>
-  absl::StatusOr<Response> Unary(const Request& request, Timeout timeout) {
-    Response response;
-    absl::Status status =
-        Attempt(rpc::MayRepeat(request), timeout,
-                [&](Turn turn, grpc::ClientContext& context) {
-                  return Send(turn, context, request, response);
-                });
-    if (!status.ok()) return status;
-    return response;
+  // Returns when the last callback has run. Must precede destruction.
+  void Close();
+
+  template <typename In, typename Rpc = rpc::Taking<In>>
+  absl::StatusOr<typename Rpc::Response> Unary(const In& request,
+                                               Timeout timeout) {
+    typename Rpc::Response response;
+    absl::Status status = Attempt({Rpc::kPath, request, response},
+                                  PlanOf(request), DeadlineOf(timeout));
+    if (status.ok()) return response;
+    if constexpr (Rpc::kRoute == rpc::Route::kInvalidation) {
+      if (IsOutage(status)) backlog_.Keep(request);
+    }
+    return status;
   }
 
   // Runs an operation that does not wait for the disk, in a shared message
@@ -37,32 +48,64 @@ class Transport {
   Result Run(v1::Operation operation, Timeout timeout);
   void RunAsync(v1::Operation operation, Timeout timeout,
                 std::function<void(Result)> done);
+  // The same for several at once, which may run in any order.
+  std::vector<Result> RunAll(std::vector<v1::Operation> operations,
+                             Timeout timeout);
+
+  // The indexes of `keys`, in groups that each go one way.
+  std::vector<std::vector<size_t>> GroupByOwner(
+      const std::vector<std::string>& keys);
 
   absl::StatusOr<bool> CheckHealth(Timeout timeout);
 
-  // Returns when the last callback has run.
-  void Close() { batcher_.Close(); }
+  LeaseKeeper& leases() { return leases_; }
 
  private:
-  using Turn = Connection::Turn;
+  // How to send one request.
+  struct Plan {
+    // Whose owner should get it.
+    std::optional<std::string_view> key{};
+    bool repeatable = false;
+    // Whether it waits to be sent even during an outage. If it is repeatable
+    // too, it is repeated until its deadline.
+    bool persistent = false;
+  };
 
-  template <typename Request, typename Response>
-  grpc::Status Send(Turn turn, grpc::ClientContext& context,
-                    const Request& request, Response& response) const {
-    constexpr auto kMethod =
-        rpc::Taking<Request>::template kStubMethod<v1::CacheService::Stub>;
-    return (connection_.stub(turn).*kMethod)(&context, request, &response);
+  template <typename In>
+  static Plan PlanOf(const In& request) {
+    using Rpc = rpc::Taking<In>;
+    Plan plan{.repeatable = rpc::MayRepeat(request),
+              .persistent = Rpc::kRoute == rpc::Route::kInvalidation ||
+                            std::is_same_v<Rpc, rpc::Delete>};
+    if constexpr (Rpc::kRoute == rpc::Route::kKey) {
+      plan.key = request.key();
+    } else if constexpr (Rpc::kRoute == rpc::Route::kKeys) {
+      if (!request.keys().empty()) plan.key = request.keys(0);
+    }
+    return plan;
   }
-  absl::Status Attempt(
-      bool may_repeat, Timeout timeout,
-      absl::FunctionRef<grpc::Status(Turn, grpc::ClientContext&)> send);
-  Result RunUnary(const v1::Operation& operation, Timeout timeout);
-  void Submit(Call& call, Timeout timeout);
+  static Plan PlanOf(const v1::Operation& operation);
 
-  const Connection connection_;
+  Deadline DeadlineOf(Timeout timeout) const {
+    return DeadlineAfter(timeout.value_or(timeout_));
+  }
+  std::shared_ptr<Route> ShortcutFor(std::optional<std::string_view> key);
+  int RepeatsOf(const Plan& plan, bool has_shortcut) const;
+  absl::Status Attempt(const Request& request, const Plan& plan,
+                       Deadline deadline);
+  Result RunUnary(const v1::Operation& operation, Deadline deadline);
+  // Readies `call`, and tells whether a blocking caller should use the batcher.
+  bool Prepare(Call& call, v1::Operation operation, Deadline deadline);
+
+  const Dialer dialer_;
   const Duration timeout_;
   const bool batching_;
+  // To the addresses that the user gave.
+  const std::shared_ptr<Route> entry_;
+  Backlog backlog_;
+  Router router_;
   Batcher batcher_;
+  LeaseKeeper leases_;
 };
 
 }  // namespace depcache::internal

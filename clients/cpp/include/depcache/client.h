@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -21,6 +22,7 @@ namespace depcache {
 namespace v1 {
 class BatchRequest;
 class BatchResponse;
+class GetSlotsResponse;
 class GetStatsResponse;
 class InspectResponse;
 }  // namespace v1
@@ -36,12 +38,17 @@ class Client {
  public:
   using GetCallback = std::function<void(absl::StatusOr<GetResult>)>;
   using Loader = absl::FunctionRef<absl::StatusOr<std::string>()>;
+  // By key.
+  using Values = std::map<std::string, std::string>;
+  using ManyLoader = absl::FunctionRef<absl::StatusOr<Values>(
+      const std::vector<std::string>& missing)>;
 
   // Fails only for bad options. It connects on first use, and again as needed.
   static absl::StatusOr<std::unique_ptr<Client>> Create(
       ClientOptions options = {});
 
-  // No blocking call may be running. Unanswered GetAsync calls end CANCELLED.
+  // No blocking call may be running. Unanswered GetAsync calls end CANCELLED,
+  // and failed invalidations that it still keeps are lost, with a warning.
   ~Client();
 
   // Returns the cached value, or runs `loader` on this thread and offers its
@@ -49,6 +56,11 @@ class Client {
   // thread, becomes a dependency. With the server down, it runs the loader.
   absl::StatusOr<std::string> GetOrCompute(std::string_view key, Loader loader,
                                            const ComputeOptions& options = {});
+  // The same for up to 10,000 keys, with one call of `loader` for those that
+  // miss, and no leases. A key that it leaves out is left out of the result.
+  absl::StatusOr<Values> GetOrComputeMany(
+      const std::vector<std::string>& keys, ManyLoader loader,
+      const ComputeManyOptions& options = {});
 
   absl::StatusOr<GetResult> Get(std::string_view key,
                                 const GetOptions& options = {});
@@ -70,10 +82,17 @@ class Client {
   absl::StatusOr<std::optional<int64_t>> Increment(std::string_view key,
                                                    int64_t delta = 1,
                                                    Timeout timeout = {});
-  // Tells whether the token held the lease.
+  // These three tell whether the token held the lease. FailLease releases it,
+  // and tells the waiters to load the value themselves.
   absl::StatusOr<bool> ReleaseLease(std::string_view key,
                                     std::string_view fill_token,
                                     Timeout timeout = {});
+  absl::StatusOr<bool> FailLease(std::string_view key,
+                                 std::string_view fill_token,
+                                 Timeout timeout = {});
+  absl::StatusOr<bool> ExtendLease(std::string_view key,
+                                   std::string_view fill_token, Duration lease,
+                                   Timeout timeout = {});
   absl::Status AddDependency(std::string_view key,
                              const std::vector<Dependency>& depends_on,
                              Timeout timeout = {});
@@ -81,7 +100,9 @@ class Client {
                       const std::vector<std::string>& tags,
                       Timeout timeout = {});
 
-  // These two give the new versions, in order.
+  // These three are tried until their deadline. If an outage fails one, the
+  // client also keeps it, and sends it first when the server is back. The first
+  // two give the new versions, in order.
   absl::StatusOr<std::vector<int64_t>> InvalidateTag(
       const std::vector<std::string>& tags,
       const InvalidateOptions& options = {});
@@ -103,21 +124,20 @@ class Client {
   absl::StatusOr<v1::InspectResponse> Inspect(
       std::string_view key, const InspectOptions& options = {});
   absl::StatusOr<v1::GetStatsResponse> GetStats(Timeout timeout = {});
+  absl::StatusOr<v1::GetSlotsResponse> GetSlots(Timeout timeout = {});
   // Whether gRPC's standard health service says SERVING, at any address.
   absl::StatusOr<bool> CheckHealth(Timeout timeout = {});
 
  private:
   Client(ClientOptions options, std::unique_ptr<internal::Transport> transport);
 
-  // Get, unseen by any enclosing loader.
-  absl::StatusOr<GetResult> Read(std::string_view key,
-                                 const GetOptions& options);
-  absl::StatusOr<GetResult> AwaitTurn(std::string_view key,
-                                      const ComputeOptions& options);
-
   const ClientOptions options_;
   const std::unique_ptr<internal::Transport> transport_;
 };
+
+// Adds tags to the fill of this thread's innermost loader. FAILED_PRECONDITION
+// if there is none.
+absl::Status AddTags(const std::vector<std::string>& tags);
 
 // While one exists, this thread's reads are no dependencies of the loaders that
 // are running.

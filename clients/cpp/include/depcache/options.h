@@ -37,8 +37,8 @@ struct TlsOptions {
 };
 
 struct ClientOptions {
-  // "host:port", or any gRPC target. For a cluster, several with commas
-  // between them: the client uses one at a time, and fails over.
+  // "host:port", or any gRPC target. For a cluster, several members with
+  // commas between them.
   std::string address = "127.0.0.1:50051";
   Duration timeout = std::chrono::seconds(2);
   // Absent: plain text.
@@ -59,11 +59,16 @@ struct GetOptions {
   // On a miss or a stale hit, ask to be the one that recomputes, for this long.
   Duration lease{};
   Timeout timeout{};
+  // Dates the fill token this much earlier, for a loader that reads from an
+  // older transaction or a replica that lags.
+  Duration source_age{};
 };
 
 struct BatchGetOptions {
   Duration max_staleness{};
   Timeout timeout{};
+  // As in GetOptions.
+  Duration source_age{};
 };
 
 struct Dependency {
@@ -100,12 +105,27 @@ struct ComputeOptions {
   std::vector<std::string> tags{};
   // While another caller recomputes, take a value this stale rather than wait.
   Duration max_staleness{};
-  // Should exceed the loader's running time.
-  Duration lease = std::chrono::seconds(10);
+  // Extended while the loader runs, so this is how long a dead process holds
+  // others up. Zero: take none, and never wait.
+  Duration lease = std::chrono::seconds(3);
   // How long to wait for another caller's fill before computing too.
   Duration max_wait = std::chrono::seconds(10);
   // Of each call to the server. The loader has none.
   Timeout timeout{};
+  // As in GetOptions.
+  Duration source_age{};
+  // Whether stored bytes can be used. If not, as when another release wrote
+  // them, they are loaded again and replaced. Null: all can.
+  std::function<bool(std::string_view)> decodes{};
+};
+
+// Each is as in ComputeOptions, and applies to every key.
+struct ComputeManyOptions {
+  Duration ttl{};
+  std::vector<std::string> tags{};
+  Timeout timeout{};
+  Duration source_age{};
+  std::function<bool(std::string_view)> decodes{};
 };
 
 struct QueryOptions {

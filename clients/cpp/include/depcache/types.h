@@ -19,6 +19,8 @@ struct GetResult {
   // Present on a miss and on a stale hit. Pass it to Set.
   std::string fill_token{};
   bool lease_granted = false;
+  // For a caller that asked for a lease: load the value rather than wait.
+  bool fill_failed = false;
 };
 
 // Numbered as in cache.proto, which explains each.
