@@ -125,8 +125,8 @@ std::unique_ptr<Codec> CodecFor(const std::string& protocol,
 std::vector<Key> ItemsIn(const std::string& slots, uint32_t items) {
   std::vector<Key> found;
   for (Key item = 0; item < items && !slots.empty(); ++item) {
-    const Name name(item);
-    const uint64_t hash = XXH3_64bits(name.view().data(), name.view().size());
+    const std::string key = ItemKey(item);
+    const uint64_t hash = XXH3_64bits(key.data(), key.size());
     if (slots[hash % slots.size()] == '1') found.push_back(item);
   }
   return found;
