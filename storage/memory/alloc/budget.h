@@ -12,11 +12,14 @@
 
 namespace depcache::storage {
 
+// Above this, the heap keeps the unused rest of a size class out of memory.
+inline constexpr size_t kLargestUntrimmedBytes = size_t{1} << 20;
+
 // How large an allocation of `bytes` could be at no extra cost: jemalloc's size
 // class, or whole pages where the rest of the class is never touched.
 constexpr size_t SizeClass(size_t bytes) {
   size_t step = 16;
-  if (bytes > (size_t{1} << 20)) {
+  if (bytes > kLargestUntrimmedBytes) {
     step = 4096;
   } else if (bytes > 128) {
     step = std::bit_floor(bytes - 1) / 4;
