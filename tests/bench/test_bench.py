@@ -56,7 +56,7 @@ EXPECTED = {
     "cpu": r"(\| (met|missed) \|\n.*?){14}stale hits",
     "footprint": r"untagged .* memcached .*3 shared tags .* Redis",
     "hit-ratio": r"at 1,000 items \| 75 \| 75 .*values \| 75 \| 75 \| % \| memcached",
-    "refusals": r"fills among unrelated writes \| 2,000 ",
+    "refusals": r"fills among unrelated writes \| 200 ",
     "replay": r"fills \| 1,000 .*with shared fills \| 75 ",
 }
 

@@ -1,6 +1,7 @@
 // Counts the fills that are refused although none of their inputs changed.
 
 #include <chrono>
+#include <cmath>
 #include <deque>
 #include <thread>
 #include <vector>
@@ -16,18 +17,24 @@
 namespace depcache::bench::refusals {
 namespace {
 
-constexpr int kWritesPerSecond = 10'000;
-// From a miss to its Set.
-constexpr double kFillSeconds = 0.1;
-constexpr int kSamples = 10;
+// Of each 21, one is an invalidation. The others are deletes, and Sets that
+// evict once the cache is full.
+constexpr int kWritesPerSecond = 21'000;
+constexpr int kWritesPerFill = 21;
+constexpr int kTagsPerFill = 5;
+constexpr size_t kValueBytes = 2000;
+// From a miss to its Set: 30 s with the usual options.
+constexpr int kSamplesPerFill = 30;
 
-// Starts a fill with each write. No write names an input of a fill, and no name
-// is used twice, which is the most that the server can be asked to tell apart.
+// Starts fills, without leases, for a third of the time that one takes. No
+// write names an input of a fill, and no name is used twice, which is the most
+// that the server can be asked to tell apart.
 class FillsAmongWrites {
  public:
-  FillsAmongWrites(const std::string& prefix, double seconds)
-      : prefix_(prefix),
-        total_(static_cast<int64_t>(kWritesPerSecond * seconds)) {}
+  explicit FillsAmongWrites(double fill_seconds)
+      : fill_seconds_(fill_seconds),
+        total_(std::llround(kWritesPerSecond * fill_seconds / 3 /
+                            kWritesPerFill)) {}
 
   void Produce(v1::PipelineRequest& request) {
     const double now = stopwatch_.Seconds();
@@ -36,11 +43,13 @@ class FillsAmongWrites {
          loading_.pop_front()) {
       request.add_operations()->mutable_set()->Swap(&loading_.front().set);
     }
-    for (; writes_ < total_ && writes_ < now * kWritesPerSecond &&
+    for (; !done() && writes_ < now * kWritesPerSecond &&
            request.operations_size() < kMostPerMessage;
          ++writes_) {
-      *request.add_operations() =
-          GetOperation(absl::StrCat(prefix_, "fill:", writes_, ":page"));
+      if (writes_ % kWritesPerFill == 0 && writes_ / kWritesPerFill < total_) {
+        *request.add_operations() =
+            GetOperation(absl::StrCat("fill:", writes_, ":page"));
+      }
       *request.add_operations() = Write();
     }
   }
@@ -62,10 +71,10 @@ class FillsAmongWrites {
   bool done() const { return fills_ == total_; }
 
   std::vector<Figure> figures() const {
-    const double seconds = stopwatch_.Seconds() - kFillSeconds;
+    const double seconds = stopwatch_.Seconds();
     return {
         {"fills refused among unrelated writes", 100.0 * refused_ / fills_, "%",
-         0.1, "allowed", "<=1"},
+         1, "allowed", "<=1"},
         {"fills among unrelated writes", static_cast<double>(fills_), "fills"},
         {"rate of the unrelated writes", writes_ / seconds, "writes/s"}};
   }
@@ -79,19 +88,13 @@ class FillsAmongWrites {
   };
 
   v1::Operation Write() const {
-    const std::string name = absl::StrCat(prefix_, "other:", writes_);
-    switch (writes_ % 4) {
-      case 0:
-        return DeleteOperation(name);
-      case 1:
-        return InvalidateTagOperation(name);
-      case 2:
-        return InvalidateNamespaceOperation(name);
-      default:
-        v1::Operation operation;
-        operation.mutable_set()->set_key(name);
-        return operation;
-    }
+    const std::string name = absl::StrCat("other:", writes_);
+    if (writes_ % kWritesPerFill == 0) return InvalidateTagOperation(name);
+    if (writes_ % 2 == 0) return DeleteOperation(name);
+    v1::Operation operation;
+    operation.mutable_set()->set_key(name);
+    operation.mutable_set()->mutable_value()->resize(kValueBytes);
+    return operation;
   }
 
   absl::Status StartFill(const v1::GetRequest& get,
@@ -101,14 +104,15 @@ class FillsAmongWrites {
       return WrongAnswer(get.key(), "missed without a fill token");
     }
     Loading& fill = loading_.emplace_back();
-    fill.due = stopwatch_.Seconds() + kFillSeconds;
+    fill.due = stopwatch_.Seconds() + fill_seconds_;
     fill.set.set_key(get.key());
     fill.set.set_fill_token(answer.fill_token());
-    for (int i = 0; i < 3; ++i) fill.set.add_tags(absl::StrCat(get.key(), i));
+    for (int i = 0; i < kTagsPerFill; ++i)
+      fill.set.add_tags(absl::StrCat(get.key(), i));
     return absl::OkStatus();
   }
 
-  const std::string& prefix_;
+  const double fill_seconds_;
   const int64_t total_;
   const Stopwatch stopwatch_;
   std::deque<Loading> loading_;
@@ -117,11 +121,15 @@ class FillsAmongWrites {
   int64_t refused_ = 0;
 };
 
-Figures Measure(const Target& target, const Options& options) {
+Figures Measure(Options options) {
   constexpr int kInFlight = 4;
-  FillsAmongWrites load(target.prefix, kSamples * options.sample_seconds());
+  // The server's default.
+  options.memory = options.memory.value_or("256MiB");
+  OwnServer server;
+  DEPCACHE_RETURN_IF_ERROR(server.Start(options));
+  FillsAmongWrites load(kSamplesPerFill * options.sample_seconds());
   while (!load.done()) {
-    DEPCACHE_RETURN_IF_ERROR(target.connection.Run(
+    DEPCACHE_RETURN_IF_ERROR(server.connection().Run(
         kInFlight, [&](v1::PipelineRequest& request) { load.Produce(request); },
         [&](const v1::Operation& operation, const v1::OperationResult& result) {
           return load.Consume(operation, result);
@@ -131,7 +139,7 @@ Figures Measure(const Target& target, const Options& options) {
   return load.figures();
 }
 
-const Registration kRow(OnAnyServer(Measure));
+const Registration kRow(Measure);
 
 }  // namespace
 }  // namespace depcache::bench::refusals
