@@ -37,6 +37,7 @@ test_packages=(
   libmemcached-tools
   libnghttp2-dev
   memcached
+  nginx-light
   openssl
   python3-venv
   redis-server

@@ -54,10 +54,14 @@ EXPECTED = {
     "churn": r"after churn, above idle \| [-\d.]+ \| 1 \| MiB",
     "cluster": r"cluster of 1: local Get.*cluster of 5: forwarded Get",
     "cpu": r"(\| (met|missed) \|\n.*?){14}stale hits",
+    "expiries": r"item with 200 ancestors.*item with 2,000 ancestors",
     "footprint": r"untagged .* memcached .*3 shared tags .* Redis",
     "hit-ratio": r"at 1,000 items \| 75 \| 75 .*values \| 75 \| 75 \| % \| memcached",
+    "python-client": r"a lone get.*a cached hit.*64 concurrent asyncio gets",
     "refusals": r"fills among unrelated writes \| 200 ",
     "replay": r"fills \| 1,000 .*with shared fills \| 75 ",
+    "soft-repeats": r"a tag of 40 .*a namespace of 400 ",
+    "value-sizes": r"8 bytes in 1 MiB: resident.*24,000 bytes in 10 MiB: peak",
 }
 
 

@@ -21,5 +21,3 @@ target_compile_options(client_driver PRIVATE $<$<CONFIG:Release>:-O0>)
 target_link_libraries(client_driver PRIVATE depcache::client nlohmann_json::nlohmann_json)
 set_target_properties(client_driver PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
-
-add_subdirectory(../clients ${PROJECT_BINARY_DIR}/tests/clients)

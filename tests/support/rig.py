@@ -152,7 +152,10 @@ class Member(Process):
         command += ["--etcd", ",".join(etcd[first:] + etcd[:first])]
         command += ["--advertise", self.advertised, *flags]
         super().__init__(command, self.data.with_suffix(".log"))
-        self.client = depcache.Client(self.address, timeout=20, **client_options)
+        # Without routing, so that its calls go through this member.
+        self.client = depcache.Client(
+            self.address, timeout=20, route=False, **client_options
+        )
 
     def cluster(self):
         try:
