@@ -35,7 +35,7 @@ class Relay:
         self._connections = set()
         self._flowing = asyncio.Event()
         self._listener = None
-        self._stall = self._lose = None
+        self._stall = self._lose = self._hold_at = None
         # Keeps the port while nothing listens on it.
         self._port = socket.socket()
         self._port.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -54,6 +54,10 @@ class Relay:
     def hold(self):
         """Like a frozen server: connections are accepted, and all bytes wait."""
         self._run(self._hold())
+
+    def hold_at(self, text):
+        """A hold that begins when the next request that holds `text` is on its way."""
+        self._hold_at = text.encode()
 
     def heal(self):
         """Ends a cut or a hold."""
@@ -150,6 +154,9 @@ class Relay:
             yield header + payload
 
     def _note(self, connection, stream, payload):
+        if self._hold_at is not None and self._hold_at in payload:
+            self._hold_at = None
+            self._flowing.clear()
         if self._stall is not None and self._stall in payload:
             self._stall = None
             connection.stalled_streams.add(stream)

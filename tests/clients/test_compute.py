@@ -1,7 +1,5 @@
 """get_or_compute and get_or_compute_many, with one caller at a time."""
 
-import itertools
-
 import pytest
 from server_fixtures import eventually
 
@@ -98,46 +96,6 @@ def test_an_added_tag_is_guarded_since_the_miss(client, witness, n):
     call.inside.add_tags(tags=[n.t])
     assert call.finish("old") == "old"
     assert not witness.get(n.k).found
-
-
-def fill_alone(client, key, **options):
-    age = {"source_age_ms": options.pop("source_age_ms")}
-    token = client.get(key=key, **age)["fill_token"]
-    client.set(key=key, value="v", fill_token=token, **options)
-
-
-def fill_from_batch_get(client, key, **options):
-    age = {"source_age_ms": options.pop("source_age_ms")}
-    token = client.batch_get(keys=[key], **age)[0]["fill_token"]
-    client.set(key=key, value="v", fill_token=token, **options)
-
-
-def compute_one(client, key, **options):
-    assert client.load(key, **options).finish("v") == "v"
-
-
-def compute_many(client, key, **options):
-    call = client.start("get_or_compute_many", keys=[key], **options).loader()
-    assert call.finish({key: "v"}) == {key: "v"}
-
-
-@pytest.mark.new_server
-@pytest.mark.parametrize(
-    "fill", [fill_alone, fill_from_batch_get, compute_one, compute_many]
-)
-def test_source_age_refuses_data_from_before_an_invalidation(client, witness, n, fill):
-    keys = (f"{n.prefix}{i}" for i in itertools.count())
-
-    def is_stored(tag):
-        key = next(keys)
-        fill(client, key, tags=[tag], source_age_ms=3000)
-        return witness.get(key).found
-
-    # Until the server is older than that, it refuses them all.
-    eventually(lambda: witness.get_stats().uptime.seconds > 3)
-    eventually(lambda: is_stored(n.untouched))
-    witness.invalidate_tag(n.t)
-    assert not is_stored(n.t)
 
 
 def test_many_keys_take_one_read_one_load_and_one_write(client, relay, witness, n):

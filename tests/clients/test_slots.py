@@ -5,11 +5,14 @@ other members does not pass that relay.
 """
 
 import itertools
+import subprocess
 import time
 
 import pytest
-from rig import Rig
-from server_fixtures import eventually
+from rig import Link, Rig
+from server_fixtures import ROOT, eventually
+
+import depcache
 
 pytestmark = pytest.mark.new_server
 
@@ -148,3 +151,50 @@ def test_the_client_follows_a_member_that_joins_and_leaves(
     assert not any(client.get(key=key)["found"] for key in keys)
     for key in keys:
         assert client.set(key=key, value="v")["outcome"] == "STORED"
+
+
+@pytest.fixture
+def guarded_cluster(tmp_path):
+    """Its members want a client certificate and a token. Also gives those options."""
+    subprocess.run([ROOT / "tests/support/make_certs.sh", tmp_path], check=True)
+    (tmp_path / "tokens").write_text("read-write secret\n")
+    ca = f"{tmp_path}/ca.pem"
+    flags = [
+        *("--tls-cert", tmp_path / "member.pem", "--tls-key", tmp_path / "member.key"),
+        *("--tls-client-ca", ca, "--token-file", tmp_path / "tokens"),
+        *("--memcached-listen", "off", "--cluster-lease", "20s"),
+    ]
+    tls = {
+        "ca_file": ca,
+        "cert_file": f"{tmp_path}/client.pem",
+        "key_file": f"{tmp_path}/client.key",
+    }
+    rig = Rig(tmp_path)
+    try:
+        rig.form(2, *flags, tls=depcache.Tls(**tls), token="secret")
+        yield rig, {"tls": tls, "token": "secret"}
+    finally:
+        rig.close()
+
+
+def test_owners_are_reached_with_the_same_tls_and_token(guarded_cluster, new_client, n):
+    rig, options = guarded_cluster
+    entry, owner = Link(rig.loop, rig.nodes[0].address), rig.nodes[1]
+    client = new_client(entry.address, **options)
+    table = client.get_slots()
+    index = table["addresses"].index(owner.advertised)
+    key = next(k for k in n.many(99) if table["owners"][client.slot(key=k)] == index)
+
+    def is_stored_without_the_entry():
+        client.get(key=key)
+        time.sleep(0.2)
+        entry.cut()
+        call = client.start("set", key=key, value="v", tags=[n.t])
+        answered = client.driver.wait(lambda: call.reply, 0.4)
+        entry.heal()
+        return call.code() == "OK" and answered
+
+    eventually(is_stored_without_the_entry)
+    assert client.get(key=key)["value"] == "v"
+    client.invalidate_tag(tags=[n.t])
+    assert not client.get(key=key)["found"]

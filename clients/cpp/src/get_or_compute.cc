@@ -31,6 +31,7 @@ class Computation {
         transport_(transport),
         client_options_(client_options),
         options_(options),
+        source_(SourceTimeOf(options.source_age, ReadSet::EnclosingSource())),
         outer_(ReadSet::Current(client)) {}
   ~Computation() {
     for (const auto& [key, version] : versions_) outer_->EndRead(key, version);
@@ -60,6 +61,7 @@ class Computation {
   Transport& transport_;
   const ClientOptions& client_options_;
   const ComputeOptions& options_;
+  const SourceTime source_;
   const std::shared_ptr<ReadSet> outer_;
   // Empty unless there is an enclosing loader.
   std::map<std::string, int64_t, std::less<>> versions_;
@@ -108,7 +110,7 @@ absl::StatusOr<GetResult> Computation::AwaitTurn(std::string_view key) {
   bool discarded = false;
   bool may_be_read_only = !client_options_.token.empty();
   while (true) {
-    absl::StatusOr<GetResult> read = Read(transport_, key, get);
+    absl::StatusOr<GetResult> read = Read(transport_, key, get, source_);
     if (!read.ok() || read->lease_granted) return read;
     // Without leases nobody else is recomputing, so a stale value will not do.
     if (read->stale && get.lease == Duration(0)) read->found = false;
@@ -138,7 +140,7 @@ absl::StatusOr<GetResult> Computation::AwaitTurn(std::string_view key) {
 Reads Computation::ReadUsable(const std::vector<std::string>& keys) {
   const BatchGetOptions get{.timeout = options_.timeout,
                             .source_age = options_.source_age};
-  Reads reads = ReadMany(transport_, keys, get);
+  Reads reads = ReadMany(transport_, keys, get, source_);
   std::vector<std::string> garbled;
   std::vector<size_t> places;
   for (size_t i = 0; i < keys.size(); ++i) {
@@ -147,7 +149,7 @@ Reads Computation::ReadUsable(const std::vector<std::string>& keys) {
     places.push_back(i);
   }
   Discard(garbled);
-  Reads again = ReadMany(transport_, garbled, get);
+  Reads again = ReadMany(transport_, garbled, get, source_);
   for (size_t i = 0; i < garbled.size(); ++i) {
     if (IsGarbled(garbled[i], again[i])) again[i]->found = false;
     reads[places[i]] = std::move(again[i]);
@@ -210,7 +212,8 @@ absl::StatusOr<std::string> Computation::One(std::string_view key,
             std::min(timeout, kReleaseTimeout))
         .IgnoreError();
   };
-  const auto reads = std::make_shared<ReadSet>(std::vector{std::string(key)});
+  const auto reads =
+      std::make_shared<ReadSet>(std::vector{std::string(key)}, source_);
   absl::StatusOr<std::string> value = [&] {
     const Tracking tracking(client_, reads);
     return loader();
@@ -256,7 +259,7 @@ absl::StatusOr<Client::Values> Computation::Many(
   }
   if (missing.empty()) return values;
 
-  const auto reads = std::make_shared<ReadSet>(missing);
+  const auto reads = std::make_shared<ReadSet>(missing, source_);
   absl::StatusOr<Client::Values> loaded = [&] {
     const Tracking tracking(client_, reads);
     return loader(missing);

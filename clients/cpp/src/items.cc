@@ -13,6 +13,7 @@ namespace {
 
 using internal::Put;
 using internal::ReadSet;
+using internal::SourceTimeOf;
 
 void EndRead(const std::shared_ptr<ReadSet>& reads, std::string_view key,
              const absl::StatusOr<GetResult>& result) {
@@ -26,34 +27,32 @@ absl::StatusOr<GetResult> Client::Get(std::string_view key,
                                       const GetOptions& options) {
   const auto reads = ReadSet::Current(*this);
   if (reads) reads->BeginRead();
-  absl::StatusOr<GetResult> result = internal::Read(*transport_, key, options);
+  absl::StatusOr<GetResult> result = internal::Read(
+      *transport_, key, options, SourceTimeOf(options.source_age));
   EndRead(reads, key, result);
   return result;
 }
 
 void Client::GetAsync(std::string_view key, const GetOptions& options,
                       GetCallback done) {
-  auto reads = ReadSet::Current(*this);
-  if (reads) reads->BeginRead();
-  v1::Operation operation;
-  absl::Status status = internal::PutGet(key, options, operation);
-  if (!status.ok()) return done(std::move(status));
-  std::string tracked_key(reads ? key : "");
-  transport_->RunAsync(
-      std::move(operation), options.timeout,
-      [reads = std::move(reads), key = std::move(tracked_key),
-       done = std::move(done)](internal::Transport::Result answer) {
-        absl::StatusOr<GetResult> result = internal::TakeGet(std::move(answer));
-        EndRead(reads, key, result);
-        done(std::move(result));
-      });
+  if (auto reads = ReadSet::Current(*this)) {
+    reads->BeginRead();
+    done = [reads = std::move(reads), key = std::string(key),
+            then = std::move(done)](absl::StatusOr<GetResult> result) {
+      EndRead(reads, key, result);
+      then(std::move(result));
+    };
+  }
+  internal::ReadAsync(*transport_, key, options,
+                      SourceTimeOf(options.source_age), std::move(done));
 }
 
 absl::StatusOr<std::vector<GetResult>> Client::BatchGet(
     const std::vector<std::string>& keys, const BatchGetOptions& options) {
   const auto reads = ReadSet::Current(*this);
   for (size_t i = 0; reads && i < keys.size(); ++i) reads->BeginRead();
-  internal::Reads answers = internal::ReadMany(*transport_, keys, options);
+  internal::Reads answers = internal::ReadMany(
+      *transport_, keys, options, SourceTimeOf(options.source_age));
   std::vector<GetResult> results;
   results.reserve(keys.size());
   for (size_t i = 0; i < keys.size(); ++i) {

@@ -9,24 +9,27 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "clients/cpp/src/dating.h"
 #include "clients/cpp/src/transport.h"
-#include "depcache/types.h"
+#include "depcache/client.h"
 
 namespace depcache::internal {
 
 using Reads = std::vector<absl::StatusOr<GetResult>>;
 
-absl::Status PutGet(std::string_view key, const GetOptions& options,
-                    v1::Operation& operation);
-absl::StatusOr<GetResult> TakeGet(Transport::Result result);
 absl::Status PutSet(std::string_view key, std::string_view value,
                     const SetOptions& options, v1::Operation& operation);
 
+// These three give only fill tokens that are dated no later than `source`,
+// which the caller has made from the options' source_age.
 absl::StatusOr<GetResult> Read(Transport& transport, std::string_view key,
-                               const GetOptions& options);
+                               const GetOptions& options, SourceTime source);
+void ReadAsync(Transport& transport, std::string_view key,
+               const GetOptions& options, SourceTime source,
+               Client::GetCallback done);
 // One for each key. An owner that is down fails only its own.
 Reads ReadMany(Transport& transport, const std::vector<std::string>& keys,
-               const BatchGetOptions& options);
+               const BatchGetOptions& options, SourceTime source);
 
 absl::StatusOr<bool> Release(Transport& transport, std::string_view key,
                              std::string_view fill_token, bool failed,

@@ -55,6 +55,13 @@ bool ReadSet::IsLoading(const Client& client, std::string_view key) {
   });
 }
 
+SourceTime ReadSet::EnclosingSource() {
+  for (auto frame = frames.rbegin(); frame != frames.rend(); ++frame) {
+    if (frame->reads != nullptr) return frame->reads->source_;
+  }
+  return std::nullopt;
+}
+
 void ReadSet::BeginRead() {
   const Lock lock(mutex_);
   ++unfinished_;

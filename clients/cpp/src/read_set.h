@@ -11,6 +11,7 @@
 #include <string_view>
 #include <vector>
 
+#include "clients/cpp/src/dating.h"
 #include "common/mutex.h"
 #include "depcache/client.h"
 
@@ -21,14 +22,17 @@ namespace depcache::internal {
 class ReadSet {
  public:
   // `keys` are those that it loads.
-  explicit ReadSet(const std::vector<std::string>& keys)
-      : keys_(keys.begin(), keys.end()) {}
+  ReadSet(const std::vector<std::string>& keys, SourceTime source)
+      : keys_(keys.begin(), keys.end()), source_(source) {}
 
   // That of this thread's innermost loader of `client`. Null if there is none,
   // or if reads are untracked.
   static std::shared_ptr<ReadSet> Current(const Client& client);
   // Whether this thread is within a loader of `key`, at any depth.
   static bool IsLoading(const Client& client, std::string_view key);
+  // That of this thread's innermost loader, of any client. A loader inside it
+  // reads from the same transaction or replica.
+  static SourceTime EnclosingSource();
 
   // Every read begins and ends. One that never ends forbids storing, and so
   // does one that ends without a fresh hit's version, which is given as 0.
@@ -43,6 +47,7 @@ class ReadSet {
 
  private:
   const std::set<std::string, std::less<>> keys_;
+  const SourceTime source_;
   std::vector<std::string> tags_;
   Mutex mutex_;
   std::map<std::string, int64_t, std::less<>> versions_ ABSL_GUARDED_BY(mutex_);

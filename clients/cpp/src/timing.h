@@ -12,13 +12,13 @@ namespace depcache::internal {
 using Deadline = std::chrono::steady_clock::time_point;
 
 inline constexpr Deadline kNever = Deadline::max();
+inline constexpr Duration kLongestSpan = std::chrono::hours(24 * 365);
 
 inline Deadline Now() { return Deadline::clock::now(); }
 
 // Takes any `timeout` without overflow.
 inline Deadline DeadlineAfter(Duration timeout) {
-  constexpr Duration kLongest = std::chrono::hours(24 * 365);
-  return Now() + std::clamp(timeout, Duration(0), kLongest);
+  return Now() + std::clamp(timeout, Duration(0), kLongestSpan);
 }
 
 // Pauses that double up to `longest`. Each is cut by up to half at random, so

@@ -58,6 +58,9 @@ class Transport {
 
   absl::StatusOr<bool> CheckHealth(Timeout timeout);
 
+  Deadline DeadlineOf(Timeout timeout) const {
+    return DeadlineAfter(timeout.value_or(timeout_));
+  }
   LeaseKeeper& leases() { return leases_; }
 
  private:
@@ -86,9 +89,6 @@ class Transport {
   }
   static Plan PlanOf(const v1::Operation& operation);
 
-  Deadline DeadlineOf(Timeout timeout) const {
-    return DeadlineAfter(timeout.value_or(timeout_));
-  }
   std::shared_ptr<Route> ShortcutFor(std::optional<std::string_view> key);
   int RepeatsOf(const Plan& plan, bool has_shortcut) const;
   absl::Status Attempt(const Request& request, const Plan& plan,

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from google.protobuf.message import Message
 from grpc import StatusCode
 
-from . import _tracking
+from . import _dating, _tracking
 from ._codec import UNDECODABLE
 from ._errors import CacheError, ClosedError
 from ._filling import Filling, excuse_read, excuse_store, removal_of
@@ -63,18 +63,18 @@ class Computation(Generic[T]):
         use. The read is None if nothing can be stored either.
         """
         session = self._session
+        source_time, timeout = self._filling.source_time, self._filling.timeout
         give_up = time.monotonic() + session.settings.max_wait
         pause, removed = _FIRST_PAUSE_SECONDS, False
         while True:
             request = session.process().leases.request_for(self._key)
             if self._max_staleness is not None:
                 request.max_staleness.CopyFrom(self._max_staleness)
-            if (age := self._filling.source_age()) is not None:
-                request.source_age.CopyFrom(age)
             try:
-                read = await session.call(
-                    request, pb.GetResponse, self._filling.timeout
-                )
+                if source_time is None:
+                    read = await session.call(request, pb.GetResponse, timeout)
+                else:
+                    read = await _dating.get(session, request, source_time, timeout)
             except CacheError as error:
                 excuse_read(self._key, error)
                 return None, UNDECODABLE

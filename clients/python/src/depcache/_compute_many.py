@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Generic, TypeVar
 
-from . import _splitting, _tracking
+from . import _dating, _splitting, _tracking
 from ._codec import UNDECODABLE
 from ._errors import CacheError, status_code
 from ._filling import Filling, excuse_read, excuse_store, removal_of
@@ -58,12 +58,12 @@ class ManyComputation(Generic[T]):
         removals = []
         for start in range(0, len(keys), _splitting.MAX_ITEMS):
             part = keys[start : start + _splitting.MAX_ITEMS]
-            deadline = self._session.deadline(self._filling.timeout)
-            caller = await self._session.caller(deadline)
-            request = pb.BatchGetRequest(
-                keys=part, source_age=self._filling.source_age()
+            reads = await _dating.batch_get(
+                self._session,
+                pb.BatchGetRequest(keys=part),
+                self._filling.source_time,
+                self._filling.timeout,
             )
-            reads = await _splitting.batch_get(caller, request, deadline)
             for key, read in zip(part, reads, strict=True):
                 if not read.found:
                     self._tokens[key] = read.fill_token

@@ -1,14 +1,13 @@
 """What get_or_compute and get_or_compute_many share."""
 
 import logging
-import time
 from collections.abc import Iterable
 from typing import Any, Final, Generic, TypeVar
 
 from google.protobuf.duration_pb2 import Duration
 from grpc import StatusCode
 
-from . import _tracking
+from . import _dating, _tracking
 from ._background import log
 from ._codec import UNDECODABLE, Codec, try_decode
 from ._errors import OUTAGES, CacheError
@@ -36,16 +35,12 @@ class Filling(Generic[T]):
     ) -> None:
         self.session, self.codec, self.timeout = session, codec, timeout
         self._ttl = None if ttl is None else seconds("ttl", ttl)
-        if source_age is None:
-            self.source_time = _tracking.enclosing_source_time()
-        else:
-            self.source_time = time.monotonic() - seconds("source_age", source_age)
-
-    def source_age(self) -> Duration | None:
-        """It grows while the caller waits, as the age of a transaction does."""
-        if self.source_time is None:
-            return None
-        return duration("source_age", time.monotonic() - self.source_time)
+        self.source_time = _dating.source_time_of(source_age)
+        enclosing = _tracking.enclosing_source_time()
+        if enclosing is not None and (
+            self.source_time is None or enclosing < self.source_time
+        ):
+            self.source_time = enclosing
 
     def decode(self, key: str, read: pb.GetResponse) -> Any:
         """UNDECODABLE for a miss too."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from . import _splitting
+from . import _dating, _splitting
 from ._codec import BYTES, UNDECODABLE, Codec, try_decode
 from ._errors import OUTAGES, CacheError, status_code, timed_out
 from ._options import Seconds, duration, flatten, names
@@ -41,18 +41,21 @@ async def get(
 
     The response is true even then. For just the value, see `get_value`.
     """
-    if max_staleness is None and lease is None and source_age is None:
+    source_time = _dating.source_time_of(source_age)
+    if max_staleness is None and lease is None:
         request = pb.GetRequest(key=key)
     else:
         request = pb.GetRequest(
             key=key,
             max_staleness=duration("max_staleness", max_staleness),
             lease=duration("lease", lease),
-            source_age=duration("source_age", source_age),
         )
     read = None
     try:
-        read = await session.call(request, pb.GetResponse, timeout)
+        if source_time is None:
+            read = await session.call(request, pb.GetResponse, timeout)
+        else:
+            read = await _dating.get(session, request, source_time, timeout)
         return read
     finally:
         _record_read(session, key, read)
@@ -82,17 +85,14 @@ async def batch_get(
     timeout: Seconds | None = None,
 ) -> list[pb.GetResponse]:
     """Reads up to 10,000 keys, and answers in their order."""
+    source_time = _dating.source_time_of(source_age)
     request = pb.BatchGetRequest(
         keys=names("keys", keys),
         max_staleness=duration("max_staleness", max_staleness),
-        source_age=duration("source_age", source_age),
     )
     reads: list[pb.GetResponse] = []
     try:
-        deadline = session.deadline(timeout)
-        reads = await _splitting.batch_get(
-            await session.caller(deadline), request, deadline
-        )
+        reads = await _dating.batch_get(session, request, source_time, timeout)
         return reads
     finally:
         _record_reads(session, request, reads)

@@ -90,8 +90,10 @@ def check_not_computing(owner: object, key: str) -> None:
 
 def enclosing_source_time() -> float | None:
     """A loader inside another reads from the same transaction or replica."""
-    fills = _enclosing.get()
-    return fills[0].source_time if fills and fills[0].running else None
+    for fill in _enclosing.get():
+        if fill.running:
+            return fill.source_time
+    return None
 
 
 def add_tags(*tags: str | Iterable[str]) -> None:
