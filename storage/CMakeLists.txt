@@ -43,6 +43,7 @@ add_library(depcache_storage STATIC
   memory/items/shard.cc
   memory/items/stamps.cc
   memory/items/tag_table.cc
+  memory/ops/access.cc
   memory/ops/dependencies.cc
   memory/ops/dimension_query.cc
   memory/ops/inspect.cc

@@ -8,6 +8,7 @@
 #include "storage/limits.h"
 #include "storage/memory/entry.h"
 #include "storage/memory/invariants.h"
+#include "storage/memory/ops/access.h"
 #include "storage/memory/ops/dependencies.h"
 #include "storage/memory/ops/dimension_query.h"
 #include "storage/memory/ops/inspect.h"
@@ -97,6 +98,15 @@ absl::Status Cache::GetAndTouch(std::string_view key, Duration ttl,
   return GetAndTouchItem(parts_->store, key, ttl, visit);
 }
 
+absl::Status Cache::Access(std::string_view key, const AccessOptions& options,
+                           AccessVisitor visit) {
+  return AccessItem(parts_->store, key, options, visit);
+}
+
+ScanCursor Cache::Scan(ScanCursor from, size_t count, ScanVisitor visit) {
+  return ScanItems(parts_->store, from, count, visit);
+}
+
 void Cache::Prefetch(Names keys) { PrefetchItems(parts_->store, keys); }
 
 size_t Cache::ValueBytes(Names keys, Duration max_staleness) {
@@ -121,7 +131,20 @@ absl::StatusOr<std::optional<int64_t>> Cache::Increment(std::string_view key,
 }
 
 absl::StatusOr<bool> Cache::Edit(std::string_view key, Editor edit) {
-  return EditItem(parts_->store, key, edit);
+  const absl::StatusOr<EditResult> result = Edit(key, {}, edit);
+  if (!result.ok()) return result.status();
+  return result->outcome == SetOutcome::kStored;
+}
+
+absl::StatusOr<EditResult> Cache::Edit(std::string_view key,
+                                       const EditOptions& options,
+                                       Editor edit) {
+  return EditItem(parts_->store, key, options, edit);
+}
+
+absl::StatusOr<SetOutcome> Cache::DeleteIf(std::string_view key,
+                                           Version if_version) {
+  return DeleteItemIf(parts_->store, key, if_version);
 }
 
 absl::StatusOr<bool> Cache::ReleaseLease(std::string_view key,

@@ -11,6 +11,7 @@
 #include "absl/status/statusor.h"
 #include "storage/external_versions.h"
 #include "storage/inspection.h"
+#include "storage/item_access.h"
 #include "storage/options.h"
 #include "storage/types.h"
 
@@ -42,6 +43,14 @@ class Cache {
   // Get and Touch as one step.
   absl::Status GetAndTouch(std::string_view key, Duration ttl,
                            LookupVisitor visit);
+  // A Get that shows more of the item, and also finds an outdated one. Calls
+  // `visit` once, under no lock, unless it fails.
+  absl::Status Access(std::string_view key, const AccessOptions& options,
+                      AccessVisitor visit);
+  // Examines about `count` keys, at most kMaxPageSize, and visits those that
+  // are live, in no order. Returns where to go on. A scan meets no key twice,
+  // and meets each that is live throughout. Not counted as a use.
+  ScanCursor Scan(ScanCursor from, size_t count, ScanVisitor visit);
   // Starts to fetch the memory that calls on `keys` will need. Only a hint.
   void Prefetch(Names keys);
   // The bytes of value that BatchGet would return now. Not counted as a use.
@@ -58,6 +67,11 @@ class Cache {
   // As Increment, with any change of the value. Returns whether the key was
   // live.
   absl::StatusOr<bool> Edit(std::string_view key, Editor edit);
+  absl::StatusOr<EditResult> Edit(std::string_view key,
+                                  const EditOptions& options, Editor edit);
+  // Deletes, unless a live or outdated item has another version than a non-zero
+  // `if_version`. The outcome is as for an edit.
+  absl::StatusOr<SetOutcome> DeleteIf(std::string_view key, Version if_version);
 
   // These two return whether `fill_token` held the lease on `key`.
   absl::StatusOr<bool> ReleaseLease(std::string_view key,

@@ -84,6 +84,10 @@ struct SetRequest {
   Version if_version = 0;
   std::string_view fill_token{};
   uint32_t flags = 0;
+  // Lets `if_version` also be what Cache::Access showed: the version of an
+  // outdated item, or the id of the lease on a missing one. That id then serves
+  // as a fill token.
+  bool after_access = false;
 };
 
 enum class SetOutcome {

@@ -29,7 +29,9 @@ class Entry {
   Fate fate() const { return fate_; }
   Instant now() const { return now_; }
   // Whether a plain Get would hit.
-  bool live() const { return fate_.IsLive(now_) && !item_->is_ghost(); }
+  bool live() const { return fate_.IsLive(now_) && item_->is_current(); }
+  // Whether it would but for the item's mark.
+  bool outdated() const { return fate_.IsLive(now_) && item_->is_outdated(); }
 
   // Whether the key may have been written or deleted after `version`.
   bool MayHaveChangedAfter(Version version) const {

@@ -22,7 +22,8 @@ HottestFirst::HottestFirst(Store& store, Instant now)
     Shard& shard = store.shards[i];
     const SharedLock lock(shard.mutex);
     shard.items.index().ForEach([&](const Item* item) {
-      if (!store.stamps.FateOf(*item).IsLive(now)) return;
+      if (!store.stamps.FateOf(*item).IsLive(now) || item->is_outdated())
+        return;
       const size_t band = BandOf(store.recency.RankOf(*item));
       if (band >= bands_.size()) bands_.resize(band + 1);
       const Item*& first = bands_[band][size_++ % kChainsPerBand];

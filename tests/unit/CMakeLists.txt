@@ -1,5 +1,6 @@
 depcache_test(unit_tests
   SOURCES
+    access_test.cc
     dimensions_test.cc
     fills_test.cc
     ghosts_test.cc

@@ -119,7 +119,7 @@ size_t Graph::FirstNotLive(absl::Span<Node* const> nodes, Instant now) {
   size_t index = 0;
   for (; index < nodes.size(); ++index) {
     Node* node = nodes[index];
-    if (node == nullptr || node->item->is_ghost()) break;
+    if (node == nullptr || !node->item->is_current()) break;
     const Fate fate = settled ? stamps_.FateOf(*node->item)
                               : search_.FateOfAncestry(*node, now, cost);
     if (!fate.IsLive(now)) break;

@@ -38,6 +38,7 @@ Ref<Item> Item::CopyWith(Heap& heap, std::string_view value,
 Ref<Item> Item::MakeTwin(Heap& heap, TagRefs tags) const {
   Ref<Item> twin = Copy(heap, value(), std::move(tags));
   twin->is_ghost_ = is_ghost_;
+  twin->is_outdated_ = is_outdated_;
   return twin;
 }
 
@@ -46,6 +47,7 @@ Ref<Item> Item::Copy(Heap& heap, std::string_view value, TagRefs tags) const {
   copy->set_version(version());
   copy->set_checked(checked());
   copy->set_use(use());
+  if (was_read()) copy->MarkRead();
   copy->set_expires(expires());
   return copy;
 }
@@ -63,7 +65,8 @@ bool Item::IsGhostOf(const Item& item) const {
 }
 
 void Item::Release() {
-  if (references_.fetch_sub(1, std::memory_order_acq_rel) > 1) return;
+  if (references_.fetch_sub(1, std::memory_order_acq_rel) % kWasRead > 1)
+    return;
   for (Tag* tag : tags()) tag->Release();
   Heap::Free(this, bytes());
 }

@@ -61,9 +61,16 @@ class Item {
     return {key().data() + key_bytes_, value_bytes_};
   }
   uint32_t flags() const { return flags_; }
+  // Requires: the item is not stored yet.
+  void set_flags(uint32_t flags) { flags_ = flags; }
   bool is_ghost() const { return is_ghost_; }
   // Requires: the item is not stored yet, and its value is a digest.
   void set_ghost() { is_ghost_ = true; }
+  // See storage/item_access.h. The setter requires that it is not stored yet.
+  bool is_outdated() const { return is_outdated_; }
+  void set_outdated() { is_outdated_ = true; }
+  // Whether it is a hit while its fate allows.
+  bool is_current() const { return !is_ghost_ && !is_outdated_; }
   size_t footprint() const {
     return FootprintFor(tag_count_, key_bytes_, value_bytes_);
   }
@@ -88,6 +95,13 @@ class Item {
     use_.store(use, std::memory_order_relaxed);
   }
 
+  bool was_read() const {
+    return (references_.load(std::memory_order_relaxed) & kWasRead) != 0;
+  }
+  void MarkRead() const {
+    if (!was_read()) references_.fetch_or(kWasRead, std::memory_order_relaxed);
+  }
+
   Instant expires() const {
     return expiry_or_node_ < 0 ? NodeExpires()
                                : Instant(Duration(expiry_or_node_));
@@ -102,6 +116,9 @@ class Item {
   void set_node(Node* node);
 
  private:
+  // Kept in `references_`, the one atomic that has a bit to spare.
+  static constexpr uint16_t kWasRead = 1 << 15;
+
   Item(size_t tags, size_t key_bytes, size_t value_bytes, uint32_t flags);
   Instant NodeExpires() const;
   Ref<Item> Copy(Heap& heap, std::string_view value, TagRefs tags) const;
@@ -122,9 +139,10 @@ class Item {
   uint32_t flags_;
   mutable std::atomic<uint32_t> use_ = 0;
   // The table, the node, and at most a few for each thread.
-  std::atomic<uint16_t> references_ = 1;
+  mutable std::atomic<uint16_t> references_ = 1;
   uint16_t tag_count_ : 9;
   bool is_ghost_ : 1 = false;
+  bool is_outdated_ : 1 = false;
 };
 
 static_assert(sizeof(Item) == 40, "each byte here is paid for every key");

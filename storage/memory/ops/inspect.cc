@@ -57,7 +57,8 @@ class Inspector {
   KeyState StateOf(const Item& item, Fate fate) const {
     if (fate.IsDead(now_)) return KeyState::kAbsent;
     if (item.is_ghost()) return KeyState::kEvicted;
-    return fate.IsLive(now_) ? KeyState::kLive : KeyState::kStale;
+    return fate.IsLive(now_) && !item.is_outdated() ? KeyState::kLive
+                                                    : KeyState::kStale;
   }
 
   Reason Explain(const Item& item, Fate own,
@@ -90,6 +91,8 @@ class Inspector {
       result.reason = shard.items.obituaries()
                           .Find(key_, now_)
                           .value_or(Reason{Cause::kEvicted, "", {}});
+    } else if (fate.IsLive(now_) && item->is_outdated()) {
+      result.reason = Reason{Cause::kDeleted, "", {}};
     } else if (result.state != KeyState::kLive) {
       result.reason = Explain(*item, own, fate);
     }

@@ -104,6 +104,7 @@ class Reading {
       return {};
     }
     store_.recency.MarkUsed(*item);
+    item->MarkRead();
     const bool stale = !fate.IsLive(now_);
     ++hits_;
     stale_hits_ += stale ? 1 : 0;

@@ -5,6 +5,7 @@
 // arguments. cache.h documents them.
 
 #include <cstddef>
+#include <optional>
 #include <string_view>
 
 #include "absl/status/status.h"
@@ -49,7 +50,12 @@ auto LookAt(Store& store, const Hashed& key, Instant now, Look look) {
 // Whether a reader who tolerates `max_staleness` gets the item's value.
 inline bool IsHit(const Item* item, Fate fate, Instant now,
                   Duration max_staleness) {
-  return fate.IsReadable(now, max_staleness) && !item->is_ghost();
+  return fate.IsReadable(now, max_staleness) && item->is_current();
+}
+
+inline std::optional<Duration> TimeLeft(const Item& item, Instant now) {
+  if (item.expires() == kNever) return std::nullopt;
+  return item.expires() - now;
 }
 
 }  // namespace depcache::storage

@@ -44,6 +44,10 @@ class SetCall {
     DEPCACHE_RETURN_IF_ERROR(CheckVersion("if_version", request_.if_version));
     DEPCACHE_RETURN_IF_ERROR(
         CheckDependencies(request_.key, request_.depends_on));
+    if (request_.after_access && !request_.depends_on.empty()) {
+      return absl::InvalidArgumentError(
+          "a Set after Access takes no dependencies; use a fill token");
+    }
     if (!request_.fill_token.empty()) {
       const absl::StatusOr<FillToken> token =
           store_.fill_tokens.Read(request_.fill_token, key_);
@@ -109,8 +113,9 @@ class SetCall {
         return Refusal(SetOutcome::kStaleFill, *changed);
       }
     }
-    const bool conditional = request_.if_version != 0;
-    if (entry.live()) {
+    const bool conditional = request_.if_version != 0 && !fills_lease_;
+    if (entry.live() ||
+        (conditional && request_.after_access && entry.outdated())) {
       if (request_.mode == SetMode::kAdd) {
         return Refusal(SetOutcome::kExists, request_.key);
       }
@@ -134,6 +139,12 @@ class SetCall {
   }
 
   absl::StatusOr<SetResult> Commit(Entry& entry) {
+    if (request_.after_access && !token_ && !entry.live() &&
+        !entry.outdated()) {
+      const FillToken token{request_.if_version, request_.if_version};
+      fills_lease_ = HoldsLease(entry, token);
+      if (fills_lease_) token_ = token;
+    }
     std::optional<SetResult> refusal = FindRefusal(entry);
     if (refusal) {
       if (token_) EndRefusedLease(store_, entry, *token_);
@@ -156,6 +167,8 @@ class SetCall {
   const Hashed key_;
   Ref<Item> item_;
   std::optional<FillToken> token_;
+  // Whether `if_version` is the id of the key's lease.
+  bool fills_lease_ = false;
   Inputs inputs_;
   std::optional<std::string_view> rewritten_input_;
   absl::Status cycle_;

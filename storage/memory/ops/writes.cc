@@ -9,23 +9,53 @@
 #include "storage/limits.h"
 #include "storage/memory/entry.h"
 #include "storage/memory/ops/dependencies.h"
+#include "storage/memory/ops/reads.h"
 #include "storage/memory/ops/write_checks.h"
 #include "storage/memory/reclaim/eviction.h"
 
 namespace depcache::storage {
 
-absl::StatusOr<bool> DeleteItem(Store& store, std::string_view key) {
+namespace {
+
+SetOutcome MatchVersion(const Entry& entry, bool found, Version if_version) {
+  if (!found) return SetOutcome::kNotFound;
+  return if_version == 0 || if_version == entry.item()->version()
+             ? SetOutcome::kStored
+             : SetOutcome::kVersionMismatch;
+}
+
+absl::StatusOr<SetOutcome> DeleteMatching(Store& store, std::string_view key,
+                                          Version if_version,
+                                          bool finds_outdated) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
-  bool live = false;
+  DEPCACHE_RETURN_IF_ERROR(CheckVersion("if_version", if_version));
+  SetOutcome outcome{};
   {
     Entry entry(store, Hashed(key));
-    live = entry.live();
+    outcome = MatchVersion(entry,
+                           entry.live() || (finds_outdated && entry.outdated()),
+                           if_version);
+    if (outcome == SetOutcome::kVersionMismatch) return outcome;
     entry.Delete();
   }
   store.checkpoints.Mark();
   // The record of recent changes may have grown.
   MakeRoom(store);
-  return live;
+  return outcome;
+}
+
+}  // namespace
+
+absl::StatusOr<bool> DeleteItem(Store& store, std::string_view key) {
+  const absl::StatusOr<SetOutcome> outcome =
+      DeleteMatching(store, key, 0, /*finds_outdated=*/false);
+  if (!outcome.ok()) return outcome.status();
+  return *outcome == SetOutcome::kStored;
+}
+
+absl::StatusOr<SetOutcome> DeleteItemIf(Store& store, std::string_view key,
+                                        Version if_version) {
+  return DeleteMatching(store, key, if_version, /*finds_outdated=*/true);
 }
 
 absl::StatusOr<bool> TouchItem(Store& store, std::string_view key,
@@ -42,11 +72,18 @@ absl::StatusOr<bool> TouchItem(Store& store, std::string_view key,
   return true;
 }
 
-absl::StatusOr<bool> EditItem(Store& store, std::string_view key, Editor edit) {
+absl::StatusOr<EditResult> EditItem(Store& store, std::string_view key,
+                                    const EditOptions& options, Editor edit) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
+  DEPCACHE_RETURN_IF_ERROR(CheckVersion("if_version", options.if_version));
+  if (options.ttl) DEPCACHE_RETURN_IF_ERROR(CheckTtl(*options.ttl));
+  EditResult result;
   {
     Entry entry(store, Hashed(key));
-    if (!entry.live()) return false;
+    result.outcome = MatchVersion(
+        entry, entry.live() || (options.outdate && entry.outdated()),
+        options.if_version);
+    if (result.outcome != SetOutcome::kStored) return result;
     const Item& old = *entry.item();
     const absl::StatusOr<std::string> value = edit(old.value());
     if (!value.ok()) return value.status();
@@ -54,35 +91,42 @@ absl::StatusOr<bool> EditItem(Store& store, std::string_view key, Editor edit) {
         CheckFits(store, key.size(), value->size(), old.tags().size()));
     Ref<Item> item = old.CopyWith(store.heap, *value);
     DEPCACHE_RETURN_IF_ERROR(AssignVersion(store, *item));
+    if (options.ttl) item->set_expires(ExpiryFor(entry.now(), *options.ttl));
+    if (options.flags) item->set_flags(*options.flags);
+    if (options.outdate) item->set_outdated();
+    result.version = item->version();
+    result.time_left = TimeLeft(*item, entry.now());
     entry.Update(std::move(item));
   }
   MakeRoom(store, key);
-  return true;
+  return result;
 }
 
 absl::StatusOr<std::optional<int64_t>> IncrementItem(Store& store,
                                                      std::string_view key,
                                                      int64_t delta) {
   int64_t sum = 0;
-  const absl::StatusOr<bool> found = EditItem(
-      store, key, [&](std::string_view text) -> absl::StatusOr<std::string> {
-        int64_t number = 0;
+  const absl::StatusOr<EditResult> result =
+      EditItem(store, key, {},
+               [&](std::string_view text) -> absl::StatusOr<std::string> {
+                 int64_t number = 0;
 
-        const auto [stop, error] =
-            std::from_chars(text.begin(), text.end(), number);
-        if (error != std::errc() || stop != text.end()) {
-          return absl::FailedPreconditionError(absl::StrCat(
-              "the value of ", Quote(key), " is not a decimal int64"));
-        }
-        if (__builtin_add_overflow(number, delta, &sum)) {
-          return absl::OutOfRangeError(
-              absl::StrCat("adding ", delta, " to ", number, ", the value of ",
-                           Quote(key), ", overflows int64"));
-        }
-        return absl::StrCat(sum);
-      });
-  if (!found.ok()) return found.status();
-  return *found ? std::optional(sum) : std::nullopt;
+                 const auto [stop, error] =
+                     std::from_chars(text.begin(), text.end(), number);
+                 if (error != std::errc() || stop != text.end()) {
+                   return absl::FailedPreconditionError(absl::StrCat(
+                       "the value of ", Quote(key), " is not a decimal int64"));
+                 }
+                 if (__builtin_add_overflow(number, delta, &sum)) {
+                   return absl::OutOfRangeError(absl::StrCat(
+                       "adding ", delta, " to ", number, ", the value of ",
+                       Quote(key), ", overflows int64"));
+                 }
+                 return absl::StrCat(sum);
+               });
+  if (!result.ok()) return result.status();
+  return result->outcome == SetOutcome::kStored ? std::optional(sum)
+                                                : std::nullopt;
 }
 
 absl::Status TagItem(Store& store, std::string_view key, Names tags) {

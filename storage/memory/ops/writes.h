@@ -10,6 +10,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "storage/item_access.h"
 #include "storage/memory/store.h"
 #include "storage/types.h"
 
@@ -23,7 +24,10 @@ absl::StatusOr<std::optional<int64_t>> IncrementItem(Store& store,
                                                      int64_t delta);
 absl::Status TagItem(Store& store, std::string_view key, Names tags);
 
-absl::StatusOr<bool> EditItem(Store& store, std::string_view key, Editor edit);
+absl::StatusOr<EditResult> EditItem(Store& store, std::string_view key,
+                                    const EditOptions& options, Editor edit);
+absl::StatusOr<SetOutcome> DeleteItemIf(Store& store, std::string_view key,
+                                        Version if_version);
 
 }  // namespace depcache::storage
 
