@@ -2,8 +2,10 @@
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>depcache</groupId>
-  <artifactId>depcache-example</artifactId>
+  <artifactId>depcache-client</artifactId>
   <version>0.1.0</version>
+  <name>depcache client</name>
+  <description>The Java client of depcache, a cache that knows what its entries depend on.</description>
 
   <properties>
     <grpc.version>1.85.1</grpc.version>
@@ -32,12 +34,29 @@
       <groupId>io.grpc</groupId>
       <artifactId>grpc-netty-shaded</artifactId>
       <version>${grpc.version}</version>
-      <scope>runtime</scope>
+    </dependency>
+    <dependency>
+      <groupId>com.dynatrace.hash4j</groupId>
+      <artifactId>hash4j</artifactId>
+      <version>0.31.0</version>
     </dependency>
     <dependency>
       <groupId>org.junit.jupiter</groupId>
       <artifactId>junit-jupiter</artifactId>
       <version>5.13.4</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>com.google.code.gson</groupId>
+      <artifactId>gson</artifactId>
+      <version>2.14.0</version>
+      <scope>test</scope>
+    </dependency>
+    <!-- The benchmark's peer. -->
+    <dependency>
+      <groupId>io.lettuce</groupId>
+      <artifactId>lettuce-core</artifactId>
+      <version>7.9.0.RELEASE</version>
       <scope>test</scope>
     </dependency>
   </dependencies>
@@ -79,8 +98,12 @@
         <artifactId>maven-compiler-plugin</artifactId>
         <version>3.14.1</version>
         <configuration>
+          <proc>none</proc>
           <compilerArgs>
-            <arg>-Xlint:all</arg>
+            <!-- Dependencies name annotations that they do not bring. -->
+            <arg>-Xlint:all,-classfile</arg>
+            <arg>-Xdoclint:all,-missing</arg>
+            <arg>-Xdoclint/package:depcache</arg>
             <arg>-Werror</arg>
           </compilerArgs>
         </configuration>
@@ -90,19 +113,33 @@
         <version>3.5.4</version>
         <configuration>
           <failIfNoTests>true</failIfNoTests>
+          <argLine>-XX:TieredStopAtLevel=1 -XX:+UseSerialGC</argLine>
         </configuration>
       </plugin>
       <plugin>
-        <groupId>org.codehaus.mojo</groupId>
-        <artifactId>exec-maven-plugin</artifactId>
-        <version>3.6.4</version>
+        <artifactId>maven-jar-plugin</artifactId>
+        <version>3.4.2</version>
         <configuration>
-          <executable>${java.home}/bin/java</executable>
-          <arguments>
-            <argument>-classpath</argument>
-            <classpath/>
-            <argument>depcache.example.Example</argument>
-          </arguments>
+          <archive>
+            <manifestEntries>
+              <Automatic-Module-Name>depcache</Automatic-Module-Name>
+            </manifestEntries>
+          </archive>
+        </configuration>
+      </plugin>
+      <plugin>
+        <artifactId>maven-install-plugin</artifactId>
+        <version>3.1.4</version>
+      </plugin>
+      <plugin>
+        <artifactId>maven-dependency-plugin</artifactId>
+        <version>3.8.1</version>
+      </plugin>
+      <plugin>
+        <artifactId>maven-javadoc-plugin</artifactId>
+        <version>3.11.2</version>
+        <configuration>
+          <doclint>none</doclint>
         </configuration>
       </plugin>
     </plugins>
