@@ -27,8 +27,9 @@ ROWS = list(_ROWS)
 
 _CLIENT = Path(__file__).resolve().parents[3] / "clients/java"
 _TURNS_IN_A_RUN = 10
-# The JIT compiler's work counts as the JVM's CPU time, so it must be over first.
-_WARM_UP_RUNS = 4
+# The JIT compiler's work counts as the JVM's CPU time, so it must be over first. It
+# goes by the number of calls, which --items scales.
+_ITEMS_PER_WARM_UP_CALL = 15
 
 
 def _cpu_seconds(pid: int) -> float:
@@ -56,15 +57,19 @@ class _Jvm:
         self._process.kill()
         self._process.communicate()
 
-    def microseconds(self, side: str, style: str, seconds: float) -> list[float]:
-        """The CPU time and the elapsed time of one call."""
+    def work(self, side: str, style: str, seconds: float) -> int:
+        """Returns the number of calls."""
         assert self._process.stdin and self._process.stdout
-        before = self._clocks(side)
         try:
             self._process.stdin.write(f"{side} {style} {seconds}\n".encode())
-            calls = int(self._process.stdout.readline())
+            return int(self._process.stdout.readline())
         except (BrokenPipeError, ValueError):
             raise BenchError("the Java benchmark failed") from None
+
+    def microseconds(self, side: str, style: str, seconds: float) -> list[float]:
+        """The CPU time and the elapsed time of one call."""
+        before = self._clocks(side)
+        calls = self.work(side, style, seconds)
         after = self._clocks(side)
         return [(b - a) / calls * 1e6 for a, b in zip(before, after, strict=True)]
 
@@ -76,10 +81,14 @@ class _Jvm:
 def _compare(jvm: _Jvm, row: str, options: Namespace) -> Iterator[Figure]:
     style, name, targets = _ROWS[row]
     seconds = options.seconds / _TURNS_IN_A_RUN
+    calls = dict.fromkeys(["ours", "peer"], 0)
+    while min(calls.values()) <= options.items // _ITEMS_PER_WARM_UP_CALL:
+        side = min(calls, key=calls.__getitem__)
+        calls[side] += jvm.work(side, style, seconds)
     turns = [
-        [jvm.microseconds(side, style, seconds) for side in ("ours", "peer")]
-        for _ in range((_WARM_UP_RUNS + options.runs) * _TURNS_IN_A_RUN)
-    ][_WARM_UP_RUNS * _TURNS_IN_A_RUN :]
+        [jvm.microseconds(side, style, seconds) for side in calls]
+        for _ in range(options.runs * _TURNS_IN_A_RUN)
+    ]
     for i, what in enumerate(["client and server CPU", "elapsed time"]):
         ratios = [mine[i] / theirs[i] for mine, theirs in turns]
         yield Figure(
