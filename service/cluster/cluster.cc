@@ -23,15 +23,14 @@ struct Cluster::Parts {
   Parts(storage::Cache& cache, Options options, Credentials credentials,
         const ServerOptions& server)
       : local(cache, std::move(options), std::move(credentials)),
-        buffers(server.buffers),
-        peer_service(local, owner, server.security.authenticator, *buffers) {}
+        buffers(server.buffers) {}
 
   LocalMember local;
   std::shared_ptr<BufferPool> buffers;
   Owner owner{local, *buffers};
   Forwarder forwarder{local, owner};
   Publisher publisher{local};
-  PeerService peer_service;
+  PeerService peer_service{local, owner};
   GrpcRouter grpc_router{local, forwarder, publisher};
   MemcachedRouter memcached_router{local, forwarder, publisher};
   std::optional<Membership> membership;
@@ -50,6 +49,10 @@ Cluster::~Cluster() {
 void Cluster::Attach(ServerOptions& grpc, memcached::ServerOptions& memcached) {
   grpc.executor = &parts_->grpc_router;
   grpc.extra_service = &parts_->peer_service;
+  grpc.attach = [&parts = *parts_](Worker& worker) {
+    parts.local.queues.Add(worker);
+    parts.peer_service.Attach(worker);
+  };
   grpc.serving = false;
   memcached.router = &parts_->memcached_router;
 }

@@ -15,6 +15,7 @@
 #include "service/cluster/invalidation/retention.h"
 #include "service/cluster/membership/serving_state.h"
 #include "service/cluster/options.h"
+#include "service/cluster/queues.h"
 #include "service/cluster/routing/peers.h"
 #include "storage/cache.h"
 
@@ -49,6 +50,7 @@ struct LocalMember {
   const Options options;
   const Credentials credentials;
   const Keyspace keys{options.name};
+  Queues queues;
   EtcdClient etcd{options, credentials};
   ServingState serving{cache};
   AppliedRevision applied;
@@ -63,7 +65,7 @@ struct LocalMember {
   std::atomic<int64_t> names_applied = 0;
   Retention retention;
   // Last, since its callbacks use the rest.
-  Peers peers{credentials};
+  Peers peers{credentials, queues};
 };
 
 // Ends well once this member, and every member that joined before `revision`,

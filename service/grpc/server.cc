@@ -139,6 +139,7 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
                      "; set GRPC_VERBOSITY=ERROR to see why"));
   }
   parts->health.Attach(*parts->workers.front());
+  for (const auto& worker : parts->workers) options.attach(*worker);
   for (const auto& worker : parts->workers) worker->Start();
   return std::unique_ptr<Server>(new Server(std::move(parts)));
 }

@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_SERVICE_GRPC_SERVER_H_
 #define DEPCACHE_SERVICE_GRPC_SERVER_H_
 
+#include <functional>
 #include <memory>
 
 #include "absl/status/statusor.h"
@@ -17,6 +18,7 @@ namespace depcache::service {
 
 class Executor;
 struct Recorder;
+class Worker;
 
 struct ServerOptions {
   Address listen;
@@ -32,6 +34,8 @@ struct ServerOptions {
   // place of the cache.
   Executor* executor = nullptr;
   grpc::Service* extra_service = nullptr;
+  // Gets each worker before it starts, to put calls on its queue.
+  std::function<void(Worker&)> attach = [](Worker&) {};
   // What the health service says at first.
   bool serving = true;
 };

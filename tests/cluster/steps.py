@@ -35,13 +35,15 @@ def own_keys(node, keys=KEYS):
     return own
 
 
-def invalidate_many(node, count):
+def invalidate_many(node, count, now_and_then=lambda: None):
     """Returns the versions of a sample of the tags."""
     sample = {}
     for first in range(0, count, 10_000):
         tags = [f"t{i}" for i in range(first, min(first + 10_000, count))]
         versions = node.client.invalidate_tag(*tags)
-        sample |= list(zip(tags, versions, strict=True))[::997]
+        sample |= list(zip(tags, versions, strict=True))[:: 1 + count // 200]
+        if first % 110_000 == 100_000:
+            now_and_then()
     return sample
 
 

@@ -5,6 +5,7 @@ DEPCACHE_SOAK_NAMES sets how many names the first test invalidates.
 
 import os
 import shutil
+import time
 from concurrent import futures
 
 from server_fixtures import eventually
@@ -25,12 +26,17 @@ def test_etcd_stays_small_and_a_joiner_gets_every_version_with_no_call_failing(r
     (a,) = rig.form(1)
     a.client.flush()
     a.client.invalidate_namespace("n")
-    sample = versions_of(a, ["never"]) | invalidate_many(a, NAMES)
+    sample, held = versions_of(a, ["never"]), [0]
+    sample |= invalidate_many(a, NAMES, lambda: held.append(names_in(rig.etcd)))
     inner = a.client.get_versions(namespaces=["n:1"])
     await_trimming(rig)
     with traffic(a) as errors:
+        began = time.monotonic()
         b = rig.add()
-        eventually(rig.settled, 20 + NAMES / 10_000)
+        b.await_log("serving in cluster", 20 + NAMES / 10_000)
+        took = time.monotonic() - began
+        rig.settle()
+    print(f"{NAMES} names: etcd held up to {max(held)}, a join took {took:.1f} s")
     assert not errors
     assert "copied" in b.log.read_text()
     assert versions_of(a, sample) == versions_of(b, sample) == sample

@@ -1,6 +1,7 @@
 #include "service/cluster/etcd/etcd_client.h"
 
 #include <array>
+#include <future>
 #include <vector>
 
 #include "absl/strings/numbers.h"
@@ -9,6 +10,7 @@
 #include "common/status_macros.h"
 #include "etcd.grpc.pb.h"
 #include "grpcpp/create_channel.h"
+#include "service/grpc/worker.h"
 
 namespace depcache::service::cluster {
 namespace {
@@ -25,6 +27,21 @@ template <typename T>
 absl::StatusOr<T> Outcome(const absl::Status& status, T& response) {
   if (!status.ok()) return status;
   return std::move(response);
+}
+
+// Starts an operation on a serving thread's queue, and waits for its outcome.
+bool RunOnQueue(absl::FunctionRef<void(void* tag)> start) {
+  struct Operation final : Event {
+    void Complete(bool ok) override {
+      outcome.set_value(ok);
+      delete this;
+    }
+    std::promise<bool> outcome;
+  };
+  auto* const operation = new Operation;
+  std::future<bool> outcome = operation->outcome.get_future();
+  start(operation->tag());
+  return outcome.get();
 }
 
 }  // namespace
@@ -148,7 +165,7 @@ absl::Status EtcdClient::Revoke(int64_t lease) {
 }
 
 absl::Status EtcdClient::Watch(
-    const std::string& prefix, int64_t revision,
+    grpc::CompletionQueue& queue, const std::string& prefix, int64_t revision,
     absl::FunctionRef<absl::Status(const etcd::WatchResponse&)> apply) {
   absl::Status ending;
   const auto body = [&](Channel channel, grpc::ClientContext& call) {
@@ -157,14 +174,17 @@ absl::Status EtcdClient::Watch(
     request.mutable_create()->set_range_end(Keyspace::EndOf(prefix));
     request.mutable_create()->set_start_revision(revision);
     etcd::Watch::Stub stub(channel);
-    const auto stream = stub.Watch(&call);
+    const auto stream = stub.PrepareAsyncWatch(&call, &queue);
     {
       const Lock lock(mutex_);
       watch_ = &call;
     }
-    stream->Write(request);
+    const bool open =
+        RunOnQueue([&](void* tag) { stream->StartCall(tag); }) &&
+        RunOnQueue([&](void* tag) { stream->Write(request, tag); });
     for (etcd::WatchResponse response;
-         ending.ok() && stream->Read(&response);) {
+         open && ending.ok() &&
+         RunOnQueue([&](void* tag) { stream->Read(&response, tag); });) {
       if (response.compact_revision() != 0) {
         ending = absl::OutOfRangeError(
             "etcd has compacted changes that this member had not seen");
@@ -179,7 +199,8 @@ absl::Status EtcdClient::Watch(
     if (const Lock lock(mutex_); std::exchange(watch_, nullptr) == nullptr)
       ending.Update(absl::OutOfRangeError("etcd's watch has fallen silent"));
     if (!ending.ok()) call.TryCancel();
-    const grpc::Status status = stream->Finish();
+    grpc::Status status;
+    RunOnQueue([&](void* tag) { stream->Finish(&status, tag); });
     return absl::IsUnauthenticated(ending)
                ? grpc::Status(grpc::UNAUTHENTICATED, "")
                : status;

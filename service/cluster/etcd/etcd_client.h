@@ -21,6 +21,7 @@
 namespace grpc {
 class Channel;
 class ClientContext;
+class CompletionQueue;
 class Status;
 }  // namespace grpc
 
@@ -56,9 +57,9 @@ class EtcdClient {
 
   // Gives `apply` the changes under `prefix` from `revision` on, until `apply`
   // or the stream fails. OUT_OF_RANGE if that revision has been compacted, or
-  // after AbandonWatch. One at a time.
+  // after AbandonWatch. One at a time. `queue` is one of Queues.
   absl::Status Watch(
-      const std::string& prefix, int64_t revision,
+      grpc::CompletionQueue& queue, const std::string& prefix, int64_t revision,
       absl::FunctionRef<absl::Status(const etcd::WatchResponse&)> apply);
 
   // Ends the running Watch, if there is one, for having lost changes.

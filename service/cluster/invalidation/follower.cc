@@ -112,11 +112,11 @@ absl::Status Follower::CopyFromEtcd(etcd::RangeRequest request, Effect effect) {
 }
 
 absl::Status Follower::Follow() {
-  const absl::Status ending =
-      local_.etcd.Watch(local_.keys.root(), control_.revision + 1,
-                        [this](const etcd::WatchResponse& response) {
-                          return ApplyResponse(response);
-                        });
+  const absl::Status ending = local_.etcd.Watch(
+      local_.queues.Pick(), local_.keys.root(), control_.revision + 1,
+      [this](const etcd::WatchResponse& response) {
+        return ApplyResponse(response);
+      });
   if (!absl::IsOutOfRange(ending)) return ending;
   DEPCACHE_RETURN_IF_ERROR(BridgeGap());
   return absl::AbortedError(absl::StrCat(

@@ -6,34 +6,72 @@
 #include "service/cluster/invalidation/name_copy.h"
 #include "service/grpc/raw_service.h"
 #include "service/grpc/response_room.h"
-#include "service/grpc/worker.h"
 
 namespace depcache::service::cluster {
-namespace {
 
-// Counts a reply against the transport's buffers until it has been sent.
-class CountedReply final : public grpc::ServerUnaryReactor {
+// Has two events, its arrival and its end, and deletes itself.
+template <typename Request, typename Response, auto kAwait>
+class PeerService::Call final : public Event {
  public:
-  // gRPC holds the message as well as its bytes.
-  CountedReply(BufferPool& buffers, size_t bytes)
-      : claim_(buffers, kUncountedResponseBytes) {
-    claim_.Force(2 * bytes);
+  static void Await(PeerService& service, Worker& worker) {
+    auto* const call = new Call(service, worker);
+    (service.*kAwait)(&call->context_, &call->request_, &call->writer_,
+                      worker.queue(), worker.queue(), call->tag());
   }
 
  private:
-  void OnDone() override { delete this; }
+  Call(PeerService& service, Worker& worker)
+      : worker_(worker), service_(service) {}
 
-  BufferPool::Claim claim_;
+  void Complete(bool ok) override {
+    if (std::exchange(arrived_, true) || !ok) {
+      delete this;
+      return;
+    }
+    Await(service_, *worker_);
+    const absl::StatusOr<Rights> rights = worker_->Authenticate(context_);
+    const absl::Status allowed =
+        rights.ok() ? CheckAccess(rpc::Access::kChange, *rights)
+                    : rights.status();
+    if (!allowed.ok()) return Finish(allowed);
+    service_.Answer(request_, [this](const absl::StatusOr<Response>& response) {
+      Finish(response);
+    });
+  }
+
+  void Finish(const absl::StatusOr<Response>& response) {
+    // A caller that does not read its answer must not keep the request here.
+    Request().Swap(&request_);
+    if (!response.ok())
+      return writer_.FinishWithError(ToGrpc(response.status()), tag());
+    unsent_.Force(response->ByteSizeLong());
+    writer_.Finish(*response, grpc::Status::OK, tag());
+  }
+
+  // First, so that it is released last.
+  Worker::Hold worker_;
+  PeerService& service_;
+  grpc::ServerContext context_;
+  grpc::ServerAsyncResponseWriter<Response> writer_{&context_};
+  Request request_;
+  BufferPool::Claim unsent_{worker_->buffers(), kUncountedResponseBytes};
+  bool arrived_ = false;
 };
 
-}  // namespace
-
-absl::Status PeerService::CheckCaller(
-    const grpc::CallbackServerContext& call) const {
-  if (!authenticator_) return absl::OkStatus();
-  const absl::StatusOr<Rights> rights = CheckToken(*authenticator_, call);
-  if (!rights.ok()) return rights.status();
-  return CheckAccess(rpc::Access::kChange, *rights);
+void PeerService::Attach(Worker& worker) {
+#define DEPCACHE_AWAIT(name, response)      \
+  Call<peer::name##Request, peer::response, \
+       &PeerService::Request##name>::Await(*this, worker)
+  // gRPC queues the calls that arrive while none of these is waiting.
+  for (int i = 0; i < 8; ++i) {
+    DEPCACHE_AWAIT(Forward, ForwardResponse);
+    DEPCACHE_AWAIT(Await, AwaitResponse);
+  }
+  DEPCACHE_AWAIT(Identify, Identity);
+  DEPCACHE_AWAIT(CallBack, Identity);
+  DEPCACHE_AWAIT(Spare, SpareResponse);
+  DEPCACHE_AWAIT(CopyNames, CopyNamesResponse);
+#undef DEPCACHE_AWAIT
 }
 
 absl::Status PeerService::CheckIs(int64_t member) const {
@@ -42,84 +80,58 @@ absl::Status PeerService::CheckIs(int64_t member) const {
   return absl::UnavailableError("it is no longer that member");
 }
 
-template <typename Response, typename Answer>
-grpc::ServerUnaryReactor* PeerService::AnswerAs(
-    int64_t member, grpc::CallbackServerContext& call, Response& response,
-    Answer answer) {
+template <typename Response, typename Work>
+void PeerService::AnswerOnThread(int64_t member,
+                                 const storage::Callback<Response>& done,
+                                 Work work) {
   constexpr int kMaxThreads = 16;
-  grpc::ServerUnaryReactor* reactor = call.DefaultReactor();
-  absl::Status status = CheckCaller(call);
-  status.Update(CheckIs(member));
-  if (status.ok() && ++threads_ > kMaxThreads) {
+  if (const absl::Status status = CheckIs(member); !status.ok())
+    return done(status);
+  if (++threads_ > kMaxThreads) {
     --threads_;
-    status = absl::UnavailableError("it is busy with other joiners");
+    return done(absl::UnavailableError("it is busy with other joiners"));
   }
-  if (!status.ok()) {
-    reactor->Finish(ToGrpc(status));
-    return reactor;
-  }
-  // The server's shutdown waits for Finish, which is its last use of anything.
-  std::thread([this, reactor, &response, answer] {
-    absl::StatusOr<Response> result = answer();
-    if (result.ok()) response = *std::move(result);
+  // The server's end waits for `done`, which is the last use of anything.
+  std::thread([this, done, work] {
+    absl::StatusOr<Response> result = work();
     --threads_;
-    reactor->Finish(ToGrpc(result.status()));
+    done(std::move(result));
   }).detach();
-  return reactor;
 }
 
-grpc::ServerUnaryReactor* PeerService::Forward(
-    grpc::CallbackServerContext* call, const peer::ForwardRequest* request,
-    peer::ForwardResponse* response) {
-  absl::Status status = CheckCaller(*call);
-  if (status.ok()) {
-    absl::StatusOr<peer::ForwardResponse> replies = owner_.Run(*request);
-    status = replies.status();
-    if (status.ok()) *response = *std::move(replies);
-  }
-  auto* const reactor = new CountedReply(buffers_, response->ByteSizeLong());
-  reactor->Finish(ToGrpc(status));
-  return reactor;
+void PeerService::Answer(const peer::ForwardRequest& request,
+                         const storage::Callback<peer::ForwardResponse>& done) {
+  done(owner_.Run(request));
 }
 
-grpc::ServerUnaryReactor* PeerService::Await(
-    grpc::CallbackServerContext* call, const peer::AwaitRequest* request,
-    peer::AwaitResponse* /*response*/) {
-  grpc::ServerUnaryReactor* reactor = call->DefaultReactor();
-  if (const absl::Status status = CheckCaller(*call); !status.ok()) {
-    reactor->Finish(ToGrpc(status));
-    return reactor;
-  }
+void PeerService::Answer(const peer::AwaitRequest& request,
+                         const storage::Callback<peer::AwaitResponse>& done) {
   local_.applied.WhenReached(
-      request->revision(), std::chrono::milliseconds(400),
-      [this, reactor, member = request->member()](bool applied) {
-        absl::Status status = CheckIs(member);
-        if (!applied)
-          status.Update(absl::UnavailableError("it is behind etcd"));
-        reactor->Finish(ToGrpc(status));
+      request.revision(), std::chrono::milliseconds(400),
+      [this, done, member = request.member()](bool applied) {
+        if (const absl::Status status = CheckIs(member); !status.ok())
+          return done(status);
+        if (!applied) return done(absl::UnavailableError("it is behind etcd"));
+        done(peer::AwaitResponse());
       });
-  return reactor;
 }
 
-grpc::ServerUnaryReactor* PeerService::Identify(
-    grpc::CallbackServerContext* call, const peer::IdentifyRequest* /*request*/,
-    peer::Identity* response) {
-  response->set_process(local_.process);
-  grpc::ServerUnaryReactor* reactor = call->DefaultReactor();
-  reactor->Finish(ToGrpc(CheckCaller(*call)));
-  return reactor;
+void PeerService::Answer(const peer::IdentifyRequest& /*request*/,
+                         const storage::Callback<peer::Identity>& done) const {
+  peer::Identity identity;
+  identity.set_process(local_.process);
+  done(identity);
 }
 
 // The address comes from etcd, so that only those who may write there can make
 // a member connect somewhere.
-grpc::ServerUnaryReactor* PeerService::CallBack(
-    grpc::CallbackServerContext* call, const peer::CallBackRequest* request,
-    peer::Identity* response) {
-  return AnswerAs(
-      request->member(), *call, *response,
-      [this, request]() -> absl::StatusOr<peer::Identity> {
+void PeerService::Answer(const peer::CallBackRequest& request,
+                         const storage::Callback<peer::Identity>& done) {
+  AnswerOnThread(
+      request.member(), done,
+      [this, &request]() -> absl::StatusOr<peer::Identity> {
         const absl::StatusOr<etcd::RangeResponse> joiner =
-            local_.etcd.Get(local_.keys.joiner(request->joiner()));
+            local_.etcd.Get(local_.keys.joiner(request.joiner()));
         if (!joiner.ok()) return joiner.status();
         if (joiner->kvs().empty())
           return absl::NotFoundError("the joiner's lease has run out");
@@ -127,21 +139,20 @@ grpc::ServerUnaryReactor* PeerService::CallBack(
       });
 }
 
-grpc::ServerUnaryReactor* PeerService::Spare(grpc::CallbackServerContext* call,
-                                             const peer::SpareRequest* request,
-                                             peer::SpareResponse* response) {
-  return AnswerAs(request->member(), *call, *response, [this] {
-    peer::SpareResponse spare;
-    spare.set_revision(local_.retention.Spare());
-    return spare;
-  });
+void PeerService::Answer(const peer::SpareRequest& request,
+                         const storage::Callback<peer::SpareResponse>& done) {
+  if (const absl::Status status = CheckIs(request.member()); !status.ok())
+    return done(status);
+  peer::SpareResponse spare;
+  spare.set_revision(local_.retention.Spare());
+  done(spare);
 }
 
-grpc::ServerUnaryReactor* PeerService::CopyNames(
-    grpc::CallbackServerContext* call, const peer::CopyNamesRequest* request,
-    peer::CopyNamesResponse* response) {
-  return AnswerAs(request->member(), *call, *response,
-                  [this, request] { return ReadNamePage(local_, *request); });
+void PeerService::Answer(
+    const peer::CopyNamesRequest& request,
+    const storage::Callback<peer::CopyNamesResponse>& done) {
+  AnswerOnThread(request.member(), done,
+                 [this, &request] { return ReadNamePage(local_, request); });
 }
 
 }  // namespace depcache::service::cluster

@@ -2,60 +2,50 @@
 #define DEPCACHE_SERVICE_CLUSTER_ROUTING_PEER_SERVICE_H_
 
 #include <atomic>
-#include <optional>
 
 #include "peer.grpc.pb.h"
-#include "service/base/buffer_pool.h"
 #include "service/cluster/local_member.h"
 #include "service/cluster/routing/owner.h"
-#include "service/security/authenticator.h"
+#include "service/grpc/worker.h"
 
 namespace depcache::service::cluster {
 
-// Answers the other members.
-class PeerService final : public peer::PeerService::CallbackService {
+// Answers the other members, on the serving threads.
+class PeerService final : public peer::PeerService::AsyncService {
  public:
-  PeerService(LocalMember& local, Owner& owner,
-              std::optional<Authenticator> authenticator, BufferPool& buffers)
-      : local_(local),
-        owner_(owner),
-        authenticator_(std::move(authenticator)),
-        buffers_(buffers) {}
+  PeerService(LocalMember& local, Owner& owner)
+      : local_(local), owner_(owner) {}
 
-  grpc::ServerUnaryReactor* Forward(grpc::CallbackServerContext* call,
-                                    const peer::ForwardRequest* request,
-                                    peer::ForwardResponse* response) override;
-  grpc::ServerUnaryReactor* Await(grpc::CallbackServerContext* call,
-                                  const peer::AwaitRequest* request,
-                                  peer::AwaitResponse* response) override;
-  grpc::ServerUnaryReactor* Identify(grpc::CallbackServerContext* call,
-                                     const peer::IdentifyRequest* request,
-                                     peer::Identity* response) override;
-  grpc::ServerUnaryReactor* CallBack(grpc::CallbackServerContext* call,
-                                     const peer::CallBackRequest* request,
-                                     peer::Identity* response) override;
-  grpc::ServerUnaryReactor* Spare(grpc::CallbackServerContext* call,
-                                  const peer::SpareRequest* request,
-                                  peer::SpareResponse* response) override;
-  grpc::ServerUnaryReactor* CopyNames(
-      grpc::CallbackServerContext* call, const peer::CopyNamesRequest* request,
-      peer::CopyNamesResponse* response) override;
+  // Makes `worker` take these calls too. Requires: it has not started.
+  void Attach(Worker& worker);
 
  private:
-  absl::Status CheckCaller(const grpc::CallbackServerContext& call) const;
+  // Each calls `done` once, on any thread. `request` lasts until then.
+  void Answer(const peer::ForwardRequest& request,
+              const storage::Callback<peer::ForwardResponse>& done);
+  void Answer(const peer::AwaitRequest& request,
+              const storage::Callback<peer::AwaitResponse>& done);
+  void Answer(const peer::IdentifyRequest& request,
+              const storage::Callback<peer::Identity>& done) const;
+  void Answer(const peer::CallBackRequest& request,
+              const storage::Callback<peer::Identity>& done);
+  void Answer(const peer::SpareRequest& request,
+              const storage::Callback<peer::SpareResponse>& done);
+  void Answer(const peer::CopyNamesRequest& request,
+              const storage::Callback<peer::CopyNamesResponse>& done);
+
+  template <typename Request, typename Response, auto kAwait>
+  class Call;
+
   // Fails unless this server is that member.
   absl::Status CheckIs(int64_t member) const;
-  // Gives the result of `answer` to a caller who may ask, and means `member`.
-  // Such calls are rare and may block, so each gets a thread.
-  template <typename Response, typename Answer>
-  grpc::ServerUnaryReactor* AnswerAs(int64_t member,
-                                     grpc::CallbackServerContext& call,
-                                     Response& response, Answer answer);
+  // For the calls of joiners, which are rare and block.
+  template <typename Response, typename Work>
+  void AnswerOnThread(int64_t member, const storage::Callback<Response>& done,
+                      Work work);
 
   LocalMember& local_;
   Owner& owner_;
-  const std::optional<Authenticator> authenticator_;
-  BufferPool& buffers_;
   std::atomic<int> threads_ = 0;
 };
 

@@ -70,48 +70,57 @@ struct Peers::Link {
 
 void Peers::Drain() {
   const Lock lock(mutex_);
+  drained_ = true;
   while (bytes_in_flight_ > 0) idle_.wait(mutex_);
 }
 
-template <typename Request, typename Response, typename Start>
+template <typename Request, typename Response, typename Method>
 void Peers::Call(const Member& to, Request request,
                  std::chrono::milliseconds timeout,
-                 storage::Callback<Response> done, Start start) {
-  struct State {
+                 storage::Callback<Response> done, Method method) {
+  // Owned by its queue.
+  struct State final : Event {
+    void Complete(bool /*ok*/) override {
+      if (status.ok()) {
+        done(std::move(response));
+      } else {
+        done(FromPeer(status, address));
+      }
+      Peers& owner = *peers;
+      const size_t held = bytes;
+      delete this;
+      owner.Leave(held);
+    }
+
+    Peers* peers = nullptr;
+    size_t bytes = 0;
+    std::string address;
+    storage::Callback<Response> done;
     std::shared_ptr<Link> link;
     grpc::ClientContext context;
-    Request request;
     Response response;
+    grpc::Status status;
   };
   const size_t bytes = request.ByteSizeLong() + kBytesPerCall;
-  std::shared_ptr<Link> link = Enter(to.address, bytes);
-  if (link == nullptr) {
-    return done(absl::ResourceExhaustedError(
-        absl::StrCat("too much is waiting for other members; the limit is ",
-                     kMaxBytesInFlight, " bytes")));
-  }
-  auto* call = new State{link, {}, std::move(request), {}};
-  call->request.set_member(to.id);
+  absl::StatusOr<std::shared_ptr<Link>> link = Enter(to.address, bytes);
+  if (!link.ok()) return done(link.status());
+  auto* call = new State;
+  call->peers = this;
+  call->bytes = bytes;
+  call->address = to.address;
+  call->done = std::move(done);
+  call->link = *link;
+  request.set_member(to.id);
   PrepareCall(credentials_, timeout, call->context);
-  start(*link->stub.async(), &call->context, &call->request, &call->response,
-        [this, call, bytes, address = to.address,
-         done = std::move(done)](const grpc::Status& status) {
-          if (status.ok()) {
-            done(std::move(call->response));
-          } else {
-            done(FromPeer(status, address));
-          }
-          delete call;
-          Leave(bytes);
-        });
+  // The reader lives in the memory of the call, which frees it.
+  ((*link)->stub.*method)(&call->context, request, &queues_.Pick())
+      ->Finish(&call->response, &call->status, call->tag());
 }
 
 void Peers::Forward(const Member& to, peer::ForwardRequest request,
                     storage::Callback<peer::ForwardResponse> done) {
   Call(to, std::move(request), kForwardTimeout, std::move(done),
-       [](auto& stub, auto... arguments) {
-         stub.Forward(std::move(arguments)...);
-       });
+       &PeerStub::AsyncForward);
 }
 
 void Peers::Await(const Member& member, int64_t revision,
@@ -119,9 +128,7 @@ void Peers::Await(const Member& member, int64_t revision,
   peer::AwaitRequest request;
   request.set_revision(revision);
   Call(member, std::move(request), kAwaitTimeout, std::move(done),
-       [](auto& stub, auto... arguments) {
-         stub.Await(std::move(arguments)...);
-       });
+       &PeerStub::AsyncAwait);
 }
 
 template <typename Response, typename Request, typename Method>
@@ -187,10 +194,15 @@ void Peers::KeepOnly(const View& view) {
   });
 }
 
-std::shared_ptr<Peers::Link> Peers::Enter(const std::string& address,
-                                          size_t bytes) {
+absl::StatusOr<std::shared_ptr<Peers::Link>> Peers::Enter(
+    const std::string& address, size_t bytes) {
   const Lock lock(mutex_);
-  if (bytes_in_flight_ + bytes > kMaxBytesInFlight) return nullptr;
+  if (drained_) return absl::UnavailableError("this member is stopping");
+  if (bytes_in_flight_ + bytes > kMaxBytesInFlight) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("too much is waiting for other members; the limit is ",
+                     kMaxBytesInFlight, " bytes"));
+  }
   bytes_in_flight_ += bytes;
   std::shared_ptr<Link>& link = links_[address];
   if (link == nullptr)

@@ -14,6 +14,7 @@
 #include "peer.pb.h"
 #include "service/cluster/credentials.h"
 #include "service/cluster/membership/slots.h"
+#include "service/cluster/queues.h"
 #include "storage/types.h"
 
 namespace depcache::service::cluster {
@@ -21,16 +22,18 @@ namespace depcache::service::cluster {
 namespace peer = ::depcache::peer::v1;
 
 // Calls to the other members. Each has a deadline. A callback runs once, on one
-// of gRPC's threads, and a call without one blocks. Thread-safe.
+// of the serving threads, and a call without one blocks. Thread-safe.
 class Peers {
  public:
   // Of requests that await an answer. More gets RESOURCE_EXHAUSTED.
   static constexpr size_t kMaxBytesInFlight = size_t{256} << 20;
 
-  explicit Peers(const Credentials& credentials) : credentials_(credentials) {}
+  Peers(const Credentials& credentials, Queues& queues)
+      : credentials_(credentials), queues_(queues) {}
   ~Peers() { Drain(); }
 
-  // Waits until the callbacks of all calls have returned.
+  // Waits until the callbacks of all calls have returned, and fails later calls
+  // that have one.
   void Drain();
 
   void Forward(const Member& to, peer::ForwardRequest request,
@@ -54,24 +57,27 @@ class Peers {
  private:
   struct Link;
 
-  template <typename Request, typename Response, typename Start>
+  template <typename Request, typename Response, typename Method>
   void Call(const Member& to, Request request,
             std::chrono::milliseconds timeout, storage::Callback<Response> done,
-            Start start);
+            Method method);
   template <typename Response, typename Request, typename Method>
   absl::StatusOr<Response> Ask(const std::string& address, Method method,
                                const Request& request,
                                std::chrono::milliseconds timeout);
-  // Null if there is no room for `bytes`. Otherwise Leave must follow.
-  std::shared_ptr<Link> Enter(const std::string& address, size_t bytes);
+  // Fails if there is no room for `bytes`. Otherwise Leave must follow.
+  absl::StatusOr<std::shared_ptr<Link>> Enter(const std::string& address,
+                                              size_t bytes);
   void Leave(size_t bytes);
 
   const Credentials& credentials_;
+  Queues& queues_;
 
   Mutex mutex_;
   std::condition_variable_any idle_;
   std::map<std::string, std::shared_ptr<Link>> links_ ABSL_GUARDED_BY(mutex_);
   size_t bytes_in_flight_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool drained_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace depcache::service::cluster
