@@ -130,10 +130,11 @@ def test_a_full_etcd_fails_invalidations_and_reads_go_on(rig):
     rig.start_etcd(flags=["--quota-backend-bytes", str(2 << 20)])
     a, b = rig.form(2)
     a.client.set("k", b"")
-    with pytest.raises(depcache.CacheError, match="quota") as error:
+    with pytest.raises(grpc.RpcError, match="quota") as error:
         for batch in range(200):
-            a.client.invalidate_tag(*(f"{batch}-{i}".ljust(1000) for i in range(128)))
-    assert error.value.code == grpc.StatusCode.UNAVAILABLE
+            tags = [f"{batch}-{i}".ljust(1000) for i in range(128)]
+            a.call("InvalidateTag", depcache.proto.InvalidateTagRequest(tags=tags))
+    assert error.value.code() == grpc.StatusCode.UNAVAILABLE
     assert b.client.get("k").found
     rig.etcd.members[0].kill()
     rig.etcd.members[0].command[-1] = str(1 << 30)

@@ -25,7 +25,7 @@ class Retention {
   int64_t Hold(int64_t revision) {
     const Lock lock(mutex_);
     if (revision == 0) revision = durable_;
-    holds_[revision] = Clock::now() + std::chrono::seconds(10);
+    holds_[revision] = Clock::now() + std::chrono::seconds(30);
     return revision;
   }
 
