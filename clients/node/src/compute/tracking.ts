@@ -1,0 +1,80 @@
+// Records what a loader reads, as the dependencies of its fill.
+
+import { AsyncLocalStorage } from "node:async_hooks";
+import { checkNames, quote } from "../checks.js";
+import type * as pb from "../pb.js";
+import { MAX_ITEMS } from "../transport/rpcs.js";
+
+/** The enclosing fills, innermost first. `untracked` empties only the second list, so recursion is noticed through it. */
+const context = new AsyncLocalStorage<{ enclosing: readonly Fill[]; recording: readonly Fill[] }>();
+
+/** One run of a loader. */
+export class Fill {
+  running = true;
+  storable = true;
+  readonly versions = new Map<string, bigint>();
+  readonly tags = new Set<string>();
+
+  constructor(
+    readonly owner: object,
+    readonly keys: ReadonlySet<string>,
+    /** The time of the oldest data that the loader may read. */
+    readonly sourceTime: number | undefined,
+  ) {}
+
+  /** Without a version, the read gave nothing fresh. */
+  record(key: string, version: bigint | undefined): void {
+    if (!this.running || !this.storable || this.keys.has(key)) return;
+    if (version === undefined || (this.versions.get(key) ?? version) !== version) this.storable = false;
+    else this.storable = this.versions.set(key, version).size <= MAX_ITEMS;
+  }
+
+  recordRead(key: string, read: pb.GetResponse | undefined): void {
+    this.record(key, read?.found && !read.stale ? read.version : undefined);
+  }
+
+  async run<T>(loader: () => T | PromiseLike<T>): Promise<T> {
+    const { enclosing = [], recording = [] } = context.getStore() ?? {};
+    // Work that a loader leaves behind would otherwise make the lists grow for ever.
+    const inside = (fills: readonly Fill[]) => [this, ...fills.filter((fill) => fill.running)];
+    try {
+      // Awaited inside, because a query builder starts its work only when it is awaited.
+      return await context.run(
+        { enclosing: inside(enclosing), recording: inside(recording) },
+        async () => await loader(),
+      );
+    } finally {
+      this.running = false;
+    }
+  }
+}
+
+/** The fill that depends on what is read through `owner` now. */
+export function recorder(owner: object): Fill | undefined {
+  return context.getStore()?.recording.find((fill) => fill.owner === owner);
+}
+
+export function checkNotComputing(owner: object, key: string): void {
+  if (context.getStore()?.enclosing.some((fill) => fill.running && fill.owner === owner && fill.keys.has(key))) {
+    throw new Error(`${quote(key)} is computed inside its own loader`);
+  }
+}
+
+/** The fill whose loader is running here. */
+export function innermostFill(): Fill | undefined {
+  const fill = context.getStore()?.enclosing[0];
+  return fill?.running ? fill : undefined;
+}
+
+/** Inside a loader, tags the value that it is computing. That is not stored if a tag was invalidated since the miss. */
+export function addTags(...tags: string[]): void {
+  const fill = innermostFill();
+  if (!fill) throw new Error("addTags must be called while a loader runs, in its async context");
+  for (const tag of checkNames("tags", tags)) fill.tags.add(tag);
+}
+
+/** Runs `work` so that its reads do not become dependencies of the enclosing loaders. */
+export function untracked<T>(work: () => T): T {
+  const store = context.getStore();
+  return store ? context.run({ ...store, recording: [] }, work) : work();
+}

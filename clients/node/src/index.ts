@@ -1,0 +1,24 @@
+export {
+  Client,
+  type DependsOn,
+  type Operation,
+  type OperationResult,
+  type SetOptions,
+  type SetResult,
+} from "./client.js";
+export { type Codec, codecs } from "./codec.js";
+export type { ManyLoader } from "./compute/many.js";
+export { addTags, untracked } from "./compute/tracking.js";
+export { CacheError, ClosedError, type Code } from "./errors.js";
+export { type CompositeKey, Group, type Id, KeyRing, type KeySpec } from "./key-ring.js";
+export type * from "./options.js";
+export type {
+  Dependency,
+  GetResponse,
+  GetSlotsResponse,
+  GetStatsResponse,
+  GetVersionsResponse,
+  InspectResponse,
+  QueryDimensionResponse,
+} from "./pb.js";
+export { Cause, KeyState, SetMode, SetOutcome } from "./pb.js";

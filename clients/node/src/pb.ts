@@ -1,0 +1,1 @@
+export * from "./gen/depcache/v1/cache.js";
