@@ -5,6 +5,7 @@ add_library(depcache_history STATIC
   checker.cc
   client.cc
   grpc_transport.cc
+  identities.cc
   lifetimes.cc
   linearizability.cc
   memcached_transport.cc

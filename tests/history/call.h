@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_TESTS_HISTORY_CALL_H_
 #define DEPCACHE_TESTS_HISTORY_CALL_H_
 
+#include <chrono>
 #include <cstdint>
 #include <limits>
 #include <string>
@@ -8,17 +9,25 @@
 
 namespace depcache::history {
 
-// Ticks of one counter that all clients share. No two are equal, except that
-// the calls of one message share their start and their end.
+// Nanoseconds since the history began. No two are equal, except that the calls
+// of one message share their start and their end.
 using Time = int64_t;
 inline constexpr Time kNever = std::numeric_limits<Time>::max();
+// Zero means none: no TTL, no grace, or no staleness accepted.
+using Duration = std::chrono::nanoseconds;
 
-// Every Set writes a value of its own, which names it. Zero is no item.
+// Bounds on when the server takes `span` to be over, if it began at `from`.
+Time Earliest(Time from, Duration span);
+Time Latest(Time from, Duration span);
+
+// A Set writes a value that names its item, and the sum of an Increment names a
+// new one. Zero is no item.
 using ItemId = int64_t;
 
 enum class Kind : uint8_t {
   kGet,
   kSet,
+  kIncrement,
   kDelete,
   kAddDependency,
   kAddTag,
@@ -60,11 +69,21 @@ struct Call {
   // Given to a Set or returned by a miss, and when that miss had ended.
   std::string fill_token{};
   Time missed_by = kNever;
+  Duration ttl{};
+  Duration grace{};
+  Duration max_staleness{};
+  int64_t delta = 0;
+  // Of a Set's value, which is a plain number if there is none.
+  size_t padding = 0;
+  // For a Set that stores the value of an earlier one again. After a refill
+  // that may have made a new item, nobody refills that value any more.
+  Input refills{};
 
   Outcome outcome = Outcome::kUnknown;
   std::string value{};  // Dropped before the call is recorded.
   ItemId item = 0;      // Written or read. Zero for a hit on a torn value.
   int64_t version = 0;  // Zero if the protocol does not tell.
+  bool stale = false;
   // For a miss under memory pressure: whether the Inspect that followed left
   // room for an eviction of this very key, and when that Inspect ended.
   bool evicted = false;
@@ -78,6 +97,17 @@ struct Call {
   bool ok() const { return outcome == Outcome::kOk; }
   bool unknown() const { return outcome == Outcome::kUnknown; }
   bool on_key() const { return kind <= Kind::kAddTag; }
+  bool is_hit() const { return kind == Kind::kGet && ok(); }
+  bool is_refill() const { return refills.item != 0; }
+  // Whether a refill got its item back, which is no change.
+  bool restored() const {
+    return is_refill() && ok() && version == refills.version;
+  }
+  // Whether it made a new item, or its outcome leaves room for that.
+  bool may_have_stored() const {
+    return (kind == Kind::kSet || kind == Kind::kIncrement) &&
+           (ok() || unknown()) && !restored();
+  }
 };
 
 // In order of start; the calls of one message in their own order.
@@ -86,7 +116,7 @@ using History = std::vector<Call>;
 // One line for a counter-example.
 std::string Describe(const Call& call);
 
-// A value in which every byte depends on `item`.
+// A value in which every byte depends on `item`. Without padding, the number.
 std::string MakeValue(ItemId item, size_t padding);
 // Zero unless `value` is, byte for byte, one that MakeValue returns.
 ItemId ItemOfValue(const std::string& value);

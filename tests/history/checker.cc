@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <array>
+#include <deque>
 #include <set>
 #include <unordered_map>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "tests/history/identities.h"
 #include "tests/history/lifetimes.h"
 #include "tests/history/linearizability.h"
 
@@ -40,20 +42,23 @@ std::string Obituary(const Lifetime& item) {
 class Checker {
  public:
   Checker(const History& history, Excuses excuses)
-      : history_(history),
+      : history_(IdentifyItems(history)),
         excuses_(excuses),
-        lifetimes_(history, excuses.lossy) {}
+        lifetimes_(history_, Reader::kStrict, excuses.lossy),
+        tolerant_(history_, Reader::kTolerant, excuses.lossy) {}
 
   Verdict Run() {
     std::map<std::string, std::vector<const Call*>> keys, tags, namespaces;
     for (const Call& call : history_) {
       Count(call);
       if (call.on_key()) {
-        keys[call.name].push_back(&call);
+        const Call& strict = WithoutStaleness(call);
+        keys[call.name].push_back(&strict);
         if (call.unknown()) continue;
         CheckWhole(call);
-        CheckNotStale(call);
-        CheckNotCold(call);
+        CheckNotStale(strict);
+        CheckNotCold(strict);
+        CheckGrace(call);
         NoteEdges(call);
       } else if (call.ok() && call.version != 0) {
         const bool tag =
@@ -84,12 +89,24 @@ class Checker {
       if (verdict_.unknown++ == 0) verdict_.first_unknown = Describe(call);
     } else if (call.kind == Kind::kGet) {
       ++(call.ok() ? verdict_.hits : verdict_.misses);
+      if (call.stale) ++verdict_.stale_hits;
+    } else if (call.restored()) {
+      ++verdict_.restored;
     }
   }
 
+  // To all checks but those of its value and its grace, a stale hit is a miss.
+  const Call& WithoutStaleness(const Call& call) {
+    if (!call.stale) return call;
+    Call& miss = stale_as_misses_.emplace_back(call);
+    miss.outcome = Outcome::kNotFound;
+    miss.item = miss.version = 0;
+    return miss;
+  }
+
   void CheckWhole(const Call& call) {
-    if (call.kind != Kind::kGet || !call.ok()) return;
-    const Lifetime* life = lifetimes_.Find(call.item);
+    if (!call.is_hit()) return;
+    const Lifetime* life = tolerant_.Find(call.item);
     if (life == nullptr || life->set->name != call.name ||
         life->set->start > call.end) {
       Fail(Check::kTorn,
@@ -128,11 +145,44 @@ class Checker {
   }
 
   // The item that `input` stood for all the while, if the history proves one.
-  const Lifetime* SurelyLive(const Input& input, Time from, Time to) const {
-    for (const Lifetime* life : lifetimes_.Candidates(input, from, to)) {
+  static const Lifetime* SurelyLive(const Lifetimes& lifetimes,
+                                    const Input& input, Time from, Time to) {
+    for (const Lifetime* life : lifetimes.Candidates(input, from, to)) {
       if (life->born_by < from && life->safe_until > to) return life;
     }
     return nullptr;
+  }
+
+  // A reader that accepts staleness gets an item until its grace or the
+  // reader's tolerance ends, and no longer.
+  void CheckGrace(const Call& call) {
+    if (call.stale) return CheckNotTooStale(call);
+    if (call.max_staleness == Duration::zero() || call.ok() || excuses_.lossy ||
+        excuses_.evicting)
+      return;
+    const Lifetime* life =
+        SurelyLive(tolerant_, {.key = call.name}, call.start, call.end);
+    if (life == nullptr) return;
+    const Time fresh_until = lifetimes_.Find(life->set->item)->safe_until;
+    if (Earliest(fresh_until, call.max_staleness) <= call.end) return;
+    Fail(Check::kCold,
+         "the item was within its grace and this call's tolerance:" +
+             Line("missed by", call) + Line("stored by", *life->set));
+  }
+
+  void CheckNotTooStale(const Call& hit) {
+    const Lifetime* life = tolerant_.Find(hit.item);
+    if (life == nullptr) return;  // CheckWhole reports it.
+    const Lifetime& fresh = *lifetimes_.Find(hit.item);
+    if (life->dead_by <= hit.start) {
+      Fail(Check::kStale,
+           "the item was past any grace before this call began:" +
+               Line("seen by   ", hit) + Obituary(*life));
+    } else if (Latest(fresh.dead_by, hit.max_staleness) <= hit.start) {
+      Fail(Check::kStale,
+           "the item had been stale for longer than this call accepts:" +
+               Line("seen by   ", hit) + Obituary(fresh));
+    }
   }
 
   void CheckNotCold(const Call& call) {
@@ -152,11 +202,14 @@ class Checker {
     std::string text = "nothing can have killed what this call missed:" +
                        Line("missed by", call);
     for (const Input& input : needed) {
-      const Lifetime* life = SurelyLive(input, call.start, until);
+      const Lifetime* life = SurelyLive(lifetimes_, input, call.start, until);
       if (life == nullptr) return;
       text += Line("stored by", *life->set);
     }
-    if (call.evicted) {
+    // After a refill, Inspect no longer shows the eviction.
+    if (call.evicted ||
+        (excuses_.evicting &&
+         lifetimes_.MayBeRestored(call.name, call.start, until))) {
       ++verdict_.evicted_misses;
     } else {
       Fail(Check::kCold, text);
@@ -240,9 +293,11 @@ class Checker {
     }
   }
 
-  const History& history_;
+  const History history_;
   Excuses excuses_;
   Lifetimes lifetimes_;
+  Lifetimes tolerant_;
+  std::deque<Call> stale_as_misses_;
   std::unordered_map<const Lifetime*,
                      std::vector<std::pair<const Lifetime*, const Call*>>>
       edges_;
@@ -255,10 +310,11 @@ std::string Verdict::ToString() const {
   static constexpr std::array kNames = {"stale", "cold without cause",
                                         "torn",  "not linearizable",
                                         "cycle", "rolled back"};
-  std::string text =
-      absl::StrCat("calls=", calls, " hits=", hits, " misses=", misses,
-                   " evicted_misses=", evicted_misses, " unknown=", unknown,
-                   " violations=", violations.size(), "\n");
+  std::string text = absl::StrCat(
+      "calls=", calls, " hits=", hits, " misses=", misses,
+      " stale_hits=", stale_hits, " evicted_misses=", evicted_misses,
+      " restored=", restored, " unknown=", unknown,
+      " violations=", violations.size(), "\n");
   if (unknown != 0)
     absl::StrAppend(&text, "first unknown outcome: ", first_unknown, "\n");
   for (const auto& [check, example] : violations) {

@@ -10,7 +10,7 @@
 namespace depcache::history {
 
 enum class Check : uint8_t {
-  kStale,         // No call sees what an acknowledged call killed.
+  kStale,         // No call sees what a call or the time has killed.
   kCold,          // Every miss has a cause.
   kTorn,          // A hit is a whole value of that key, with its own version.
   kLinearizable,  // One key's calls have an order.
@@ -31,7 +31,9 @@ struct Verdict {
   int64_t calls = 0;
   int64_t hits = 0;
   int64_t misses = 0;
+  int64_t stale_hits = 0;
   int64_t evicted_misses = 0;  // Those that only an eviction explains.
+  int64_t restored = 0;        // Refills that got their item back.
   int64_t unknown = 0;
   std::string first_unknown;
 

@@ -10,12 +10,25 @@ namespace {
 constexpr std::chrono::milliseconds kRest(200);
 // Past the size at which the server copies a value outside its lock.
 constexpr size_t kLargeValue = size_t{20} << 10;
+// Deltas are random and at least this large, so no sum names another item.
+constexpr size_t kLeastDelta = size_t{1} << 48;
 
 }  // namespace
 
-Client::Client(const ClientOptions& options, std::atomic<Time>& clock,
-               uint64_t seed)
-    : clock_(clock), evicting_(options.evicting), random_(seed) {
+Call RefillOf(const Call& set) {
+  return {.kind = Kind::kSet,
+          .name = set.name,
+          .padding = set.padding,
+          .refills = {set.name, set.item, set.version}};
+}
+
+void FillMiss(const Call& miss, Call& set) {
+  set.fill_token = miss.fill_token;
+  set.missed_by = miss.end;
+}
+
+Client::Client(const ClientOptions& options, Ticker& ticker, uint64_t seed)
+    : ticker_(ticker), evicting_(options.evicting), random_(seed) {
   for (const std::string& address : options.grpc) {
     routes_.push_back(
         {"unary " + address, false, NewUnary(address, options.timeout)});
@@ -32,24 +45,29 @@ Client::Client(const ClientOptions& options, std::atomic<Time>& clock,
 }
 
 Call Client::Run(Call call) {
-  if (call.kind == Kind::kSet) {
-    call.item = ++clock_;
-    const bool large = evicting_ || OneIn(16);
-    call.value = MakeValue(
-        call.item, large ? kLargeValue + Below(kLargeValue) : Below(300));
-  }
+  const bool large = evicting_ || OneIn(16);
+  ChooseValue(call, large ? kLargeValue + Below(kLargeValue) : 1 + Below(300));
   Record(Choose(call, /*pipeline_only=*/false), {&call, 1});
   return call;
 }
 
 std::vector<Call> Client::RunTogether(std::vector<Call> calls) {
-  for (Call& call : calls) {
-    if (call.kind != Kind::kSet) continue;
-    call.item = ++clock_;
-    call.value = MakeValue(call.item, Below(40));
-  }
+  for (Call& call : calls) ChooseValue(call, 1 + Below(40));
   Record(Choose(calls.front(), /*pipeline_only=*/true), calls);
   return calls;
+}
+
+void Client::ChooseValue(Call& call, size_t padding) {
+  if (call.kind != Kind::kSet && call.kind != Kind::kIncrement) return;
+  call.item = ticker_.NewItem();
+  if (call.kind == Kind::kIncrement) {
+    call.delta = static_cast<int64_t>(kLeastDelta + Below(kLeastDelta));
+  } else if (call.is_refill()) {
+    call.value = MakeValue(call.refills.item, call.padding);
+  } else {
+    call.padding = call.name.ends_with(kCounterSuffix) ? 0 : padding;
+    call.value = MakeValue(call.item, call.padding);
+  }
 }
 
 Client::Route& Client::Choose(const Call& call, bool pipeline_only) {
@@ -68,9 +86,9 @@ Client::Route& Client::Choose(const Call& call, bool pipeline_only) {
 }
 
 void Client::Record(Route& route, std::span<Call> calls) {
-  const Time start = ++clock_;
+  const Time start = ticker_.Now();
   route.transport->Run(calls);
-  const Time end = ++clock_;
+  const Time end = ticker_.Now();
   for (Call& call : calls) {
     call.start = start;
     call.end = call.unknown() ? kNever : end;
@@ -81,6 +99,7 @@ void Client::Record(Route& route, std::span<Call> calls) {
       if (call.ok()) call.item = ItemOfValue(call.value);
       if (evicting_ && call.outcome == Outcome::kNotFound) ExplainMiss(call);
     }
+    if (call.restored()) call.item = call.refills.item;
     call.value.clear();
     history_.push_back(call);
   }
@@ -90,7 +109,7 @@ void Client::ExplainMiss(Call& miss) {
   Call inspect{.kind = Kind::kWasEvicted, .name = miss.name};
   Choose(inspect, /*pipeline_only=*/false).transport->Run({&inspect, 1});
   miss.evicted = inspect.outcome != Outcome::kNotFound;
-  miss.inspected_by = ++clock_;
+  miss.inspected_by = ticker_.Now();
 }
 
 }  // namespace depcache::history

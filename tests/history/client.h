@@ -1,13 +1,21 @@
 #ifndef DEPCACHE_TESTS_HISTORY_CLIENT_H_
 #define DEPCACHE_TESTS_HISTORY_CLIENT_H_
 
-#include <atomic>
 #include <functional>
 #include <random>
+#include <string_view>
 
+#include "tests/history/ticker.h"
 #include "tests/history/transport.h"
 
 namespace depcache::history {
+
+inline constexpr std::string_view kCounterSuffix = "-count";
+
+// A Set of the value that `set` stored, which had been answered with a version.
+Call RefillOf(const Call& set);
+// Gives `set` the fill token of `miss`.
+void FillMiss(const Call& miss, Call& set);
 
 struct ClientOptions {
   std::vector<std::string> grpc{};  // At least one.
@@ -22,14 +30,17 @@ struct ClientOptions {
 // Sends calls over routes of its choice and records them. Not thread-safe.
 class Client {
  public:
-  // `clock` is shared by all clients of a history, and outlives them.
-  Client(const ClientOptions& options, std::atomic<Time>& clock, uint64_t seed);
+  // `ticker` is shared by all clients of a history, and outlives them.
+  Client(const ClientOptions& options, Ticker& ticker, uint64_t seed);
 
   // A random number in [0, bound).
   size_t Below(size_t bound) { return random_() % bound; }
   bool OneIn(size_t n) { return Below(n) == 0; }
 
-  // Returns the call with its answer.
+  bool evicting() const { return evicting_; }
+
+  // Returns the call with its answer. It chooses the value of a Set, a number
+  // if the key ends in kCounterSuffix, and the delta of an Increment.
   Call Run(Call call);
   // Sends the calls as one Pipeline message.
   std::vector<Call> RunTogether(std::vector<Call> calls);
@@ -44,11 +55,12 @@ class Client {
     std::chrono::steady_clock::time_point resting_until{};
   };
 
+  void ChooseValue(Call& call, size_t padding);
   Route& Choose(const Call& call, bool pipeline_only);
   void Record(Route& route, std::span<Call> calls);
   void ExplainMiss(Call& miss);
 
-  std::atomic<Time>& clock_;
+  Ticker& ticker_;
   bool evicting_;
   std::mt19937_64 random_;
   std::vector<Route> routes_;

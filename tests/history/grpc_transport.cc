@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "depcache/v1/cache.grpc.pb.h"
+#include "google/protobuf/util/time_util.h"
 #include "grpcpp/create_channel.h"
 #include "grpcpp/security/credentials.h"
 #include "tests/history/transport.h"
@@ -21,6 +22,10 @@ std::unique_ptr<Stub> NewStub(const std::string& address) {
       address, grpc::InsecureChannelCredentials(), arguments));
 }
 
+void EncodeDuration(Duration span, google::protobuf::Duration* out) {
+  *out = google::protobuf::util::TimeUtil::NanosecondsToDuration(span.count());
+}
+
 template <typename Request>
 void AddInputs(const Call& call, Request& request) {
   request.set_key(call.name);
@@ -35,6 +40,7 @@ void EncodeSet(const Call& call, v1::SetRequest& set) {
   AddInputs(call, set);
   set.set_value(call.value);
   set.mutable_tags()->Add(call.tags.begin(), call.tags.end());
+  if (call.ttl != Duration::zero()) EncodeDuration(call.ttl, set.mutable_ttl());
   set.set_fill_token(call.fill_token);
   set.set_if_version(call.expected.version);
   if (call.mode == Mode::kAdd) set.set_mode(v1::SET_MODE_ADD);
@@ -47,9 +53,16 @@ v1::Operation Encode(const Call& call) {
   switch (call.kind) {
     case Kind::kGet:
       op.mutable_get()->set_key(call.name);
+      if (call.max_staleness != Duration::zero())
+        EncodeDuration(call.max_staleness,
+                       op.mutable_get()->mutable_max_staleness());
       break;
     case Kind::kSet:
       EncodeSet(call, *op.mutable_set());
+      break;
+    case Kind::kIncrement:
+      op.mutable_increment()->set_key(call.name);
+      op.mutable_increment()->set_delta(call.delta);
       break;
     case Kind::kDelete:
       op.mutable_delete_()->set_key(call.name);
@@ -64,9 +77,12 @@ v1::Operation Encode(const Call& call) {
       break;
     case Kind::kInvalidateTag:
       op.mutable_invalidate_tag()->add_tags(call.name);
+      EncodeDuration(call.grace, op.mutable_invalidate_tag()->mutable_grace());
       break;
     case Kind::kInvalidateNamespace:
       op.mutable_invalidate_namespace()->add_namespaces(call.name);
+      EncodeDuration(call.grace,
+                     op.mutable_invalidate_namespace()->mutable_grace());
       break;
     default:
       break;
@@ -120,11 +136,16 @@ void Decode(const v1::OperationResult& result, Call& call) {
       call.outcome = Found(result.get().found());
       call.value = result.get().value();
       call.version = result.get().version();
+      call.stale = result.get().stale();
       call.fill_token = result.get().fill_token();
       break;
     case Result::kSet:
       call.outcome = OutcomeOfSet(result.set().outcome());
       call.version = result.set().version();
+      break;
+    case Result::kIncrement:
+      call.outcome = Found(result.increment().found());
+      if (call.ok()) call.item = result.increment().value();
       break;
     case Result::kDelete:
       call.outcome = Found(result.delete_().found());
@@ -173,6 +194,10 @@ class UnaryTransport final : public Transport {
         break;
       case Kind::kSet:
         status = stub_->Set(context, op.set(), result.mutable_set());
+        break;
+      case Kind::kIncrement:
+        status = stub_->Increment(context, op.increment(),
+                                  result.mutable_increment());
         break;
       case Kind::kDelete:
         status = stub_->Delete(context, op.delete_(), result.mutable_delete_());

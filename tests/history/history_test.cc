@@ -31,7 +31,9 @@ class RealServerTest : public HistoryTest {
 TEST_F(RealServerTest, WithAmpleMemoryEveryAnswerIsExplained) {
   ASSERT_NO_FATAL_FAILURE(Start());
   const History history = RecordSteps(12'000);
-  EXPECT_EQ(ExpectNoViolation(history).unknown, 0);
+  const Verdict verdict = ExpectNoViolation(history);
+  EXPECT_EQ(verdict.unknown, 0);
+  EXPECT_GT(verdict.stale_hits, 0);
 
   for (int outcome = 1; outcome <= static_cast<int>(Outcome::kCycle);
        ++outcome) {
@@ -41,10 +43,12 @@ TEST_F(RealServerTest, WithAmpleMemoryEveryAnswerIsExplained) {
         << outcome;
   }
   for (const char* protocol : {"unary", "Pipeline", "memcached"}) {
-    EXPECT_TRUE(std::ranges::any_of(history, [protocol](const Call& call) {
-      return call.kind == Kind::kGet && call.ok() &&
-             absl::StartsWith(call.route, protocol);
-    })) << protocol;
+    for (const Kind kind : {Kind::kGet, Kind::kIncrement}) {
+      EXPECT_TRUE(std::ranges::any_of(history, [&](const Call& call) {
+        return call.kind == kind && call.ok() &&
+               absl::StartsWith(call.route, protocol);
+      })) << protocol;
+    }
   }
 }
 
@@ -53,6 +57,7 @@ TEST_F(RealServerTest, UnderEvictionOnlyTheEvictedKeyMisses) {
   const Verdict verdict = ExpectNoViolation(RecordSteps(6'000));
   EXPECT_EQ(verdict.unknown, 0);
   EXPECT_GT(verdict.evicted_misses, 0);
+  EXPECT_GT(verdict.restored, 0);
 }
 
 // Fails some calls: before they are sent, after, or long before.
@@ -82,8 +87,12 @@ class FlakyTransport final : public Transport {
   std::vector<Call> late_;
 };
 
-TEST_F(RealServerTest, CallsWithAnUnknownOutcomeRaiseNoFalseAlarm) {
-  ASSERT_NO_FATAL_FAILURE(Start());
+// The parameter says whether the server evicts.
+class FlakyRealServerTest : public RealServerTest,
+                            public ::testing::WithParamInterface<bool> {};
+
+TEST_P(FlakyRealServerTest, CallsWithAnUnknownOutcomeRaiseNoFalseAlarm) {
+  ASSERT_NO_FATAL_FAILURE(Start(GetParam()));
   workload_.client.wrap = [](std::unique_ptr<Transport> real) {
     return std::make_unique<FlakyTransport>(std::move(real));
   };
@@ -92,6 +101,8 @@ TEST_F(RealServerTest, CallsWithAnUnknownOutcomeRaiseNoFalseAlarm) {
   excuses_.lossy = true;
   ExpectNoViolation(history);
 }
+
+INSTANTIATE_TEST_SUITE_P(, FlakyRealServerTest, ::testing::Bool());
 
 }  // namespace
 }  // namespace depcache::history

@@ -29,21 +29,20 @@ void Kill(Lifetime& life, Time by, const Call* killer,
   life.dead_input = input;
 }
 
-// Kills `life` by the first acknowledged call on `name` that began after
-// `since`.
-template <typename Timelines>
-void KillAfter(Lifetime& life, const Timelines& calls, const std::string& name,
-               Time since) {
-  if (since == kNever) return;
-  VisitName(calls, name, since, life.dead_by, [&](const Call& call) {
-    if (call.start > since && &call != life.set) Kill(life, call.end, &call);
-  });
+void KillByTtl(Lifetime& life, const Call& call, Time stored_by) {
+  if (call.ttl != Duration::zero())
+    Kill(life, Latest(stored_by, call.ttl), &call);
+}
+
+// Lowers `bound`, but not to a time when the item was seen live.
+void Expose(const Lifetime& life, Time& bound, Time from) {
+  bound = std::min(bound, std::max(from, life.live_after));
 }
 
 void ExposeToOthers(Lifetime& life, Time from) {
-  life.safe_from_others_until =
-      std::min(life.safe_from_others_until, std::max(from, life.live_after));
-  life.safe_until = std::min(life.safe_until, life.safe_from_others_until);
+  Expose(life, life.safe_from_others_until, from);
+  Expose(life, life.safe_for_dependents_until, from);
+  Expose(life, life.safe_until, from);
 }
 
 // A change since the miss either refuses a fill or kills it.
@@ -53,8 +52,11 @@ Time ExposedSince(const Lifetime& life) {
 
 }  // namespace
 
-Lifetimes::Lifetimes(const History& history, bool lossy) : lossy_(lossy) {
+Lifetimes::Lifetimes(const History& history, Reader reader, bool lossy)
+    : reader_(reader), lossy_(lossy) {
   Collect(history);
+  NoteSightings(history);
+  FindOrigins();
   for (Lifetime& life : all_) {
     KillByWrites(life);
     by_key_[life.set->name].Add(life.set->start, life.dead_by, &life);
@@ -63,10 +65,13 @@ Lifetimes::Lifetimes(const History& history, bool lossy) : lossy_(lossy) {
   Settle(&Lifetimes::KillByInputs);
 
   for (Lifetime& life : all_) {
-    if (lossy_ || life.born_by == kNever) {
+    // An Increment that is its own origin added to an unknown item.
+    if (lossy_ || life.born_by == kNever ||
+        life.origin->set->kind != Kind::kSet) {
       ExposeToOthers(life, life.set->start);
     } else {
       ExposeToCalls(life);
+      ExposeToWrites(life);
     }
   }
   if (!lossy_) Settle(&Lifetimes::ExposeToInputs);
@@ -89,14 +94,26 @@ std::vector<const Lifetime*> Lifetimes::Candidates(const Input& input,
   return lives;
 }
 
+bool Lifetimes::MayBeRestored(const std::string& key, Time from,
+                              Time to) const {
+  bool found = false;
+  VisitName(additions_, key, from, to,
+            [&](const Call& add) { found |= add.is_refill(); });
+  return found;
+}
+
 void Lifetimes::Collect(const History& history) {
   for (const Call& call : history) {
     if (!call.ok() && !call.unknown() && call.kind != Kind::kDelete) continue;
-    const auto add_to = [&call](Calls& calls) {
-      calls[call.name].Add(call.start, call.end, &call);
+    const auto add_to = [&](Calls& calls) {
+      calls[call.name].Add(call.start, Latest(call.end, Delay(call)), &call);
     };
     switch (call.kind) {
       case Kind::kSet:
+      case Kind::kIncrement:
+        if (call.restored() || (call.is_refill() && call.unknown()))
+          add_to(additions_);
+        if (!call.may_have_stored()) break;
         by_item_[call.item] =
             &all_.emplace_back(Lifetime{.set = &call,
                                         .version = call.version,
@@ -120,14 +137,45 @@ void Lifetimes::Collect(const History& history) {
         break;
     }
   }
+}
+
+void Lifetimes::NoteSightings(const History& history) {
   for (const Call& call : history) {
-    const auto found = by_item_.find(call.item);
-    if (call.kind != Kind::kGet || found == by_item_.end()) continue;
+    const bool hit =
+        call.is_hit() && (!call.stale || reader_ == Reader::kTolerant);
+    if (!hit && call.kind != Kind::kIncrement) continue;
+    const auto found = by_item_.find(hit ? call.item : call.expected.item);
+    if (found == by_item_.end()) continue;
     Lifetime& life = *found->second;
     life.born_by = std::min(life.born_by, call.end);
     life.live_after = std::max(life.live_after, call.start);
     if (life.version == 0) life.version = call.version;
   }
+}
+
+// Each step back is to a smaller number, so the walk ends.
+void Lifetimes::FindOrigins() {
+  for (Lifetime& life : all_) {
+    life.origin = &life;
+    while (life.origin->set->kind == Kind::kIncrement) {
+      const Lifetime* before = Find(life.origin->set->expected.item);
+      if (before == nullptr) break;
+      life.origin = before;
+    }
+  }
+}
+
+Duration Lifetimes::Delay(const Call& call) const {
+  return reader_ == Reader::kTolerant ? call.grace : Duration::zero();
+}
+
+void Lifetimes::KillAfter(Lifetime& life, const Calls& calls,
+                          const std::string& name, Time since) const {
+  if (since == kNever) return;
+  VisitName(calls, name, since, life.dead_by, [&](const Call& call) {
+    if (call.start > since && &call != life.set)
+      Kill(life, Latest(call.end, Delay(call)), &call);
+  });
 }
 
 bool Lifetimes::StoredBefore(const Lifetime& earlier,
@@ -152,24 +200,28 @@ void Lifetimes::KillByWrites(Lifetime& life) const {
 // this one dead.
 void Lifetimes::KillByInvalidations(Lifetime& life) const {
   if (life.born_by == kNever) return;
+  const Lifetime& origin = *life.origin;
   for (const std::string& name : NamespacesOf(life.set->name))
-    KillAfter(life, namespaces_, name, ExposedSince(life));
-  for (const std::string& tag : life.set->tags)
-    KillAfter(life, tags_, tag, ExposedSince(life));
-  VisitName(additions_, life.set->name, life.born_by, life.dead_by,
+    KillAfter(life, namespaces_, name, ExposedSince(origin));
+  for (const std::string& tag : origin.set->tags)
+    KillAfter(life, tags_, tag, ExposedSince(origin));
+  KillByTtl(life, *origin.set, origin.born_by);
+  VisitName(additions_, life.set->name, origin.born_by, life.dead_by,
             [&](const Call& add) {
-              if (add.start < life.born_by) return;
+              if (add.start < origin.born_by) return;
               for (const std::string& tag : add.tags)
                 KillAfter(life, tags_, tag, add.end);
+              KillByTtl(life, add, add.end);
             });
 }
 
 void Lifetimes::KillByInputs(Lifetime& life) const {
   if (life.born_by == kNever) return;
-  KillByInputs(life, *life.set, life.born_by);
-  VisitName(additions_, life.set->name, life.born_by, life.dead_by,
+  const Lifetime& origin = *life.origin;
+  KillByInputs(life, *origin.set, origin.born_by);
+  VisitName(additions_, life.set->name, origin.born_by, life.dead_by,
             [&](const Call& add) {
-              if (add.ok() && add.start > life.born_by)
+              if (add.ok() && add.start > origin.born_by)
                 KillByInputs(life, add, add.end);
             });
 }
@@ -192,30 +244,37 @@ void Lifetimes::KillByInputs(Lifetime& life, const Call& link,
 }
 
 void Lifetimes::ExposeToCalls(Lifetime& life) const {
-  const auto expose = [&life](const Calls& calls, const std::string& name,
-                              Time since) {
+  const auto expose = [&](const Calls& calls, const std::string& name,
+                          Time since) {
     VisitName(calls, name, std::max(since, life.live_after),
               life.safe_from_others_until, [&](const Call& call) {
-                ExposeToOthers(life, std::max(since, call.start));
+                if (call.end < since) return;
+                ExposeToOthers(
+                    life, Earliest(std::max(since, call.start), Delay(call)));
               });
   };
-  const Call& set = *life.set;
+  const auto expose_through = [&](const Call& call) {
+    for (const std::string& tag : call.tags) expose(tags_, tag, call.start);
+    if (call.ttl != Duration::zero())
+      ExposeToOthers(life, Earliest(call.start, call.ttl));
+  };
+  const Call& set = *life.origin->set;
   for (const std::string& name : NamespacesOf(set.name))
     expose(namespaces_, name, set.start);
-  for (const std::string& tag : set.tags) expose(tags_, tag, set.start);
-  VisitName(additions_, set.name, set.start, life.dead_by,
-            [&](const Call& add) {
-              for (const std::string& tag : add.tags)
-                expose(tags_, tag, add.start);
-            });
+  expose_through(set);
+  VisitName(additions_, set.name, set.start, life.dead_by, expose_through);
+}
+
+void Lifetimes::ExposeToWrites(Lifetime& life) const {
   VisitName(
-      writes_, set.name, life.live_after, life.safe_until,
+      writes_, life.set->name, life.live_after, life.safe_for_dependents_until,
       [&](const Call& write) {
         const Lifetime* other = Find(write.item);
         if (other == &life || (other != nullptr && StoredBefore(*other, life)))
           return;
-        life.safe_until =
-            std::min(life.safe_until, std::max(write.start, life.live_after));
+        Expose(life, life.safe_until, write.start);
+        if (write.refills.item != life.set->item)
+          Expose(life, life.safe_for_dependents_until, write.start);
       });
 }
 
@@ -226,12 +285,14 @@ void Lifetimes::ExposeToInputs(Lifetime& life) const {
       if (link.unknown()) return ExposeToOthers(life, link.start);
       for (const Lifetime* other : Candidates(input, link.start, link.end)) {
         if (other->dead_by < link.start) continue;
-        ExposeToOthers(life, std::max(link.start, other->safe_until));
+        ExposeToOthers(life,
+                       std::max(link.start, other->safe_for_dependents_until));
       }
     }
   };
-  expose(*life.set);
-  VisitName(additions_, life.set->name, life.set->start, life.dead_by, expose);
+  const Call& set = *life.origin->set;
+  expose(set);
+  VisitName(additions_, set.name, set.start, life.dead_by, expose);
 }
 
 // Bounds only fall, so this ends. Inputs are mostly older than their
@@ -240,9 +301,10 @@ void Lifetimes::Settle(void (Lifetimes::*step)(Lifetime&) const) {
   for (bool changed = true; changed;) {
     changed = false;
     for (Lifetime& life : all_) {
-      const std::tuple before(life.dead_by, life.safe_until);
+      const std::tuple before(life.dead_by, life.safe_from_others_until);
       (this->*step)(life);
-      changed |= before != std::tuple(life.dead_by, life.safe_until);
+      changed |=
+          before != std::tuple(life.dead_by, life.safe_from_others_until);
     }
   }
 }

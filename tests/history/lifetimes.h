@@ -11,10 +11,14 @@
 
 namespace depcache::history {
 
-// What a history proves about the item of one Set that stored, or may have.
-// Eviction is no death here.
+// What a history proves about the item of one Set or Increment that stored, or
+// may have. Eviction is no death here, and a refill that restores the item only
+// adds to its tags, dependencies and TTL.
 struct Lifetime {
   const Call* set = nullptr;
+  // Whose tags, dependencies and TTL it has: its own, or for an Increment those
+  // of the item that the counting began with.
+  const Lifetime* origin = nullptr;
   int64_t version = 0;
   // It was stored by then: the Set or a hit had ended.
   Time born_by = kNever;
@@ -27,17 +31,23 @@ struct Lifetime {
   const Call* killer = nullptr;
   const Lifetime* dead_input = nullptr;
 
-  // Before these times, no call had started that could kill it: any call, and
-  // any but a write of its own key.
+  // Before these times, nothing had begun that could kill it: anything,
+  // anything but a refill of its value, and anything but a write of its key. A
+  // refill replaces an evicted item only if that has no dependents.
   Time safe_until = kNever;
+  Time safe_for_dependents_until = kNever;
   Time safe_from_others_until = kNever;
 };
 
-// Bounds the life of every item of a history, which must outlive this.
+// When a soft invalidation kills: at once, or at the end of its grace.
+enum class Reader : uint8_t { kStrict, kTolerant };
+
+// Bounds the life of every item of a history, which comes from IdentifyItems
+// and must outlive this.
 class Lifetimes {
  public:
   // With `lossy`, a key's versions need not grow and nothing is safe.
-  Lifetimes(const History& history, bool lossy);
+  Lifetimes(const History& history, Reader reader, bool lossy);
 
   const std::deque<Lifetime>& all() const { return all_; }
   // Null if no Set can have stored `item`.
@@ -46,21 +56,32 @@ class Lifetimes {
   // Some may have died of other causes than a write of their key.
   std::vector<const Lifetime*> Candidates(const Input& input, Time from,
                                           Time to) const;
+  // Whether a refill may have restored `key` between the two times.
+  bool MayBeRestored(const std::string& key, Time from, Time to) const;
 
  private:
   // Calls by the name they give, without those that were refused.
   using Calls = std::unordered_map<std::string, Timeline<const Call>>;
 
   void Collect(const History& history);
+  void NoteSightings(const History& history);
+  void FindOrigins();
+  // From `call` until it kills.
+  Duration Delay(const Call& call) const;
+  // Kills `life` by the acknowledged calls on `name` that began after `since`.
+  void KillAfter(Lifetime& life, const Calls& calls, const std::string& name,
+                 Time since) const;
   bool StoredBefore(const Lifetime& earlier, const Lifetime& later) const;
   void KillByWrites(Lifetime& life) const;
   void KillByInvalidations(Lifetime& life) const;
   void KillByInputs(Lifetime& life, const Call& link, Time linked_by) const;
   void KillByInputs(Lifetime& life) const;
   void ExposeToCalls(Lifetime& life) const;
+  void ExposeToWrites(Lifetime& life) const;
   void ExposeToInputs(Lifetime& life) const;
   void Settle(void (Lifetimes::*step)(Lifetime&) const);
 
+  Reader reader_;
   bool lossy_;
   std::deque<Lifetime> all_;
   std::unordered_map<ItemId, Lifetime*> by_item_;

@@ -46,11 +46,12 @@ class OrderSearch {
     for (size_t i = 0; i < calls_.size(); ++i) {
       const Call& call = *calls_[i];
       Time end = call.end;
-      if (call.unknown() && call.kind == Kind::kSet)
+      if (call.unknown() && call.may_have_stored())
         end = lifetimes_.Find(call.item)->born_by;
       if (end == kNever &&
-          (call.kind == Kind::kSet || call.kind == Kind::kDelete)) {
+          (call.may_have_stored() || call.kind == Kind::kDelete)) {
         doubt_from_ = std::min(doubt_from_, call.start);
+        if (call.is_refill()) may_return_.insert(call.refills.item);
       }
       if (end == kNever || !SaysSomething(call)) continue;
       events.emplace_back(call.start, false, i);
@@ -75,6 +76,9 @@ class OrderSearch {
     const bool absent =
         held == 0 || doubt || evicting_ ||
         lifetimes_.Find(held)->safe_from_others_until < call.end;
+    const auto holds = [&](ItemId item) {
+      return held == item || (doubt && may_return_.contains(item));
+    };
     const auto when = [](bool possible, ItemId after) {
       return possible ? std::optional(after) : std::nullopt;
     };
@@ -82,16 +86,17 @@ class OrderSearch {
     if (call.outcome == Outcome::kExists) return when(present, held);
     if (call.outcome == Outcome::kMismatch)
       return when(doubt || (present && held != call.expected.item), held);
-    if (call.kind == Kind::kGet) return when(held == call.item, held);
+    if (call.kind == Kind::kGet) return when(holds(call.item), call.item);
     if (call.kind == Kind::kDelete) return when(present, 0);
-    if (call.kind != Kind::kSet) return when(present, held);
+    if (call.kind != Kind::kSet && call.kind != Kind::kIncrement)
+      return when(present, held);
     switch (call.mode) {
       case Mode::kAdd:
         return when(absent, call.item);
       case Mode::kReplace:
         return when(present, call.item);
       case Mode::kCompare:
-        return when(held == call.expected.item, call.item);
+        return when(holds(call.expected.item), call.item);
       default:
         return call.item;
     }
@@ -150,6 +155,8 @@ class OrderSearch {
   // From then on, a write that failed and was never seen may empty or fill the
   // key. Such writes stay out of the search, which each of them would double.
   Time doubt_from_ = kNever;
+  // The items that such a write may restore.
+  std::set<ItemId> may_return_;
   std::set<size_t> open_;
   std::set<State> states_ = {State()};
 };

@@ -28,7 +28,8 @@ and 3 if no read hit, which proves nothing.
   --clients N                besides the two that run directed races (6)
   --timeout-ms N             after which a call's outcome is unknown (2000)
   --evicting                 write large values, and excuse a miss if Inspect
-                             says that the key was evicted
+                             says that the key was evicted; give the server
+                             about 256KiB
   --lossy                    excuse every miss
 )";
 

@@ -28,6 +28,8 @@ std::string Command(const Call& call) {
                               ? absl::StrCat(" ", call.expected.version)
                               : "",
                           "\r\n", call.value);
+    case Kind::kIncrement:
+      return absl::StrCat("incr ", call.name, " ", call.delta);
     case Kind::kDelete:
       return "delete " + call.name;
     case Kind::kAddDependency: {
@@ -67,6 +69,10 @@ class MemcachedTransport final : public Transport {
   ~MemcachedTransport() override { Close(); }
 
   bool Supports(const Call& call) const override {
+    // A TTL there is in whole seconds, and a refill needs its version back.
+    if (call.ttl + call.grace + call.max_staleness != Duration::zero() ||
+        call.is_refill())
+      return false;
     if (call.kind == Kind::kSet) {
       return call.tags.empty() && call.depends_on.empty() &&
              call.fill_token.empty();
@@ -82,9 +88,7 @@ class MemcachedTransport final : public Transport {
       std::string line;
       if ((socket_ >= 0 || Open()) && Send(Command(call) + "\r\n") &&
           ReadLine(line)) {
-        call.outcome = absl::StartsWith(line, "VALUE ")
-                           ? ReadValue(line, call)
-                           : OutcomeOfLine(line, call.mode);
+        call.outcome = ReadAnswer(line, call);
       }
       if (call.unknown()) {
         call.error = line.empty() ? "no reply" : absl::CHexEscape(line);
@@ -150,6 +154,15 @@ class MemcachedTransport final : public Transport {
       if (!Receive()) return false;
     }
     return Read(received_.find("\r\n"), line);
+  }
+
+  Outcome ReadAnswer(const std::string& line, Call& call) {
+    if (absl::StartsWith(line, "VALUE ")) return ReadValue(line, call);
+    if (ItemId sum = 0; absl::SimpleAtoi(line, &sum)) {
+      call.item = sum;
+      return Outcome::kOk;
+    }
+    return OutcomeOfLine(line, call.mode);
   }
 
   Outcome ReadValue(const std::string& header, Call& call) {

@@ -1,6 +1,8 @@
 // Each test puts a bug between the clients and a sound server.
 
 #include <map>
+#include <mutex>
+#include <set>
 #include <utility>
 
 #include "tests/history/history_fixture.h"
@@ -30,8 +32,6 @@ class BuggyTransport final : public Transport {
 
 void Forward(Transport& real, Call& call) { real.Run({&call, 1}); }
 
-bool IsHit(const Call& call) { return call.kind == Kind::kGet && call.ok(); }
-
 // Acknowledges the calls of one kind and never sends them.
 Bug Drop(Kind kind) {
   return [kind](Transport& real, Call& call) {
@@ -51,11 +51,22 @@ Bug SetWithout(Field Call::* field) {
   };
 }
 
+// Sends `wrong` in place of each TTL, grace or tolerance that a call has.
+Bug Replace(Duration Call::* field, Duration wrong) {
+  return [field, wrong](Transport& real, Call& call) {
+    if (call.*field == Duration::zero()) return Forward(real, call);
+    const Duration kept = std::exchange(call.*field, wrong);
+    Forward(real, call);
+    call.*field = kept;
+  };
+}
+
 void InventMiss(Transport& real, Call& call) {
   Forward(real, call);
-  if (!IsHit(call) || call.version % 8 != 0) return;
+  if (!call.is_hit() || call.version % 8 != 0) return;
   call.outcome = Outcome::kNotFound;
   call.version = 0;
+  call.stale = false;
 }
 
 class PlantedBugTest : public HistoryTest {
@@ -132,14 +143,15 @@ TEST_F(PlantedBugTest, AReplayedReadIsStale) {
       Check::kStale, [old = std::map<std::string, Call>()](Transport& real,
                                                            Call& call) mutable {
         Forward(real, call);
-        if (IsHit(call)) call = old.try_emplace(call.name, call).first->second;
+        if (call.is_hit())
+          call = old.try_emplace(call.name, call).first->second;
       });
 }
 
 TEST_F(PlantedBugTest, HalvesOfTwoValuesAreTorn) {
   ExpectCaughtEvenIfLossy(Check::kTorn, [](Transport& real, Call& call) {
     Forward(real, call);
-    if (!IsHit(call) || call.value.size() < 100) return;
+    if (!call.is_hit() || call.value.size() < 100) return;
     const size_t half = call.value.size() / 2;
     call.value.replace(half, half, MakeValue(ItemOfValue(call.value) + 1, half),
                        0, half);
@@ -162,6 +174,109 @@ TEST_F(PlantedBugTest, AnIgnoredComparisonIsNotLinearizable) {
         SetWithout (&Call::expected)(real, call);
         call.mode = mode;
       });
+}
+
+TEST_F(PlantedBugTest, AnIgnoredTtlIsStale) {
+  ExpectCaughtEvenIfLossy(Check::kStale, SetWithout(&Call::ttl));
+}
+
+TEST_F(PlantedBugTest, AnEarlyExpiryIsCold) {
+  ExpectCaught(Check::kCold, Replace(&Call::ttl, Duration(1)));
+}
+
+TEST_F(PlantedBugTest, AGraceThatGoesOnIsStale) {
+  ExpectCaughtEvenIfLossy(Check::kStale,
+                          Replace(&Call::grace, std::chrono::hours(1)));
+}
+
+TEST_F(PlantedBugTest, AnIgnoredGraceIsCold) {
+  ExpectCaught(Check::kCold, Replace(&Call::grace, {}));
+}
+
+TEST_F(PlantedBugTest, MoreStalenessThanTheReaderAcceptsIsStale) {
+  ExpectCaughtEvenIfLossy(Check::kStale,
+                          Replace(&Call::max_staleness, std::chrono::hours(1)));
+}
+
+TEST_F(PlantedBugTest, AStaleHitThatIsNotMarkedIsStale) {
+  ExpectCaughtEvenIfLossy(Check::kStale, [](Transport& real, Call& call) {
+    Forward(real, call);
+    call.stale = false;
+  });
+}
+
+TEST_F(PlantedBugTest, AFreshHitThatIsMarkedStaleIsCold) {
+  ExpectCaught(Check::kCold, [](Transport& real, Call& call) {
+    Forward(real, call);
+    call.stale = call.is_hit() && call.max_staleness != Duration::zero();
+  });
+}
+
+TEST_F(PlantedBugTest, ALostIncrementIsNotLinearizable) {
+  ExpectCaughtEvenIfLossy(Check::kLinearizable,
+                          [](Transport& real, Call& call) {
+                            if (call.kind != Kind::kIncrement)
+                              return Forward(real, call);
+                            const int64_t delta = std::exchange(call.delta, 0);
+                            Forward(real, call);
+                            call.delta = delta;
+                            if (call.ok()) call.item += delta;
+                          });
+}
+
+TEST_F(PlantedBugTest, AnIncrementThatDropsTagsInputsAndTtlIsStale) {
+  ExpectCaughtEvenIfLossy(Check::kStale, [](Transport& real, Call& call) {
+    Forward(real, call);
+    if (call.kind != Kind::kIncrement || !call.ok()) return;
+    Call get{.kind = Kind::kGet, .name = call.name};
+    Forward(real, get);
+    Call bare{.kind = Kind::kSet,
+              .name = call.name,
+              .mode = Mode::kCompare,
+              .expected = {.key = call.name, .version = get.version},
+              .value = get.value};
+    if (get.ok()) Forward(real, bare);
+  });
+}
+
+TEST_F(PlantedBugTest, ARefillThatRevivesADeadItemIsStale) {
+  ExpectCaughtEvenIfLossy(Check::kStale, [](Transport& real, Call& call) {
+    Forward(real, call);
+    if (call.is_refill() && call.ok()) call.version = call.refills.version;
+  });
+}
+
+TEST_F(PlantedBugTest, ARefillThatKillsDependentsIsCold) {
+  const auto bug = [](Transport& real, Call& call) {
+    Forward(real, call);
+    if (!call.restored()) return;
+    Call change{.kind = Kind::kSet, .name = call.name, .value = call.value};
+    Forward(real, change);
+    call.version = change.version;
+  };
+  ExpectCaught(Check::kCold, bug, /*evicting=*/true);
+}
+
+TEST_F(PlantedBugTest, ARefillThatDropsAnAddedTagIsStale) {
+  // In a race, one key has the tag. Once that is restored, the tag does
+  // nothing.
+  std::mutex mutex;
+  std::map<std::string, std::string> added;
+  std::set<std::string> dropped;
+  const auto bug = [&](Transport& real, Call& call) {
+    std::unique_lock lock(mutex);
+    if (call.kind == Kind::kInvalidateTag && dropped.contains(call.name)) {
+      call.outcome = Outcome::kOk;
+      return;
+    }
+    lock.unlock();
+    Forward(real, call);
+    lock.lock();
+    if (call.name.find("race:") == std::string::npos) return;
+    if (call.kind == Kind::kAddTag) added[call.name] = call.tags[0];
+    if (call.restored()) dropped.insert(added[call.name]);
+  };
+  ExpectCaught(Check::kStale, bug, /*evicting=*/true);
 }
 
 TEST_F(PlantedBugTest, AnInventedMissIsColdUnlessLossy) {

@@ -1,5 +1,6 @@
 #include "tests/history/workload.h"
 
+#include <atomic>
 #include <deque>
 #include <map>
 #include <thread>
@@ -13,6 +14,8 @@ namespace {
 
 constexpr size_t kGroups = 4;
 constexpr size_t kKeysPerGroup = 6;
+// This key of each group holds a number. It has both inputs and dependents.
+constexpr size_t kCounter = 2;
 constexpr size_t kNamespaces = 3;
 constexpr size_t kTags = 5;
 
@@ -42,13 +45,22 @@ class RandomCaller {
  private:
   std::string Key(size_t index) const {
     return absl::StrCat(prefix_, "ns", index % kNamespaces, ":{g", group_,
-                        "}:k", index);
+                        "}:k", index,
+                        index == kCounter ? std::string(kCounterSuffix) : "");
   }
   std::string Tag() { return absl::StrCat(prefix_, "t", client_.Below(kTags)); }
   std::string Namespace() {
     std::string name = absl::StrCat(prefix_, "ns", client_.Below(kNamespaces));
     if (!client_.OneIn(3)) absl::StrAppend(&name, ":{g", group_, "}");
     return name;
+  }
+
+  // One time in `n`, about as long as an item lasts. That is too short for a
+  // name to collect the 64 soft invalidations past which a grace may end early.
+  Duration MaybeSpan(size_t n) {
+    if (!client_.OneIn(n)) return {};
+    return std::chrono::microseconds(
+        1 + client_.Below(size_t{1000} << client_.Below(8)));
   }
 
   // Mostly a lower key, which makes the graph deep; else any other, which may
@@ -67,28 +79,42 @@ class RandomCaller {
     const size_t index = client_.Below(kKeysPerGroup);
     const std::string key = Key(index);
     const size_t roll = client_.Below(100);
-    if (roll < 58) return {.kind = Kind::kGet, .name = key};
-    if (roll < 86) return NextSet(index);
-    if (roll < 88) return {.kind = Kind::kDelete, .name = key};
-    if (roll < 94)
+    if (roll < 56)
+      return {.kind = Kind::kGet, .name = key, .max_staleness = MaybeSpan(3)};
+    if (roll < 82) return NextSet(index);
+    if (roll < 85) return {.kind = Kind::kIncrement, .name = Key(kCounter)};
+    if (roll < 87) return {.kind = Kind::kDelete, .name = key};
+    if (roll < 93)
       return {.kind = Kind::kAddDependency,
               .name = key,
               .depends_on = {InputFor(index)}};
-    if (roll < 97) return {.kind = Kind::kAddTag, .name = key, .tags = {Tag()}};
-    if (roll < 99) return {.kind = Kind::kInvalidateTag, .name = Tag()};
-    return {.kind = Kind::kInvalidateNamespace, .name = Namespace()};
+    if (roll < 96) return {.kind = Kind::kAddTag, .name = key, .tags = {Tag()}};
+    if (roll < 99)
+      return {
+          .kind = Kind::kInvalidateTag, .name = Tag(), .grace = MaybeSpan(2)};
+    return {.kind = Kind::kInvalidateNamespace,
+            .name = Namespace(),
+            .grace = MaybeSpan(2)};
   }
 
   Call NextSet(size_t index) {
     Call set{.kind = Kind::kSet, .name = Key(index)};
+    if (index != kCounter && misses_.contains(set.name) && client_.OneIn(2)) {
+      if (const auto mine = stored_.extract(set.name))
+        set = RefillOf(mine.mapped());
+    }
+    set.ttl = MaybeSpan(5);
     if (client_.OneIn(3)) set.tags.push_back(Tag());
     if (index > 0 && client_.OneIn(2)) {
       set.depends_on.push_back(InputFor(index));
       if (client_.OneIn(4)) set.depends_on.push_back(InputFor(index));
     }
     if (const auto miss = misses_.extract(set.name)) {
-      set.fill_token = miss.mapped().fill_token;
-      set.missed_by = miss.mapped().end;
+      if (set.is_refill() && client_.OneIn(3)) {
+        set.mode = Mode::kAdd;
+      } else {
+        FillMiss(miss.mapped(), set);
+      }
       return set;
     }
     if (client_.OneIn(2)) set.mode = static_cast<Mode>(client_.Below(4));
@@ -104,11 +130,15 @@ class RandomCaller {
   }
 
   void Learn(const Call& call) {
-    if (call.ok() && call.item != 0 && call.version != 0) {
-      seen_[call.name] = {call.name, call.item, call.version};
-    } else if (call.kind == Kind::kGet && !call.fill_token.empty()) {
+    if (call.kind == Kind::kGet && !call.fill_token.empty()) {
       misses_[call.name] = call;
     }
+    if (!call.ok() || call.stale || call.item == 0 || call.version == 0) return;
+    // A sum that was read may be of an Increment that the history cannot trace.
+    if (call.kind == Kind::kGet && call.name.ends_with(kCounterSuffix)) return;
+    if (call.is_refill() && !call.restored()) return;
+    seen_[call.name] = {call.name, call.item, call.version};
+    if (call.kind == Kind::kSet) stored_[call.name] = call;
   }
 
   Client& client_;
@@ -116,6 +146,8 @@ class RandomCaller {
   size_t group_ = 0;
   std::map<std::string, Input> seen_;
   std::map<std::string, Call> misses_;
+  // This client's Sets that it may refill.
+  std::map<std::string, Call> stored_;
 };
 
 }  // namespace
@@ -123,12 +155,12 @@ class RandomCaller {
 History Record(const Workload& workload) {
   const std::string prefix =
       absl::StrCat(absl::Hex(std::random_device()()), "-");
-  std::atomic<Time> clock = 0;
+  Ticker ticker;
   std::atomic<int64_t> steps = 0;
   std::mt19937_64 seeds(workload.seed);
   std::deque<Client> clients;
   for (int i = 0; i < workload.clients + 2; ++i)
-    clients.emplace_back(workload.client, clock, seeds());
+    clients.emplace_back(workload.client, ticker, seeds());
 
   std::vector<std::thread> threads;
   for (size_t i = 2; i < clients.size(); ++i) {
@@ -137,7 +169,9 @@ History Record(const Workload& workload) {
       while (!workload.done(steps++)) caller.Step();
     });
   }
-  for (int round = 0; !workload.done(steps); ++round) {
+  // A short history has time for few races, so the seed picks the first.
+  for (auto round = static_cast<int>(workload.seed % 1000);
+       !workload.done(steps); ++round) {
     RunRace(clients[0], clients[1], prefix, round);
   }
   for (std::thread& thread : threads) thread.join();
