@@ -34,6 +34,7 @@ add_subdirectory(history)
 add_subdirectory(memcached)
 add_subdirectory(model)
 add_subdirectory(overload)
+add_subdirectory(shop)
 add_subdirectory(unit)
 add_subdirectory(${PROJECT_SOURCE_DIR}/clients/python python)
 # Last, since it sets options on targets of the others.
