@@ -1,0 +1,167 @@
+package depcache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+func giving[T any](value T) func(context.Context) (T, error) {
+	return func(context.Context) (T, error) { return value, nil }
+}
+
+func TestReadsInALoadersGoroutinesAreDependencies(t *testing.T) {
+	c := newClient(t)
+	texts := NewTyped(c, String())
+	must(texts.GetOrCompute(t.Context(), "page", func(ctx context.Context) (string, error) {
+		var rows sync.WaitGroup
+		for i := range 20 {
+			other := NewTyped(c.WithTimeout(time.Minute), JSON[int]())
+			rows.Go(func() { must(other.GetOrCompute(ctx, fmt.Sprint("row", i), giving(i))) })
+		}
+		rows.Wait()
+		return "page", nil
+	}))
+	if count := must(c.Inspect(t.Context(), "page", InspectLimits{})).GetDependencies().GetDirectCount(); count != 20 {
+		t.Errorf("the page has %d dependencies", count)
+	}
+}
+
+func TestAContextThatOutlivesItsLoaderIsAnOrdinaryOne(t *testing.T) {
+	texts := NewTyped(newClient(t), String())
+	var kept context.Context
+	must(texts.GetOrCompute(t.Context(), "k", func(ctx context.Context) (string, error) {
+		kept = ctx
+		if _, err := texts.GetOrCompute(Untracked(ctx), "k", giving("inner")); !errors.Is(err, ErrRecursiveFill) {
+			t.Errorf("recursion gave %v", err)
+		}
+		return "v", nil
+	}))
+	if got := must(texts.GetOrCompute(kept, "k", giving("again"))); got != "v" {
+		t.Errorf("got %q", got)
+	}
+	if err := AddTags(kept, "late"); !errors.Is(err, ErrNoLoader) {
+		t.Errorf("a late tag gave %v", err)
+	}
+}
+
+func TestALoadersPanicReachesTheCallerAndEndsTheLease(t *testing.T) {
+	c := connect(t, Config{Address: startServer(t), Lease: time.Hour})
+	defer func() {
+		if got := recover(); got != "broken" || must(c.Inspect(t.Context(), "k", InspectLimits{})).Leased {
+			t.Errorf("the panic was %v, or the lease is still held", got)
+		}
+	}()
+	must(NewTyped(c, String()).GetOrCompute(t.Context(), "k", func(context.Context) (string, error) { panic("broken") }))
+}
+
+func TestACancelledHolderPassesTheLeaseOnWithoutBlame(t *testing.T) {
+	c := connect(t, Config{Address: startServer(t), Lease: time.Hour})
+	ctx, cancel := context.WithCancel(t.Context())
+	_, err := NewTyped(c, String()).GetOrCompute(ctx, "k", func(ctx context.Context) (string, error) {
+		cancel()
+		return "", ctx.Err()
+	})
+	if err != context.Canceled {
+		t.Errorf("got %v", err)
+	}
+	var item Item
+	eventually(t, "the lease is free", func() bool {
+		item = must(c.Get(t.Context(), "k", Lease(time.Hour)))
+		return item.LeaseGranted
+	})
+	if item.FillFailed {
+		t.Error("the fill counts as failed")
+	}
+}
+
+func TestAWaiterWhoseContextEndsDoesNotLoad(t *testing.T) {
+	c := newClient(t)
+	must(c.Get(t.Context(), "k", Lease(time.Hour)))
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	if got, err := NewTyped(c, String()).GetOrCompute(ctx, "k", giving("v")); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestMoreKeysThanFitARequestAreComputedWithTheirOwnTags(t *testing.T) {
+	c := newClient(t)
+	var keys, loaded []string
+	for i := range maxItems + 1 {
+		keys = append(keys, fmt.Sprint(i))
+	}
+	compute := func() {
+		values := must(NewTyped(c, String()).GetOrComputeMany(t.Context(), keys,
+			func(_ context.Context, missing []string) (map[string]string, error) {
+				loaded = missing
+				values := map[string]string{}
+				for _, key := range missing {
+					values[key] = key
+				}
+				return values, nil
+			}, TagsOf(func(key string) []string { return []string{"of " + key} })))
+		if len(values) != len(keys) {
+			t.Errorf("got %d values", len(values))
+		}
+	}
+	compute()
+	must(c.InvalidateTag(t.Context(), "of 7"))
+	compute()
+	if !slices.Equal(loaded, []string{"7"}) {
+		t.Errorf("%d keys were loaded again", len(loaded))
+	}
+}
+
+func TestAMalformedTagOrTTLIsAnError(t *testing.T) {
+	texts := NewTyped(newClient(t), String())
+	for i, option := range []ComputeOption{Tags(""), Tags("\xff"), Tags(strings.Repeat("t", 1025)), TTL(-1)} {
+		if _, err := texts.GetOrCompute(t.Context(), "k", giving("v"), option); !errors.Is(err, ErrInvalidArgument) {
+			t.Errorf("option %d gave %v", i, err)
+		}
+	}
+}
+
+func TestTypedValuesComeBackAndOtherBytesMiss(t *testing.T) {
+	c, ctx := newClient(t), t.Context()
+	lists := NewTyped(c, JSON[[]int]())
+	must(lists.Set(ctx, "k", []int{1, 2}))
+	if got, found, err := lists.Get(ctx, "k"); !found || !slices.Equal(got, []int{1, 2}) {
+		t.Errorf("got %v, %v", got, err)
+	}
+	if got, found, err := NewTyped(c, JSON[string]()).Get(ctx, "k"); found || err != nil {
+		t.Errorf("another type gave %q, %v", got, err)
+	}
+}
+
+func TestJSONRefusesWhatWouldComeBackAsAnotherType(t *testing.T) {
+	type embedded struct{ Inner any }
+	type record struct {
+		embedded
+		When    time.Time
+		Extra   map[string]any
+		Next    *record
+		Err     error
+		Skipped any `json:"-"`
+		hidden  any
+	}
+	good := record{When: time.Now(), Extra: map[string]any{"a": []any{1.5, "x", nil}}, Skipped: 1, hidden: 1}
+	if _, err := JSON[record]().Encode(good); err != nil {
+		t.Error(err)
+	}
+	for i, bad := range []record{
+		{Extra: map[string]any{"a": 1}},
+		{Next: &record{Extra: map[string]any{"a": []any{[]string{"x"}}}}},
+		{embedded: embedded{time.Now()}},
+		{Err: errors.New("x")},
+	} {
+		if _, err := JSON[record]().Encode(bad); err == nil {
+			t.Errorf("value %d was accepted", i)
+		}
+	}
+}

@@ -1,0 +1,175 @@
+package depcache
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	pb "depcache/gen/depcache/v1"
+)
+
+// What a source age first allows for the request's way to the server.
+const sourceAgeMargin = 100 * time.Millisecond
+
+// An Item is the answer for one key, which may be a miss.
+type Item struct {
+	// Found says whether this is a hit. An empty value is a hit.
+	Found bool
+	Value []byte
+	// Version is for [IfVersion] and [DependsOn].
+	Version int64
+	Flags   uint32
+	// Stale says whether a soft invalidation has hit the item.
+	Stale bool
+	// FillToken comes with a miss or a stale hit. Pass it to [FillToken].
+	FillToken string
+	// LeaseGranted says whether this caller got the [Lease] that it asked for.
+	LeaseGranted bool
+	// FillFailed tells a caller that asked for a lease to load the value itself
+	// rather than wait, since the last attempts to fill the key failed.
+	FillFailed bool
+}
+
+// freshVersion is 0 unless something can depend on the item.
+func (item Item) freshVersion() int64 {
+	if item.Stale {
+		return 0
+	}
+	return item.Version
+}
+
+func toItem(r *pb.GetResponse) Item {
+	return Item{
+		Found: r.Found, Value: r.Value, Version: r.Version, Flags: r.Flags, Stale: r.Stale,
+		FillToken: r.FillToken, LeaseGranted: r.LeaseGranted, FillFailed: r.FillFailed,
+	}
+}
+
+var (
+	decodeItem  = decoder(toItem)
+	decodeItems = decoder(func(r *pb.BatchGetResponse) []Item {
+		items := make([]Item, len(r.Results))
+		for i, result := range r.Results {
+			items[i] = toItem(result)
+		}
+		return items
+	})
+)
+
+func (o *options) sourceAge(margin time.Duration) *durationpb.Duration {
+	if o.sourceTime.IsZero() {
+		return nil
+	}
+	return durationpb.New(time.Since(o.sourceTime) + margin)
+}
+
+func getOp(key string, o *options, margin time.Duration) op[Item] {
+	return op[Item]{rpcGet, &pb.GetRequest{
+		Key: key, MaxStaleness: optional(o.maxStaleness), Lease: optional(o.lease), SourceAge: o.sourceAge(margin),
+	}, decodeItem}
+}
+
+func batchGetOp(keys []string, o *options, margin time.Duration) op[[]Item] {
+	request := &pb.BatchGetRequest{Keys: keys, MaxStaleness: optional(o.maxStaleness), SourceAge: o.sourceAge(margin)}
+	return op[[]Item]{rpcBatchGet, request, func(body []byte) ([]Item, error) {
+		items, err := decodeItems(body)
+		if err == nil && len(items) != len(keys) {
+			return nil, malformed("the results do not match the keys")
+		}
+		return items, err
+	}}
+}
+
+// Get reads one key. A miss is no error.
+func (c *Client) Get(ctx context.Context, key string, opts ...GetOption) (Item, error) {
+	o := collect(opts)
+	item, err := c.get(ctx, key, &o)
+	c.recorder(ctx).record(key, item.freshVersion())
+	return item, err
+}
+
+// BatchGet reads up to 10,000 keys, and answers in their order.
+func (c *Client) BatchGet(ctx context.Context, keys []string, opts ...BatchGetOption) ([]Item, error) {
+	o := collect(opts)
+	items, err := c.batchGet(ctx, keys, &o)
+	c.recorder(ctx).recordAll(keys, items)
+	return items, err
+}
+
+// get records no dependency.
+//
+// The server counts a source age from when it runs the request. So if the round
+// trip took longer than the margin, the token may be dated too late, and the
+// read is made again with a wider one.
+func (c *Client) get(ctx context.Context, key string, o *options) (Item, error) {
+	deadline := c.deadline(ctx)
+	if o.sourceTime.IsZero() {
+		return getOp(key, o, 0).runAt(ctx, c, deadline, nil)
+	}
+	for margin := sourceAgeMargin; ; {
+		began := time.Now()
+		item, err := getOp(key, o, margin).runAt(ctx, c, deadline, nil)
+		took := time.Since(began)
+		if took <= margin || item.FillToken == "" {
+			return item, err
+		}
+		if item.LeaseGranted {
+			// If this fails, the lease runs out by itself.
+			_, _ = releaseLeaseOp(key, item.FillToken, false).runAt(ctx, c, deadline, nil)
+		}
+		margin = 2 * took
+	}
+}
+
+// batchGet is to BatchGet as get is to Get.
+func (c *Client) batchGet(ctx context.Context, keys []string, o *options) ([]Item, error) {
+	deadline := c.deadline(ctx)
+	for margin := sourceAgeMargin; ; {
+		began := time.Now()
+		items, err := c.getFromOwners(ctx, keys, o, margin, deadline)
+		took := time.Since(began)
+		if o.sourceTime.IsZero() || took <= margin ||
+			!slices.ContainsFunc(items, func(item Item) bool { return item.FillToken != "" }) {
+			return items, err
+		}
+		margin = 2 * took
+	}
+}
+
+func (c *Client) getFromOwners(
+	ctx context.Context, keys []string, o *options, margin time.Duration, deadline time.Time,
+) ([]Item, error) {
+	// Too many keys go whole, so that they are refused with or without a cluster.
+	if c.router.table.Load().owners == nil || len(keys) > maxItems {
+		return batchGetOp(keys, o, margin).runAt(ctx, c, deadline, nil)
+	}
+	items, errs := make([]Item, len(keys)), make([]error, len(keys))
+	var parts sync.WaitGroup
+	for owner, places := range c.router.byOwner(len(keys), func(i int) string { return keys[i] }) {
+		part := batchGetOp(pick(keys, places), o, margin)
+		parts.Go(func() {
+			var found []Item
+			found, errs[places[0]] = part.runAt(ctx, c, deadline, owner)
+			for i, item := range found {
+				items[places[i]] = item
+			}
+		})
+	}
+	parts.Wait()
+	if err := cmp.Or(errs...); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+func pick[T any](all []T, places []int) []T {
+	picked := make([]T, len(places))
+	for i, place := range places {
+		picked[i] = all[place]
+	}
+	return picked
+}
