@@ -116,7 +116,7 @@ func (c *computation[T]) fill(ctx context.Context, loader func(context.Context) 
 		}()
 	}
 
-	value, f, err := load(ctx, client, &c.options, func(other string) bool { return other == key }, loader)
+	value, f, err := load(ctx, client, &c.options, []string{key}, loader)
 	if err != nil {
 		return none, err
 	}

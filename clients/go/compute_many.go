@@ -108,11 +108,7 @@ func (c *manyComputation[T]) read(ctx context.Context, keys []string) (map[strin
 func (c *manyComputation[T]) fill(
 	ctx context.Context, missing []string, loader func(context.Context, []string) (map[string]T, error),
 ) error {
-	wanted := make(map[string]bool, len(missing))
-	for _, key := range missing {
-		wanted[key] = true
-	}
-	loaded, f, err := load(ctx, c.client, &c.options, func(key string) bool { return wanted[key] },
+	loaded, f, err := load(ctx, c.client, &c.options, missing,
 		func(ctx context.Context) (map[string]T, error) { return loader(ctx, slices.Clone(missing)) })
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package depcache
 import (
 	"context"
 	"net/url"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -82,6 +83,9 @@ func dial(n *node, limit time.Duration) (*conn, *Error) {
 	}
 	timer := time.AfterFunc(limit, c.cancel)
 	stream, failure := c.greet(c.ctx)
+	if failure == nil && n.discovered {
+		failure = c.checkIdentity()
+	}
 	if !timer.Stop() {
 		failure = newError(unanswered, codes.Unavailable, "it does not answer")
 	}
@@ -106,6 +110,19 @@ func (c *conn) greet(ctx context.Context) (grpc.ClientStream, *Error) {
 		return nil, fromGRPC(err, stream.Trailer())
 	}
 	return stream, nil
+}
+
+// checkIdentity is for an address that a member advertises. It may be a private
+// one, which from here leads to some other server.
+func (c *conn) checkIdentity() *Error {
+	var response []byte
+	if err := c.channel.Invoke(c.ctx, rpcGetSlots.path, []byte{}, &response); err != nil {
+		return fromGRPC(err, nil)
+	}
+	if slots, _ := decodeSlots(response); !slices.Contains(slots.GetAddresses(), c.node.address) {
+		return newError(unsent, codes.Unavailable, "the server there is not that member")
+	}
+	return nil
 }
 
 // fromGRPC converts the error of a call that its caller has not given up. Only

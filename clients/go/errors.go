@@ -94,6 +94,11 @@ func IsOutage(err error) bool {
 	return false
 }
 
+// isNodeFailure reports whether another member might have done better.
+func (e *Error) isNodeFailure() bool {
+	return e.Code == codes.Unavailable || e.Code == codes.DeadlineExceeded
+}
+
 func newError(at stage, code codes.Code, format string, args ...any) *Error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...), stage: at}
 }

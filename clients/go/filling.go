@@ -26,9 +26,12 @@ func computeOptions(ctx context.Context, opts []ComputeOption) (options, error) 
 
 // load runs a loader, and returns what it read.
 func load[R any](
-	ctx context.Context, c *Client, o *options, computes func(string) bool, loader func(context.Context) (R, error),
+	ctx context.Context, c *Client, o *options, keys []string, loader func(context.Context) (R, error),
 ) (R, *fill, error) {
-	f := &fill{owner: c.session, computes: computes, sourceTime: o.sourceTime, versions: map[string]int64{}}
+	f := &fill{owner: c.session, keys: map[string]bool{}, sourceTime: o.sourceTime, versions: map[string]int64{}}
+	for _, key := range keys {
+		f.keys[key] = true
+	}
 	defer f.finish()
 	result, err := loader(within(ctx, f))
 	return result, f, err

@@ -14,7 +14,9 @@ const (
 	// A probe and a pause together stay under the 2 s in which a return is noticed.
 	probeTime         = 1400 * time.Millisecond
 	longestProbePause = 400 * time.Millisecond
-	longestPatience   = 500 * time.Millisecond
+	// A discovered member may be out of reach for good, and no call waits for it.
+	longestMemberPause = 3 * time.Second
+	longestPatience    = 500 * time.Millisecond
 	// The most that a call waits for a connection, if it could go elsewhere.
 	longestConnectWait = time.Second
 )
@@ -28,6 +30,8 @@ const (
 type node struct {
 	router  *router
 	address string
+	// The address is from the table of slots, not from the user.
+	discovered bool
 	// How long a silence is normal.
 	patience time.Duration
 	// Ends the pause between two probes.
@@ -243,6 +247,9 @@ func (n *node) goDownLocked(why string) {
 
 func (n *node) probe() {
 	pauses := backoff{20 * time.Millisecond, longestProbePause}
+	if n.discovered {
+		pauses.longest = longestMemberPause
+	}
 	for n.keepsProbing() {
 		limit := probeTime
 		if !n.isDown() {
@@ -274,7 +281,8 @@ func (n *node) settle(c *conn, failure *Error) bool {
 		}
 		return true
 	}
-	unavailable := failure != nil && (failure.Code == codes.Unavailable || failure.Code == codes.DeadlineExceeded)
+	// Whatever a discovered member objects to, the given ones can forward its keys.
+	unavailable := failure != nil && (n.discovered || failure.isNodeFailure())
 	n.notServing = unavailable && failure.stage == answered
 	if unavailable {
 		// A connection that is only slow outlives a failed probe.

@@ -167,7 +167,7 @@ func (r *router) byOwner(count int, key func(int) string) map[*node][]int {
 }
 
 func (r *router) noticeFailure(n *node, failure *Error) {
-	if failure.Code != codes.Unavailable && failure.Code != codes.DeadlineExceeded {
+	if !failure.isNodeFailure() {
 		return
 	}
 	if r.table.Load().owners != nil {
@@ -245,6 +245,7 @@ func (r *router) newMember(address string) *node {
 		}
 	}
 	n := newNode(r, address)
+	n.discovered = true
 	// Its keys are forwarded until a probe has shown that it can be reached.
 	n.suspect()
 	return n

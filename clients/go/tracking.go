@@ -11,8 +11,8 @@ import (
 // may use it concurrently. Recording on a nil fill does nothing.
 type fill struct {
 	owner *session
-	// Reports whether the loader computes this key.
-	computes   func(key string) bool
+	// Those that the loader computes.
+	keys       map[string]bool
 	sourceTime time.Time
 
 	mu       sync.Mutex
@@ -84,7 +84,7 @@ func (c *Client) recorder(ctx context.Context) *fill {
 
 func (c *Client) checkNotComputing(ctx context.Context, key string) error {
 	for s := scopeOf(ctx); s != nil; s = s.outer {
-		if f := s.fill; f != nil && f.owner == c.session && f.computes(key) && f.isRunning() {
+		if f := s.fill; f != nil && f.owner == c.session && f.keys[key] && f.isRunning() {
 			return fmt.Errorf("%w: %q", ErrRecursiveFill, key)
 		}
 	}
@@ -106,8 +106,16 @@ func (f *fill) finish() {
 
 // record notes a read. Version 0 stands for one that gave no fresh item.
 func (f *fill) record(key string, version int64) {
-	if f == nil || f.computes(key) {
+	if f == nil {
 		return
+	}
+	if f.keys[key] {
+		// Its own token guards a lone key. Among several, the others would have
+		// to depend on a version that the fill is about to replace.
+		if len(f.keys) == 1 {
+			return
+		}
+		version = 0
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()

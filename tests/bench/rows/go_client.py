@@ -85,8 +85,8 @@ def _compare(
 
 def measure(options: Namespace) -> Iterator[Figure]:
     program = options.output.absolute() / "go-bench"
-    build = ["go", "-C", _MODULE, "build", "-o", program, "./bench"]
-    if subprocess.run(build, check=False).returncode != 0:
+    build = ["go", "build", "-o", str(program), "./bench"]
+    if subprocess.run(build, cwd=_MODULE, check=False).returncode != 0:
         raise BenchError("the Go client's benchmark did not build")
     with (
         closing(Server("depcached", options)) as ours,
