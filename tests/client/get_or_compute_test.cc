@@ -1,6 +1,8 @@
+#include <csignal>
 #include <functional>
 #include <future>
 #include <stdexcept>
+#include <thread>
 #include <vector>
 
 #include "tests/client/client_fixture.h"
@@ -167,6 +169,44 @@ TEST_F(Compute, ALoaderOfManyThatReadsOneOfItsKeysStoresNothing) {
   EXPECT_EQ(client_->GetOrComputeMany({"a", "b"}, load).value(),
             (Client::Values{{"b", "from theirs"}}));
   EXPECT_EQ(Value("b"), "(miss)");
+}
+
+TEST_F(Compute, AGoodValueThatReplacedGarbledBytesMeanwhileIsKept) {
+  Store("k", "garbled");
+  const auto decodes = [&](std::string_view value) {
+    if (value == "garbled") Store("k", "theirs");
+    return value != "garbled";
+  };
+  EXPECT_EQ(Fill("k", [] { ADD_FAILURE(); }, {.decodes = decodes}), "theirs");
+}
+
+TEST_F(Compute, AnAsyncReadThatWasSlowStillGetsTheLeaseAndARightlyDatedToken) {
+  const GetOptions dated{.lease = seconds(300), .source_age = milliseconds(1)};
+  // The server must be older than the second margin, or it refuses any fill.
+  std::this_thread::sleep_for(seconds(1));
+  ASSERT_TRUE(client_->Get("k").ok());
+  std::promise<GetResult> answer;
+  server_.Signal(SIGSTOP);
+  // A callback holds the client's thread up, and so the read behind it.
+  client_->GetAsync("other", {}, [&](auto) {
+    EXPECT_TRUE(client_->InvalidateTag({"t"}).ok());
+    std::this_thread::sleep_for(milliseconds(200));
+  });
+  client_->GetAsync("k", dated, [&](absl::StatusOr<GetResult> read) {
+    answer.set_value(read.value_or(GetResult()));
+  });
+  server_.Signal(SIGCONT);
+  const GetResult read = answer.get_future().get();
+  EXPECT_TRUE(read.lease_granted);
+  const SetOptions fill{.tags = {"t"}, .fill_token = read.fill_token};
+  EXPECT_EQ(client_->Set("k", "old", fill)->outcome, SetOutcome::kStaleFill);
+}
+
+TEST_F(Compute, ASourceAgeMayBeHugeButNotNegative) {
+  EXPECT_EQ(Fill("k", [] {}, {.source_age = Duration::max()}), "v");
+  EXPECT_EQ(Value("k"), "(miss)");
+  EXPECT_TRUE(absl::IsInvalidArgument(
+      client_->Get("k", {.source_age = -milliseconds(1)}).status()));
 }
 
 TEST_F(Compute, ManyKeysMayNeedSeveralMessages) {

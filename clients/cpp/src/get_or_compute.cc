@@ -20,6 +20,20 @@ namespace {
 // A lease ends by itself, so giving it up is not worth a long wait.
 constexpr Duration kReleaseTimeout = std::chrono::milliseconds(500);
 
+// A hit has no fill token, so a garbled one must go before it is replaced. A
+// Delete could remove the good value that another caller has just stored. This
+// rewrites only the version that was read, with no time to live. If it fails,
+// the next read shows that.
+v1::Operation RemovalOf(std::string_view key, const GetResult& read) {
+  v1::Operation operation;
+  v1::SetRequest& request = *operation.mutable_set();
+  request.mutable_key()->assign(key);
+  request.set_value(read.value);
+  request.set_if_version(read.version);
+  request.mutable_ttl()->set_nanos(1);
+  return operation;
+}
+
 // What one call of GetOrCompute or GetOrComputeMany does with any of its keys.
 // To an enclosing loader, the whole call is one read of each.
 class Computation {
@@ -50,8 +64,6 @@ class Computation {
   Reads ReadUsable(const std::vector<std::string>& keys);
   // Warns if it is a hit that the caller cannot use.
   bool IsGarbled(std::string_view key, const absl::StatusOr<GetResult>& read);
-  // A hit has no fill token, so a garbled one must go before it is replaced.
-  void Discard(const std::vector<std::string>& keys);
 
   // How to store the values of a loader. Nothing if they must not be.
   absl::StatusOr<std::optional<SetOptions>> StoreOptions(ReadSet& reads);
@@ -89,15 +101,6 @@ bool Computation::IsGarbled(std::string_view key,
   return true;
 }
 
-void Computation::Discard(const std::vector<std::string>& keys) {
-  std::vector<v1::Operation> deletes(keys.size());
-  for (size_t i = 0; i < keys.size(); ++i) {
-    deletes[i].mutable_delete_()->set_key(keys[i]);
-  }
-  // If one fails, the next read shows it.
-  transport_.RunAll(std::move(deletes), options_.timeout);
-}
-
 // Reads until there is a value to return, or it is this caller's turn to load.
 // A miss without a fill token cannot be stored.
 absl::StatusOr<GetResult> Computation::AwaitTurn(std::string_view key) {
@@ -118,7 +121,7 @@ absl::StatusOr<GetResult> Computation::AwaitTurn(std::string_view key) {
       read->found = false;
       // A stale hit has a token, and somebody else has its lease.
       if (read->stale || std::exchange(discarded, true)) return read;
-      Discard({std::string(key)});
+      transport_.Run(RemovalOf(key, *read), options_.timeout).IgnoreError();
       continue;
     }
     if (read->found || read->fill_failed) return read;
@@ -143,12 +146,14 @@ Reads Computation::ReadUsable(const std::vector<std::string>& keys) {
   Reads reads = ReadMany(transport_, keys, get, source_);
   std::vector<std::string> garbled;
   std::vector<size_t> places;
+  std::vector<v1::Operation> removals;
   for (size_t i = 0; i < keys.size(); ++i) {
     if (!IsGarbled(keys[i], reads[i])) continue;
     garbled.push_back(keys[i]);
     places.push_back(i);
+    removals.push_back(RemovalOf(keys[i], *reads[i]));
   }
-  Discard(garbled);
+  transport_.RunAll(std::move(removals), options_.timeout);
   Reads again = ReadMany(transport_, garbled, get, source_);
   for (size_t i = 0; i < garbled.size(); ++i) {
     if (IsGarbled(garbled[i], again[i])) again[i]->found = false;

@@ -63,7 +63,7 @@ v1::Operation ReleaseOf(std::string_view key, const GetResult& read) {
   return operation;
 }
 
-// A GetAsync, which may have to ask more than once.
+// A GetAsync with a source, which may have to ask more than once.
 struct AsyncRead {
   Transport& transport;
   std::string key;
@@ -173,6 +173,17 @@ absl::StatusOr<GetResult> Read(Transport& transport, std::string_view key,
 void ReadAsync(Transport& transport, std::string_view key,
                const GetOptions& options, SourceTime source,
                Client::GetCallback done) {
+  if (!source) {
+    Margin none(source);
+    v1::Operation operation;
+    absl::Status status = PutGet(key, options, none, operation);
+    if (!status.ok()) return done(std::move(status));
+    return transport.RunAsync(
+        std::move(operation), options.timeout,
+        [done = std::move(done)](Transport::Result answer) {
+          done(TakeGet(std::move(answer)));
+        });
+  }
   Ask(std::make_shared<AsyncRead>(
       AsyncRead{transport, std::string(key), options, Margin(source),
                 transport.DeadlineOf(options.timeout), std::move(done)}));

@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -156,3 +157,45 @@ def test_tasks_are_tracked_apart_and_cancelling_frees_the_lease(cache, aio):
     asyncio.run(main())
     assert {r.key for r in cache.inspect("a").dependencies.listed} == {"a1", "a2"}
     eventually(lambda: cache.get_stats().leases == 0)
+
+
+def test_a_loader_of_many_that_reads_one_of_its_keys_stores_nothing(cache):
+    def load(missing):
+        cache.set("a", b"theirs")
+        return {"b": cache.get("a").value}
+
+    assert cache.get_or_compute_many(["a", "b"], load, codec=BYTES) == {"b": b"theirs"}
+    assert not cache.get("b").found
+
+
+def test_a_task_that_outlives_an_inner_loader_reads_for_the_outer_one(cache, aio):
+    async def outer():
+        inner_ended, tasks = asyncio.Event(), []
+
+        async def read_later():
+            await inner_ended.wait()
+            return (await aio.get("price")).value
+
+        async def inner():
+            tasks.append(asyncio.create_task(read_later()))
+
+        await aio.get_or_compute("inner", inner)
+        inner_ended.set()
+        return await tasks[0]
+
+    cache.set("price", b"42")
+    assert asyncio.run(aio.get_or_compute("outer", outer, codec=BYTES)) == b"42"
+    assert cache.get("outer").found
+    cache.delete("price")
+    assert not cache.get("outer").found
+
+
+def test_a_lease_with_a_token_that_came_too_late_is_taken_anew(server, cache):
+    cache.get("k")
+    server.freeze()
+    with ThreadPoolExecutor() as pool:
+        read = pool.submit(cache.get, "k", lease=600, source_age=0)
+        time.sleep(0.3)
+        server.thaw()
+    assert read.result().lease_granted
+    assert cache.get_stats().misses > 2

@@ -2,6 +2,7 @@ import asyncio
 import contextlib
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
@@ -218,3 +219,82 @@ def test_tls_verifies_each_address_by_its_own_name(start_server, tmp_path):
     tls = Tls(ca_file=ca, server_name="localhost")
     with Client(both, tls=tls, timeout=20) as client:
         assert code_of(client.get, "k") == StatusCode.OK
+
+
+def unary(name, answer):
+    return grpc.unary_unary_rpc_method_handler(
+        answer,
+        getattr(proto, f"{name}Request").FromString,
+        getattr(proto, f"{name}Response").SerializeToString,
+    )
+
+
+def test_a_stranger_at_a_members_address_gets_no_call(server, cache):
+    tables = []
+
+    def hint(requests, context):
+        for request in requests:
+            results = [{"get": {"fill_token": "entry"}} for _ in request.operations]
+            yield proto.PipelineResponse(results=results, slots_revision=7)
+
+    def slots(request, context):
+        tables.append(request)
+        return proto.GetSlotsResponse(
+            revision=7, addresses=[server.address], owners=[0] * 4096
+        )
+
+    with scripted_server(hint, GetSlots=unary("GetSlots", slots)) as client:
+        eventually(lambda: client.get("k") and tables)
+        for _ in range(50):
+            assert client.get("k").fill_token == "entry"
+            time.sleep(0.02)
+    assert cache.get_stats().misses == 0
+
+
+class Flaky:
+    """A server, or a proxy before one, that fails the RPCs in `failing`."""
+
+    def __init__(self, *failing):
+        self.failing, self.ran = failing, []
+
+    def run(self, name, context):
+        if name in self.failing:
+            context.abort(StatusCode.UNAVAILABLE, "not now")
+        self.ran.append(name)
+
+    def pipeline(self, requests, context):
+        for request in requests:
+            self.run("Get", context)
+            yield proto.PipelineResponse(
+                results=[{"get": {}} for _ in request.operations]
+            )
+
+    def client(self):
+        def handler(name):
+            def answer(request, context):
+                self.run(name, context)
+                return getattr(proto, f"{name}Response")()
+
+            return unary(name, answer)
+
+        names = ["InvalidateTag", "GetVersions"]
+        return scripted_server(self.pipeline, **{name: handler(name) for name in names})
+
+
+def test_kept_names_go_first_after_an_outage_that_a_proxy_reported():
+    proxy = Flaky("Get", "GetVersions", "InvalidateTag")
+    with proxy.client() as client:
+        assert code_of(client.invalidate_tag, "t", timeout=0.5) != StatusCode.OK
+        time.sleep(0.5)
+        proxy.failing = ()
+        eventually(lambda: code_of(client.get, "k") == StatusCode.OK)
+    assert proxy.ran.index("InvalidateTag") < proxy.ran.index("Get")
+
+
+def test_reads_go_on_while_a_kept_invalidation_keeps_failing():
+    server = Flaky("InvalidateTag")
+    with server.client() as client:
+        assert code_of(client.invalidate_tag, "t", timeout=0.5) != StatusCode.OK
+        assert code_of(client.get, "k") == StatusCode.OK
+        server.failing = ()
+        eventually(lambda: "InvalidateTag" in server.ran)

@@ -1,7 +1,11 @@
 """Codecs, and what happens to values that do not fit them or the server."""
 
 import collections
+import dataclasses
 import enum
+import json
+import pickle
+import time
 
 import pytest
 from server_fixtures import eventually
@@ -21,6 +25,30 @@ class Blob(bytes):
     pass
 
 
+@dataclasses.dataclass
+class Box:
+    content: object
+
+
+class OwnJson:
+    def encode(self, value):
+        return json.dumps(value).encode()
+
+    decode = staticmethod(json.loads)
+
+
+class Boxes(OwnJson):
+    def encode(self, value):
+        return super().encode(value.content)
+
+    def decode(self, data):
+        return Box(super().decode(data))
+
+
+class OwnPickle:
+    encode, decode = staticmethod(pickle.dumps), staticmethod(pickle.loads)
+
+
 @pytest.mark.parametrize(
     ("codec", "value"),
     [
@@ -31,12 +59,33 @@ class Blob(bytes):
         (JSON, [(1,)]),
         (TEXT, Colour.RED),
         (BYTES, Blob()),
+        (OwnJson(), Colour.RED),
+        (OwnJson(), {"deep": [[(1,)]]}),
+        (OwnJson(), {"1": 1, 2: 2}),
+        (OwnJson(), {Colour.RED: 1, "plain": 2}),
+        (Boxes(), Box([Level.LOW])),
     ],
 )
 def test_a_value_whose_hit_would_have_another_type_is_refused(cache, codec, value):
     with pytest.raises(TypeError):
         cache.get_or_compute("k", lambda: value, codec=codec)
+    with pytest.raises(TypeError):
+        cache.get_or_compute_many(["k"], lambda _: {"k": value}, codec=codec)
     assert not cache.get("k").found
+
+
+def test_a_codec_of_ones_own_may_store_whatever_keeps_its_types(cache):
+    value = [float("nan"), {Blob(b"a"): Box({(1, Level.LOW)})}, {object(): 1}]
+    value.append(value)
+    assert cache.get_or_compute("k", lambda: value, codec=OwnPickle()) is value
+    assert cache.get("k").found
+
+
+def test_a_codec_may_turn_the_check_of_types_off(cache):
+    codec = OwnJson()
+    codec.check_types = False
+    assert cache.get_or_compute("k", lambda: (1,), codec=codec) == (1,)
+    assert cache.get_or_compute("k", tuple, codec=codec) == [1]
 
 
 def test_pickle_keeps_types(cache):
@@ -97,10 +146,11 @@ def test_many_values_may_have_their_own_tags_and_pass_the_limit_of_a_request(cac
     assert again == {**values, "k7": None}
 
 
-def test_loaders_inside_a_loader_inherit_its_source_age(cache):
+@pytest.mark.parametrize("own", [None, 0], ids=["with none", "with a younger one"])
+def test_loaders_inside_a_loader_inherit_its_source_age(cache, own):
     @cache.cached(name="page", source_age=lambda: 1)
     def page(row):
-        return cache.get_or_compute(row, lambda: "old", tags=[row])
+        return cache.get_or_compute(row, lambda: "old", tags=[row], source_age=own)
 
     def is_stored(row):
         assert page(row) == "old"
@@ -109,4 +159,5 @@ def test_loaders_inside_a_loader_inherit_its_source_age(cache):
     # A server refuses all such fills until it is that old.
     eventually(lambda: is_stored("untouched"))
     cache.invalidate_tag("written")
+    time.sleep(0.2)
     assert not is_stored("written")

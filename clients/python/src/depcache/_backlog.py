@@ -61,7 +61,9 @@ class Backlog:
 
     def forget(self, group: dict[Name, Kept]) -> None:
         for name, kept in group.items():
-            # Put back if it has failed again since the group was taken.
+            # It stays if it has failed again since the group was taken, even just now.
+            if self.names.get(name) is not kept:
+                continue
             if (latest := self.names.pop(name, kept)) is not kept:
                 self.names.setdefault(name, latest)
 

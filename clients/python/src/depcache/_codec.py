@@ -1,5 +1,6 @@
 """How computed values become bytes."""
 
+import dataclasses
 import json
 import pickle
 from typing import Any, Final, Protocol, TypeVar
@@ -18,6 +19,7 @@ class Codec(Protocol[T]):
     """Turns values into stored bytes and back.
 
     `encode` should raise for a value that `decode` would not give back as it was.
+    The client checks the types, unless the codec has `check_types = False`.
     """
 
     def encode(self, value: T, /) -> bytes: ...
@@ -41,6 +43,51 @@ def try_decode(codec: Codec[Any], key: str, data: bytes) -> Any:
             return UNDECODABLE
         # The bytes are good, so it was a signal handler that raised.
         raise
+
+
+def encode_checked(codec: Codec[T], value: T) -> bytes:
+    """Raises TypeError if a hit would have another type than `value`, at any depth."""
+    data = codec.encode(value)
+    # The package's own codecs check in quicker ways, or store the types themselves.
+    ours = type(codec).__module__.startswith(f"{__package__}.")
+    if ours or not getattr(codec, "check_types", True):
+        return data
+    if change := _type_change(value, codec.decode(data)):
+        raise TypeError(
+            f"{type(codec).__qualname__} would change {change} in this value: "
+            "convert it or pass another codec"
+        )
+    return data
+
+
+def _type_change(value: Any, decoded: Any) -> str:
+    """Looks inside the built-in containers and dataclasses."""
+    pairs, seen = [(value, decoded)], {}
+    while pairs:
+        old, new = pair = pairs.pop()
+        kind = type(old)
+        if type(new) is not kind:
+            return f"the type {kind.__qualname__} to {type(new).__qualname__}"
+        if kind in _JSON_SCALARS or (id(old), id(new)) in seen:
+            continue
+        seen[id(old), id(new)] = pair  # Kept, so that the ids stay theirs.
+        if isinstance(old, list | tuple):
+            pairs += zip(old, new, strict=False)
+        elif isinstance(old, dict | set | frozenset):
+            if lost := set(map(type, old)) - set(map(type, new)):
+                return f"a key of type {lost.pop().__qualname__}"
+            twins = {key: key for key in new}
+            for key in filter(twins.__contains__, old):
+                pairs.append((key, twins[key]))
+                if isinstance(old, dict):
+                    pairs.append((old[key], new[key]))
+        elif dataclasses.is_dataclass(kind):
+            pairs += [
+                (getattr(old, field.name, None), getattr(new, field.name, None))
+                for field in dataclasses.fields(kind)
+                if field.compare
+            ]
+    return ""
 
 
 class _Json:

@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 from grpc import StatusCode
 
 from . import _dating, _tracking
-from ._codec import UNDECODABLE
+from ._codec import UNDECODABLE, encode_checked
 from ._errors import CacheError, ClosedError
 from ._filling import Filling, excuse_read, excuse_store, removal_of
 from ._options import Seconds, duration, names
@@ -137,7 +137,7 @@ class Computation(Generic[T]):
         fill = _tracking.Fill(self._session, (self._key,), filling.source_time)
         value = await fill.run(self._loader)
         # Even in an outage, so that a bad value fails the same way always.
-        data = filling.codec.encode(value)
+        data = encode_checked(filling.codec, value)
         if read is None or not fill.storable:
             return value, False
         request = filling.set_request(

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Generic, TypeVar
 
 from . import _dating, _splitting, _tracking
-from ._codec import UNDECODABLE
+from ._codec import UNDECODABLE, encode_checked
 from ._errors import CacheError, status_code
 from ._filling import Filling, excuse_read, excuse_store, removal_of
 from ._options import Tags, names
@@ -84,7 +84,7 @@ class ManyComputation(Generic[T]):
         requests = []
         for key in filter(loaded.__contains__, missing):
             self._values[key] = loaded[key]
-            data = filling.codec.encode(loaded[key])
+            data = encode_checked(filling.codec, loaded[key])
             if fill.storable and key in self._tokens:
                 tags = (
                     names("tags", self._tags(key))

@@ -20,6 +20,7 @@ from ._errors import (
 from ._router import Router
 from ._runtime import run_blocking
 from ._transport.blocking import BlockingTransport
+from .v1 import cache_pb2 as pb
 
 _POLL_SECONDS = 0.005
 _PAUSE_SECONDS = 0.1
@@ -45,7 +46,11 @@ class Courier:
         if self._router.closed:
             return
         self._backlog.keep(request)
-        self._note_failure(error, waited)
+        # UNAVAILABLE may be a proxy's word for an outage, so `_send` must judge it.
+        if isinstance(error, CacheError) and error.code != StatusCode.UNAVAILABLE:
+            self._note_failure(error, waited)
+        elif self._is_outage(error):
+            self._refused_at = None
         self._chore.wake()
 
     async def go_first(self, caller: Caller, deadline: float) -> None:
@@ -66,19 +71,40 @@ class Courier:
     def _is_refused(self) -> bool:
         return self._refused_at == self._router.outages
 
-    def _note_failure(self, error: BaseException | None, waited: float) -> None:
-        node = self._router.any_node()
-        if node.down or isinstance(error, NotSentError | ConnectionLostError):
+    def _is_outage(self, error: BaseException | None) -> bool:
+        return bool(self._router.any_node().down) or isinstance(
+            error, NotSentError | ConnectionLostError
+        )
+
+    def _note_failure(self, error: CacheError, waited: float) -> None:
+        if self._is_outage(error):
             self._refused_at = None
-        elif isinstance(error, CacheError) and (
+        elif (
             error.code != StatusCode.DEADLINE_EXCEEDED
             # By then a silent server would be down, so this one is slow.
-            or waited >= 3 * node.patience
+            or waited >= 3 * self._router.any_node().patience
         ):
             self._refused_at = self._router.outages
 
     async def _send(self, caller: Caller, deadline: float) -> None:
-        began, self._busy_until = time.monotonic(), deadline
+        try:
+            self._busy_until = deadline
+            await self._check_that_it_serves(caller, deadline)
+            await self._send_groups(caller, deadline)
+        finally:
+            self._busy_until = 0.0
+
+    async def _check_that_it_serves(self, caller: Caller, deadline: float) -> None:
+        """Only a server that answers reads can be said to refuse the backlog."""
+        try:
+            await caller.call(pb.GetVersionsRequest(), deadline)
+        except CacheError as error:
+            if error.code in OUTAGES:
+                self._refused_at = None
+                raise
+
+    async def _send_groups(self, caller: Caller, deadline: float) -> None:
+        began = time.monotonic()
         try:
             for group in self._backlog.groups():
                 await self._send_group(caller, group, deadline)
@@ -87,8 +113,6 @@ class Courier:
             self._note_failure(error, time.monotonic() - began)
             if not self._is_refused():
                 raise
-        finally:
-            self._busy_until = 0.0
 
     async def _send_group(
         self, caller: Caller, group: dict[Name, Kept], deadline: float

@@ -1,5 +1,6 @@
 """Whether one server is worth calling."""
 
+import contextlib
 import random
 import time
 from typing import TYPE_CHECKING
@@ -9,7 +10,10 @@ from grpc import StatusCode
 from ._addresses import Address
 from ._background import Chore, log
 from ._errors import CacheError, NotSentError
+from ._rpcs import RPCS
+from ._transport import messages
 from ._transport.blocking import open_line
+from .v1 import cache_pb2 as pb
 
 if TYPE_CHECKING:
     from ._router import Router
@@ -53,7 +57,8 @@ class Node:
         if not self.suspected:
             self._suspected_at = time.monotonic()
             self.suspected = True
-        if not self._probe.wake():
+        # With no thread for a probe, only calls can find out.
+        if not self._probe.wake() and self in self.router.given:
             self.answered()
 
     def answered(self) -> None:
@@ -96,6 +101,14 @@ class Node:
         code = error.code if now >= deadline else StatusCode.UNAVAILABLE
         return NotSentError(code, f"cannot reach {self.address.text}: {error.message}")
 
+    def ask_for_slots(self, deadline: float) -> pb.GetSlotsResponse:
+        """Blocks, on a connection of its own."""
+        rpc = RPCS[pb.GetSlotsRequest]
+        with contextlib.closing(open_line(self, deadline, greet=False)) as line:
+            answer = line.receive(line.send_call(rpc, b"", deadline), deadline)
+        table: pb.GetSlotsResponse = messages.parse(self, rpc.response, answer)
+        return table
+
     def _go_down(self, why: str) -> None:
         if not self.down and not self.router.closed:
             log.warning("%s is down: %s", self.address.text, why)
@@ -106,11 +119,18 @@ class Node:
     def _probe_until_answered(self) -> None:
         pause = _FIRST_PAUSE_SECONDS
         while self.suspected and self.router.is_active() and not self.retired:
-            try:
-                open_line(self, time.monotonic() + _PROBE_SECONDS, greet=True).close()
-            except CacheError as error:
-                if error.code in NODE_FAILURES:
-                    time.sleep(random.uniform(pause / 2, pause))
-                    pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
-                    continue
-            self.answered()
+            if self._is_fit(time.monotonic() + _PROBE_SECONDS):
+                self.answered()
+            else:
+                time.sleep(random.uniform(pause / 2, pause))
+                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+
+    def _is_fit(self, deadline: float) -> bool:
+        given = self in self.router.given
+        try:
+            open_line(self, deadline, greet=True).close()
+            # From here, a member's private address may lead to some other depcached,
+            # which would keep items that the cluster's invalidations never reach.
+            return given or self.address.text in self.ask_for_slots(deadline).addresses
+        except CacheError as error:
+            return given and error.code not in NODE_FAILURES

@@ -1,6 +1,5 @@
 """Which server gets a call: the key's owner, or else one of the given addresses."""
 
-import contextlib
 import os
 import random
 import time
@@ -13,9 +12,6 @@ from ._addresses import Address, parse_address
 from ._background import Chore, log
 from ._errors import CacheError, OperationError
 from ._nodes import NODE_FAILURES, Node
-from ._rpcs import RPCS
-from ._transport import messages
-from ._transport.blocking import open_line
 from ._transport.credentials import Credentials
 from .v1 import cache_pb2 as pb
 
@@ -110,11 +106,8 @@ class Router:
             return
         nodes = [self.any_node(), *self._members.values()]
         node = next((each for each in nodes if not each.suspected), nodes[0])
-        rpc, deadline = RPCS[pb.GetSlotsRequest], time.monotonic() + self.timeout
         try:
-            with contextlib.closing(open_line(node, deadline, greet=False)) as line:
-                answer = line.receive(line.send_call(rpc, b"", deadline), deadline)
-            self._adopt(messages.parse(node, rpc.response, answer))
+            self._adopt(node.ask_for_slots(time.monotonic() + self.timeout))
         except CacheError as error:
             log.info("cannot load the slots from %s: %s", node.address.text, error)
         time.sleep(_RELOAD_PAUSE_SECONDS)

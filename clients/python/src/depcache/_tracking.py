@@ -29,9 +29,13 @@ class Fill:
         self.tags: list[str] = []
 
     def record(self, key: str, version: int | None) -> None:
-        if not self.running or not self.storable or key in self.keys:
+        if not self.running or not self.storable:
             return
-        if (
+        if key in self.keys:
+            # The fill token guards a key against itself, but not against its siblings.
+            if len(self.keys) > 1:
+                self.storable = False
+        elif (
             version is None
             or self.versions.setdefault(key, version) != version
             or len(self.versions) > _MAX_DEPENDENCIES
@@ -71,7 +75,8 @@ _recording: ContextVar[tuple[Fill, ...]] = ContextVar("recording", default=())
 def recorder(owner: object) -> Fill | None:
     """The fill that depends on what is read through `owner` now."""
     for fill in _recording.get():
-        if fill.owner is owner:
+        # A task may outlive the loader that began it, and serve an outer one.
+        if fill.owner is owner and fill.running:
             return fill
     return None
 
