@@ -60,9 +60,9 @@ sanitizer_packages=(
   llvm-19
 )
 
-# To test the Java example. The Go and Node examples need versions of their
+# To test the Java library. Those for Go and Node need versions of their
 # toolchains that Debian 12 lacks.
-example_packages=(
+java_packages=(
   default-jdk-headless
   maven
 )

@@ -52,7 +52,7 @@ def write_loop(directory, keys, passes):
 EXPECTED = {
     "cascade": r"chain of 2,000: cascade.*fan-out of 2,000: cascade",
     "churn": r"after churn, above idle \| [-\d.]+ \| 1 \| MiB",
-    "cluster": r"cluster of 1: local Get.*cluster of 5: forwarded Get",
+    "cluster": r"of 1: local Get.*of 5: forwarded Get.*routed Pipeline.*after a crash",
     "cpu": r"(\| (met|missed) \|\n.*?){14}stale hits",
     "expiries": r"item with 200 ancestors.*item with 2,000 ancestors",
     "footprint": r"untagged .* memcached .*3 shared tags .* Redis",

@@ -9,3 +9,11 @@ foreach(driver IN LISTS drivers)
   set_tests_properties(Clients.${name} PROPERTIES
     ENVIRONMENT BUILD_DIR=${PROJECT_BINARY_DIR} SKIP_RETURN_CODE 77 TIMEOUT 900)
 endforeach()
+
+# The libraries that their own language's tools build have a script for their own tests.
+file(GLOB checks CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/clients/*/check)
+foreach(check IN LISTS checks)
+  string(REGEX REPLACE "^.*/([^/]+)/check$" "\\1" name ${check})
+  add_test(NAME Library.${name} COMMAND ${check} test $<TARGET_FILE:depcached>)
+  set_tests_properties(Library.${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900)
+endforeach()

@@ -42,7 +42,9 @@ absl::Status AssignVersion(Store& store, Item& item) {
   const Version version = store.counter.Next();
   if (version > store.counter.limit()) {
     return absl::UnavailableError(
-        "no item versions are left until the data directory is writable again");
+        absl::StrCat("no item versions are left until ",
+                     store.options.follower ? "etcd" : "the data directory",
+                     " is writable again"));
   }
   item.set_version(version);
   return absl::OkStatus();
