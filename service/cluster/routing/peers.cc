@@ -38,11 +38,12 @@ std::shared_ptr<grpc::Channel> ConnectToPeer(const std::string& address,
 }
 
 // An error about the request passes through. One about the way to the peer must
-// not read as if the client's own token or deadline were at fault.
+// not read as if the client's own token or deadline were at fault. Nor as
+// RESOURCE_EXHAUSTED: gRPC gives that to calls that have run, and clients
+// repeat an operation that has it.
 absl::Status FromPeer(const grpc::Status& status, const std::string& address) {
   const grpc::StatusCode code = status.error_code();
-  if (code == grpc::ABORTED || code == grpc::INVALID_ARGUMENT ||
-      code == grpc::RESOURCE_EXHAUSTED) {
+  if (code == grpc::ABORTED || code == grpc::INVALID_ARGUMENT) {
     return {static_cast<absl::StatusCode>(code), status.error_message()};
   }
   return absl::UnavailableError(absl::StrCat(
