@@ -5,3 +5,5 @@ add_test(NAME Python.ClientWorksAgainstTheServer
     ${CMAKE_CURRENT_SOURCE_DIR}/tests)
 set_tests_properties(Python.ClientWorksAgainstTheServer PROPERTIES
   SKIP_RETURN_CODE 77 TIMEOUT 600)
+
+add_subdirectory(django)

@@ -39,5 +39,24 @@ python_extras() {
   echo "$dir"
 }
 
+# python_source NAME VERSION FOLDER unpacks one folder of a package's source
+# distribution, once, and prints the directory that it is relative to. Requires
+# need_python.
+python_source() {
+  local name=$1 version=$2 folder=$3
+  local dir=$tools_dir/$name-$version-${folder//\//-}
+  (
+    flock 9
+    [[ ! -f $dir/complete ]] || exit 0
+    say "fetching the source of $name $version into $dir"
+    python3 -m pip download --quiet --disable-pip-version-check --no-deps \
+      --no-binary "$name" --dest "$dir" "$name==$version" &&
+      tar -xzf "$dir/$name-$version.tar.gz" -C "$dir" --no-same-owner \
+        --strip-components 1 "$name-$version/$folder" &&
+      touch "$dir/complete"
+  ) 9>"$dir.lock" >&2 || die "could not fetch the source of $name $version"
+  echo "$dir"
+}
+
 # Writes the client's stubs beside its sources, where git ignores them.
 generate_python_stubs() { python3 "$root/clients/python/hatch_build.py"; }

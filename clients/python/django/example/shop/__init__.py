@@ -1,0 +1,1 @@
+"""A shop whose pages are cached, with no code to invalidate them."""

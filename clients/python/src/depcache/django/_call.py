@@ -1,0 +1,169 @@
+"""One cached call: get_or_compute, tagged with the tables that the loader reads."""
+
+import copy
+import hashlib
+import math
+import time
+from collections.abc import Awaitable, Callable, Set
+from dataclasses import dataclass
+from typing import Any
+
+from asgiref.sync import sync_to_async
+from django.apps import apps
+from django.core.exceptions import ImproperlyConfigured
+from django.utils import timezone, translation
+
+from .. import _tracking
+from .._codec import PICKLE
+from .._runtime import run_blocking
+from . import _reading, _settings
+from ._connections import watchers
+from ._tags import ALL_TABLES
+
+# Part of every key, so that releases with different layouts share no entry.
+_FORMAT = 1
+
+
+@dataclass
+class _Entry:
+    value: Any
+    # Kept with the value, so that a hit can tell its caller what it stands for.
+    tags: Set[str]
+    data: bytes = b""
+
+
+class _Entries:
+    def encode(self, entry: _Entry, /) -> bytes:
+        return entry.data
+
+    def decode(self, data: bytes, /) -> _Entry:
+        tags, pickled = PICKLE.decode(data)
+        return _Entry(PICKLE.decode(pickled), frozenset(tags))
+
+
+class Call:
+    """Make it in the thread that has the caller's connections.
+
+    `identity` tells the value from all others of `name`. With `inherits`, the value
+    may also hold what the request had read before, as a template's context does.
+    It is stored only if `accepts` it.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        identity: str,
+        timeout: Any,
+        *,
+        tags: Set[str] = frozenset(),
+        ignored: Set[str] = frozenset(),
+        inherits: bool = False,
+        accepts: Callable[[Any], bool] | None = None,
+    ) -> None:
+        if not apps.is_installed("depcache.django"):
+            raise ImproperlyConfigured(
+                "add 'depcache.django' to INSTALLED_APPS, or no write is noticed"
+            )
+        self._timeout, self._ignored, self._accepts = timeout, ignored, accepts
+        self._tags = {ALL_TABLES, *tags}
+        locale = translation.get_language(), timezone.get_current_timezone_name()
+        digest = hashlib.sha256(ascii((_FORMAT, name, identity, locale)).encode())
+        label = "".join(c if c.isalnum() else "_" for c in name[-60:])
+        key = f"cached:{label}:{digest.hexdigest()}"
+
+        settings, connections = _settings.current(), watchers()
+        self._cache = settings.cache
+        # A hit would not show the caller's own writes, uncommitted or unannounced.
+        if any(watcher.pending for watcher in connections) or (
+            self._cache and self._cache.clients.kept()
+        ):
+            self._cache = None
+        self._key = self._cache.server_key(key) if self._cache else key
+
+        # The fill token must reach back to the oldest data that may be read.
+        self._began = time.monotonic()
+        times = [watcher.snapshot_time() for watcher in connections]
+        times += [self._began - lag for lag in settings.replica_lag.values()]
+        self._sound = True
+        if inherits and (earlier := _reading.outermost()):
+            self._tags |= earlier.tags - ignored
+            self._sound = earlier.sound
+            times.append(earlier.since)
+        self._since = min(times, default=math.inf)
+
+    def run(self, compute: Callable[[], Any]) -> Any:
+        if self._cache is None:
+            _reading.spoil()
+            return compute()
+
+        async def load() -> Any:
+            return compute()
+
+        async def pickle(value: Any) -> bytes:
+            return PICKLE.encode(value)
+
+        clients = self._cache.clients
+        entry = clients.blocking.get_or_compute(
+            self._key,
+            lambda: run_blocking(self._fill(load, pickle, clients.asyncio._session)),
+            **self._options(self._cache.ttl(self._timeout)),
+        )
+        return self._unpack(entry)
+
+    async def arun(self, compute: Callable[[], Awaitable[Any]]) -> Any:
+        if self._cache is None:
+            _reading.spoil()
+            return await compute()
+        clients = self._cache.clients
+        pickle = sync_to_async(PICKLE.encode)
+        entry = await clients.asyncio.get_or_compute(
+            self._key,
+            lambda: self._fill(compute, pickle, clients.blocking._session),
+            **self._options(self._cache.ttl(self._timeout)),
+        )
+        return self._unpack(entry)
+
+    def _options(self, ttl: float | None) -> dict[str, Any]:
+        age = None if self._since == math.inf else time.monotonic() - self._since
+        return {"ttl": ttl, "codec": _Entries(), "source_age": age}
+
+    def _unpack(self, entry: _Entry) -> Any:
+        # A miss has told the readings around it already, as it went.
+        if not entry.data:
+            _reading.note(entry.tags, self._began)
+        return entry.value
+
+    async def _fill(
+        self,
+        compute: Callable[[], Awaitable[Any]],
+        pickle: Callable[[Any], Awaitable[bytes]],
+        other_session: object,
+    ) -> _Entry:
+        guarded_since = min(self._since, time.monotonic())
+        reading = _reading.Reading(self._ignored)
+        fill = _tracking._enclosing.get()[0]
+        # Sync and async calls nest, so reads through the other client count too.
+        twin = copy.copy(fill)
+        twin.owner = other_session
+
+        async def load() -> tuple[Any, bytes]:
+            with reading.recording():
+                _reading.note(self._tags, time.monotonic())
+                value = await compute()
+                if self._accepts and not self._accepts(value):
+                    return value, b""
+                # Pickling runs the SQL of a lazy QuerySet.
+                return value, await pickle(value)
+
+        value, pickled = await twin.run(load)
+        tags = self._tags | reading.tags
+        _tracking.add_tags(tags)
+        if not (
+            pickled
+            and twin.storable
+            and self._sound
+            and reading.sound
+            and reading.since >= guarded_since
+        ):
+            fill.storable = False
+        return _Entry(value, tags, PICKLE.encode((sorted(tags), pickled)))
