@@ -137,7 +137,7 @@ abstract class Computation<T, R> {
             .setValue(ByteString.copyFrom(bytes))
             .setTtl(Durations.proto(options.ttl))
             .setFillToken(token);
-    return fill.describe(set, options.tags).build();
+    return fill.describe(set, options.tags.apply(key).toList()).build();
   }
 
   final void noteStored(String key, SetResponse response) {

@@ -4,6 +4,7 @@ import java.time.Duration;
 import java.util.Collection;
 import java.util.List;
 import java.util.Objects;
+import java.util.function.Function;
 import java.util.stream.Stream;
 
 /**
@@ -13,7 +14,9 @@ import java.util.stream.Stream;
  */
 public final class ComputeOptions<T> {
   final Codec<T> codec;
-  final List<String> tags;
+
+  /** Gives the tags of a key. */
+  final Function<String, Stream<String>> tags;
 
   // Nanoseconds. Only for sourceAge does zero differ from none, which is null.
   final long ttl;
@@ -21,7 +24,11 @@ public final class ComputeOptions<T> {
   final Long sourceAge;
 
   private ComputeOptions(
-      Codec<T> codec, List<String> tags, long ttl, long maxStaleness, Long sourceAge) {
+      Codec<T> codec,
+      Function<String, Stream<String>> tags,
+      long ttl,
+      long maxStaleness,
+      Long sourceAge) {
     this.codec = codec;
     this.tags = tags;
     this.ttl = ttl;
@@ -31,7 +38,8 @@ public final class ComputeOptions<T> {
 
   /** Returns the options that store with {@code codec}, without tags or expiry. */
   public static <T> ComputeOptions<T> of(Codec<T> codec) {
-    return new ComputeOptions<>(Objects.requireNonNull(codec, "codec"), List.of(), 0, 0, null);
+    return new ComputeOptions<>(
+        Objects.requireNonNull(codec, "codec"), key -> Stream.empty(), 0, 0, null);
   }
 
   /** Adds tags. Invalidating any one kills the value. */
@@ -41,7 +49,14 @@ public final class ComputeOptions<T> {
 
   /** As {@link #tags(String...)}. */
   public ComputeOptions<T> tags(Collection<String> more) {
-    List<String> all = List.copyOf(Stream.concat(tags.stream(), more.stream()).toList());
+    List<String> copy = List.copyOf(more);
+    return tagsByKey(key -> copy);
+  }
+
+  /** Adds tags that differ from key to key, as the rows of getOrComputeMany do. */
+  public ComputeOptions<T> tagsByKey(Function<String, ? extends Collection<String>> more) {
+    Function<String, Stream<String>> all =
+        key -> Stream.concat(tags.apply(key), more.apply(key).stream());
     return new ComputeOptions<>(codec, all, ttl, maxStaleness, sourceAge);
   }
 

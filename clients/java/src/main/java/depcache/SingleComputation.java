@@ -1,6 +1,5 @@
 package depcache;
 
-
 import com.google.protobuf.Duration;
 import depcache.v1.GetRequest;
 import depcache.v1.GetResponse;

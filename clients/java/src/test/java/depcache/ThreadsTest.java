@@ -182,6 +182,14 @@ class ThreadsTest {
   }
 
   @Test
+  void eachOfManyValuesCanHaveItsOwnTags() {
+    var options = TEXT.tags("all").tagsByKey(each -> List.of("row:" + each));
+    cache.getOrComputeMany(
+        List.of(first, second), options, keys -> Map.of(first, "v", second, "w"));
+    assertEquals(List.of("all", "row:" + second), cache.inspect(second).getTagsList());
+  }
+
+  @Test
   void anInterruptEndsAWaitAndStaysSet() {
     cache.get(key, ReadOptions.defaults().lease(Duration.ofHours(1)));
     Thread.currentThread().interrupt();
