@@ -21,6 +21,9 @@ final class Call<Q extends Message, R> extends CompletableFuture<R> {
   /** Whether it is tried until its deadline, even while all servers are down. */
   final boolean insistent;
 
+  /** What must be sent ahead of each attempt, if anything. Set before the first. */
+  Backlog behind;
+
   /** Holds the latest attempt. An earlier one may still answer the call, but cannot fail it. */
   volatile Connection connection;
 

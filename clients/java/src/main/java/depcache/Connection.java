@@ -208,7 +208,7 @@ final class Connection {
       }
     }
     if (alone != null) {
-      node.answered(this);
+      node.greeted(this);
       alone.forEach(this::sendAlone);
     }
     router.slots.noticeRevision(response.getSlotsRevision());
@@ -249,7 +249,7 @@ final class Connection {
       inFlight = null;
       retired = true;
     }
-    node.lost(this, error);
+    node.drop(this, error);
     // Only a refused greeting, as for a wrong token, is an answer to the calls that waited.
     retire(greeted ? unavailable("lost its stream") : error);
     lost.forEach(call -> router.attemptFailed(call, this, error, true));
@@ -362,7 +362,7 @@ final class Connection {
   /** Moves on to a new connection, with the calls that may be repeated. */
   private void giveUp(List<Call<?, ?>> waiting) {
     CacheException why = unavailable("does not answer");
-    node.fellSilent(this);
+    node.fellSilent(this, why);
     retire(why);
     for (Call<?, ?> call : waiting) {
       // A read is repeated once only, since it may just be large.

@@ -52,7 +52,13 @@ final class Fill {
   }
 
   synchronized void record(String key, long version) {
-    if (running && storable && !keys.contains(key)) {
+    if (!running || !storable) {
+      return;
+    }
+    if (keys.contains(key)) {
+      // A fill token guards its own key, but not the other keys of the same loader.
+      storable = keys.size() == 1;
+    } else {
       Long earlier = versions.putIfAbsent(key, version);
       storable =
           version != NO_VERSION

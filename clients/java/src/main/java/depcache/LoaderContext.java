@@ -137,9 +137,10 @@ public final class LoaderContext {
                 }));
   }
 
+  /** A task may outlive an inner loader, and then works for the outer one. */
   private Fill reader(Router client) {
     for (LoaderContext at = this; at.fill != null; at = at.outer) {
-      if (at.fill.client == client) {
+      if (at.fill.client == client && at.fill.isRunning()) {
         return at.fill;
       }
     }

@@ -1,5 +1,7 @@
 package depcache;
 
+import depcache.v1.GetSlotsRequest;
+import depcache.v1.GetSlotsResponse;
 import io.grpc.Status;
 import java.lang.System.Logger.Level;
 
@@ -17,6 +19,10 @@ final class Node {
   /** For a member that was not given, and that may never be reachable from here. */
   private static final long LONGEST_MEMBER_PAUSE = Durations.millis(5000);
 
+  /** Never repeated, since another member might then answer. */
+  private static final Rpc<GetSlotsRequest, GetSlotsResponse> GET_SLOTS_HERE =
+      new Rpc<>(Rpc.GET_SLOTS.method(), request -> false, null, null);
+
   final Address address;
   private final Router router;
   private final boolean given;
@@ -26,6 +32,9 @@ final class Node {
   private volatile CacheException down;
   private volatile boolean removed;
   private int failedProbes;
+
+  /** For a member that was not given: the last connection that was shown to lead to it. */
+  private volatile Connection identified;
 
   Node(Address address, Router router, boolean given) {
     this.address = address;
@@ -40,12 +49,18 @@ final class Node {
 
   /** Whether a call would be sent at once. If not, it starts to connect. */
   boolean isReady() {
-    Connection current = down == null ? connect() : null;
+    Connection current = down == null ? connectionForCalls() : null;
     return current != null && current.isGreeted();
   }
 
+  /** Null if there is none that calls may be given to. */
+  Connection connectionForCalls() {
+    Connection current = connect();
+    return given || current == identified ? current : null;
+  }
+
   /** Returns null if the server has left the cluster, or the client is closed. */
-  Connection connect() {
+  private Connection connect() {
     Connection current = connection;
     if (current != null) {
       return current;
@@ -81,20 +96,53 @@ final class Node {
     }
   }
 
-  synchronized void answered(Connection from) {
+  void greeted(Connection from) {
+    if (given) {
+      accept(from);
+    } else {
+      identify(from);
+    }
+  }
+
+  /**
+   * From here, a member's private address may lead to some other depcached, which the cluster's
+   * invalidations would never reach. So the server there must list the address as a member's.
+   */
+  private void identify(Connection from) {
+    long deadline = Background.now() + router.settings.timeout();
+    var call =
+        new Call<>(GET_SLOTS_HERE, GetSlotsRequest.getDefaultInstance(), null, deadline, false);
+    call.whenComplete(
+        (table, error) -> {
+          if (error == null && table.getAddressesList().contains(address.toString())) {
+            accept(from);
+          } else {
+            var why =
+                new CacheException(
+                    Status.Code.UNAVAILABLE, "it is not shown to be a member", error);
+            drop(from, why);
+            from.retire(why);
+          }
+        });
+    from.submit(call);
+  }
+
+  private synchronized void accept(Connection from) {
     if (from == connection) {
+      identified = from;
       markUp();
     }
   }
 
-  void lost(Connection from, CacheException error) {
+  /** Stops using the connection. If it never worked, {@code error} says why. */
+  void drop(Connection from, CacheException error) {
     synchronized (this) {
       if (from != connection || router.closed) {
         return;
       }
       connection = null;
-      if (!from.isGreeted()) {
-        if (error.code() != Status.Code.UNAVAILABLE) {
+      if (given ? !from.isGreeted() : from != identified) {
+        if (given && error.code() != Status.Code.UNAVAILABLE) {
           markUp();
           return;
         }
@@ -106,9 +154,9 @@ final class Node {
     router.nodeFailed(this);
   }
 
-  void fellSilent(Connection from) {
-    lost(from, null);
-    connect();
+  void fellSilent(Connection from, CacheException why) {
+    drop(from, why);
+    isReady();
   }
 
   /** Called again and again while a greeting is out. */
@@ -116,7 +164,7 @@ final class Node {
     Settings settings = router.settings;
     CacheException silence = new CacheException(Status.Code.UNAVAILABLE, "it does not answer");
     if (age >= GREETING_NANOS && (down != null || age >= settings.timeout())) {
-      lost(from, silence);
+      drop(from, silence);
       from.retire(silence);
       return;
     }

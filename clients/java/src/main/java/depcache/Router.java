@@ -39,6 +39,10 @@ final class Router {
         call.completeExceptionally(CacheException.closed());
         return;
       }
+      if (call.behind != null && call.behind.holdsCallsBack()) {
+        call.behind.sendAheadOf(call);
+        return;
+      }
       Node owner = call.key == null ? null : slots.ownerOf(call.key);
       Node node = owner != null ? owner : anyNode();
       CacheException down = node.down();
@@ -50,7 +54,7 @@ final class Router {
         }
         return;
       }
-      Connection connection = node.connect();
+      Connection connection = node.connectionForCalls();
       if (connection != null && connection.submit(call)) {
         return;
       }

@@ -30,11 +30,8 @@ record Session(Router router, Backlog backlog, Leases leases, long timeout) {
   /** {@code key} chooses the member of a cluster, and may be null. */
   <Q extends Message, R> CompletableFuture<R> call(Rpc<Q, R> rpc, Q request, String key) {
     Call<Q, R> call = newCall(rpc, request, key, false);
-    if (backlog.holdsCallsBack()) {
-      backlog.sendAheadOf(call);
-    } else {
-      router.dispatch(call);
-    }
+    call.behind = backlog;
+    router.dispatch(call);
     return call;
   }
 

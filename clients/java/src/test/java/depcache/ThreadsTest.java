@@ -121,6 +121,20 @@ class ThreadsTest {
   }
 
   @Test
+  void aTaskThatOutlivesAnInnerLoaderReadsForTheOuterOne() {
+    cache.set(first, VALUE);
+    CompletableFuture<LoaderContext> inner = new CompletableFuture<>();
+    cache.getOrCompute(
+        key,
+        TEXT,
+        () -> {
+          cache.getOrCompute(second, TEXT, () -> "" + inner.complete(LoaderContext.current()));
+          return inner.join().call(() -> cache.get(first)).getValue().toStringUtf8();
+        });
+    assertEquals(List.of(first, second), dependencies());
+  }
+
+  @Test
   void theCallbacksOfALoadersFuturesAreTracked() {
     String third = key + "-third";
     cache.set(first, VALUE);
