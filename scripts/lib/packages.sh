@@ -39,6 +39,7 @@ test_packages=(
   memcached
   nginx-light
   openssl
+  postgresql
   python3-venv
   redis-server
 )
