@@ -16,6 +16,7 @@
 #include "service/config/config.h"
 #include "service/grpc/library_logs.h"
 #include "service/grpc/server.h"
+#include "service/memcached/unix_socket.h"
 #include "service/metrics/endpoint.h"
 #include "service/metrics/recorder.h"
 #include "storage/base/text.h"
@@ -52,11 +53,17 @@ absl::Status StartMetrics(const storage::Cache& cache, const Config& config,
 
 absl::Status StartMemcached(storage::Cache& cache, const Config& config,
                             std::unique_ptr<memcached::Server>& port) {
-  if (!config.memcached.listen) return absl::OkStatus();
+  if (!config.memcached.enabled()) return absl::OkStatus();
   auto started =
       memcached::Server::Start(cache, config.memcached, config.server.threads);
   if (!started.ok()) return started.status();
   port = *std::move(started);
+  if (!config.memcached.listen) {
+    Log(Severity::kInfo,
+        absl::StrCat("memcached protocol at the socket ",
+                     storage::Quote(config.memcached.socket_path)));
+    return absl::OkStatus();
+  }
   const std::string address = port->address().ToString();
   Log(Severity::kInfo, absl::StrCat("memcached protocol at ", address));
   if (!port->address().IsLoopback()) {
@@ -118,6 +125,9 @@ absl::Status Run(Config config) {
   DEPCACHE_RETURN_IF_ERROR(CheckCanListen(config.server.listen));
   if (config.memcached.listen) {
     DEPCACHE_RETURN_IF_ERROR(CheckCanListen(*config.memcached.listen));
+  } else if (config.memcached.enabled()) {
+    DEPCACHE_RETURN_IF_ERROR(
+        memcached::ClearSocketPath(config.memcached.socket_path));
   }
   std::optional<Recorder> recorder;
   if (config.metrics_listen) {

@@ -73,7 +73,7 @@ absl::StatusOr<Config> LoadConfig(absl::Span<const std::string> arguments,
         absl::StrCat("the other members cannot reach this one at ", host,
                      "; give its address with --advertise"));
   }
-  if (config.memcached.listen && config.security.authenticates() &&
+  if (config.memcached.enabled() && config.security.authenticates() &&
       !config.memcached.unauthenticated) {
     return absl::InvalidArgumentError(
         "--memcached-listen has no authentication, so it would bypass the "

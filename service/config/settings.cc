@@ -1,6 +1,7 @@
 #include "service/config/settings.h"
 
 #include <algorithm>
+#include <charconv>
 #include <cstdint>
 #include <memory>
 #include <numeric>
@@ -51,7 +52,22 @@ absl::Status ApplyMetricsListen(const std::string& text, Config& config) {
 }
 
 absl::Status ApplyMemcachedListen(const std::string& text, Config& config) {
-  return ReadOptionalAddress(text, "127.0.0.1:11211", config.memcached.listen);
+  constexpr std::string_view kUnix = "unix:";
+  memcached::ServerOptions& port = config.memcached;
+  port.socket_path.clear();
+  if (ReadOptionalAddress(text, "", port.listen).ok()) return absl::OkStatus();
+  if (text.starts_with(kUnix)) port.socket_path = text.substr(kUnix.size());
+  if (port.enabled()) return absl::OkStatus();
+  return Expected("off, unix:PATH or HOST:PORT, such as 127.0.0.1:11211");
+}
+
+absl::Status ApplyMemcachedSocketMode(const std::string& text, Config& config) {
+  mode_t& mode = config.memcached.socket_mode;
+  const char* const end = text.data() + text.size();
+  const auto parsed = std::from_chars(text.data(), end, mode, 8);
+  if (parsed.ec == std::errc() && parsed.ptr == end && mode <= 0777)
+    return absl::OkStatus();
+  return Expected("permissions in octal, such as 770");
 }
 
 absl::Status ApplyMemcachedConnections(const std::string& text,
@@ -125,6 +141,10 @@ absl::Status ApplyWarmRestart(const std::string& text, Config& config) {
 absl::Status ApplyMemcachedUnauthenticated(const std::string& text,
                                            Config& config) {
   return ReadSwitch(text, config.memcached.unauthenticated);
+}
+
+absl::Status ApplyMemcachedWildcards(const std::string& text, Config& config) {
+  return ReadSwitch(text, config.memcached.wildcards);
 }
 
 absl::Status ApplyThreads(const std::string& text, Config& config) {
@@ -241,7 +261,13 @@ constexpr Setting kSettings[] = {
     {"metrics-listen", "HOST:PORT", "off",
      "Where to serve Prometheus metrics over HTTP", ApplyMetricsListen},
     {"memcached-listen", "HOST:PORT", "off",
-     "Where to serve memcached's text protocol", ApplyMemcachedListen},
+     "Where to serve memcached's protocols; or unix:PATH",
+     ApplyMemcachedListen},
+    {"memcached-socket-mode", "OCTAL", "700",
+     "The permissions of that Unix socket", ApplyMemcachedSocketMode},
+    {"memcached-wildcards", kSwitch, "on",
+     "Whether a classic get of a key such as a.* lists the keys that match",
+     ApplyMemcachedWildcards},
     {"memcached-max-connections", "N", "1024",
      "How many clients the memcached port takes at once",
      ApplyMemcachedConnections},

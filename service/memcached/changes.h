@@ -1,8 +1,7 @@
 #ifndef DEPCACHE_SERVICE_MEMCACHED_CHANGES_H_
 #define DEPCACHE_SERVICE_MEMCACHED_CHANGES_H_
 
-// The commands that change the cache. Each translates, calls the cache and
-// translates back; the rules are in `storage`.
+// The commands whose replies come later: forwarded ones, and invalidations.
 
 #include <functional>
 #include <string>
@@ -13,14 +12,13 @@
 
 namespace depcache::service::memcached {
 
-inline constexpr std::string_view kTooLarge =
-    "SERVER_ERROR object too large for cache";
-inline constexpr std::string_view kNoMemory =
-    "SERVER_ERROR out of memory storing object";
-
-// Runs a command that has a key, and returns its reply line.
+// Runs a forwarded command that has a key. The answer for a classic one is its
+// reply line, whatever `noreply` says, as in the first release. For any other
+// it is the client's reply and then one byte, the Outcome.
 std::string RunChange(Port& port, const Command& command,
                       std::string_view data);
+// Turns that answer into the client's reply.
+Outcome UnpackAnswer(const Envelope& envelope, std::string& answer);
 
 // Of flush_all, invalidate_tag or invalidate_namespace.
 inline storage::Scope ScopeOf(Verb verb) {
@@ -29,9 +27,8 @@ inline storage::Scope ScopeOf(Verb verb) {
                                       : storage::Scope::kNamespace;
 }
 
-// Runs one of those three, at once. `done` gets the
-// reply, with its line ending, once: before this returns or later on any
-// thread.
+// Runs one of those three, at once. `done` gets the reply once: before this
+// returns or later on any thread.
 void RunInvalidation(Port& port, const Command& command,
                      std::function<void(std::string)> done);
 

@@ -71,6 +71,7 @@ bool Connection::Send() {
   asio::error_code error;
   const size_t sent = socket_.write_some(asio::buffer(bytes), error);
   replies.MarkSent(sent);
+  port_.counters().Add(Counters::kBytesWritten, sent);
   if (sent == bytes.size()) return true;
   if (error && error != asio::error::would_block) {
     Close();
@@ -106,6 +107,7 @@ void Connection::Read() {
       asio::buffer(buffer_.get() + kept, capacity_ - kept),
       [self = shared_from_this(), kept](asio::error_code error, size_t bytes) {
         self->reading_ = false;
+        self->port_.counters().Add(Counters::kBytesRead, bytes);
         self->input_ = {self->buffer_.get(), kept + bytes};
         // A client that has stopped sending may still want its replies.
         self->state_ =
@@ -115,6 +117,7 @@ void Connection::Read() {
 }
 
 void Connection::YieldAndPump() {
+  port_.counters().Add(Counters::kYields);
   awaiting_turn_ = true;
   asio::post(loop_->events, [self = shared_from_this()] {
     self->awaiting_turn_ = false;

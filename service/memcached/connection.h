@@ -7,6 +7,7 @@
 #include <unordered_set>
 
 #include "asio/executor_work_guard.hpp"
+#include "asio/generic/stream_protocol.hpp"
 #include "asio/io_context.hpp"
 #include "asio/ip/tcp.hpp"
 #include "service/memcached/session.h"
@@ -15,8 +16,10 @@ namespace depcache::service::memcached {
 
 class Connection;
 
+// TCP or a Unix socket.
+using Protocol = asio::generic::stream_protocol;
 using Socket =
-    asio::basic_stream_socket<asio::ip::tcp, asio::io_context::executor_type>;
+    asio::basic_stream_socket<Protocol, asio::io_context::executor_type>;
 
 // One thread's events and connections. Callbacks from the disk share it, as
 // they may still be returning from a post when the thread ends.

@@ -1,13 +1,8 @@
 #include "service/memcached/port.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <chrono>
 #include <memory>
-
-#include "absl/strings/str_cat.h"
-#include "service/base/process.h"
 
 namespace depcache::service::memcached {
 
@@ -47,7 +42,7 @@ void Port::FlushIfDue(bool early) {
   auto refused = std::make_shared<std::atomic<bool>>(false);
   if (router_ != nullptr) {
     router_->Run(
-        {.verb = Verb::kFlushAll}, {}, {},
+        {{.verb = Verb::kFlushAll}}, {}, {}, nullptr,
         [refused](const std::string& reply) { *refused = reply != "OK\r\n"; });
   } else {
     cache_.Flush([refused](const absl::StatusOr<storage::Version>& version) {
@@ -58,58 +53,13 @@ void Port::FlushIfDue(bool early) {
 }
 
 bool Port::Connect() {
-  if (++connections_ > max_connections_) {
+  if (++connections_ > options_.max_connections) {
     --connections_;
-    ++rejected_connections_;
+    counters_.Add(Counters::kRejectedConnections);
     return false;
   }
-  ++total_connections_;
+  counters_.Add(Counters::kTotalConnections);
   return true;
-}
-
-std::string Port::Version() {
-  return absl::StrCat("1.6.0-depcache-", ServerVersion());
-}
-
-std::string Port::Stats(std::string_view group) const {
-  using storage::Cause;
-  const storage::Stats stats = cache_.GetStats();
-  std::string text;
-  const auto add = [&](const char* name, const auto& value) {
-    absl::StrAppend(&text, "STAT ", name, " ", value, "\r\n");
-  };
-  if (group.empty()) {
-    add("pid", getpid());
-    add("uptime", stats.uptime / std::chrono::seconds(1));
-    add("time", cache_.options().clock->WallMicros() / 1'000'000);
-    add("version", Version());
-    add("pointer_size", 8 * sizeof(void*));
-    add("max_connections", max_connections_);
-    add("curr_connections", connections_.load());
-    add("total_connections", total_connections_.load());
-    add("rejected_connections", rejected_connections_.load());
-    add("cmd_get", stats.hits + stats.misses);
-    add("cmd_set", stats.sets);
-    add("cmd_flush", stats.flushes);
-    add("get_hits", stats.hits);
-    add("get_misses", stats.misses);
-    add("limit_maxbytes", stats.memory_limit_bytes);
-    add("bytes", stats.memory_bytes);
-    add("curr_items", stats.items);
-    add("total_items", stats.sets);
-    add("reclaimed", stats.died(Cause::kExpired));
-    add("evictions", stats.died(Cause::kEvicted));
-  } else if (group == "settings") {
-    add("maxbytes", stats.memory_limit_bytes);
-    add("maxconns", max_connections_);
-    add("item_size_max", cache_.options().max_value_bytes);
-    add("evictions", "on");
-    add("cas_enabled", "yes");
-  } else if (group != "items" && group != "slabs" && group != "sizes") {
-    // Those three describe slabs, and there are none.
-    return "ERROR\r\n";
-  }
-  return text + "END\r\n";
 }
 
 }  // namespace depcache::service::memcached

@@ -5,30 +5,40 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <string>
-#include <string_view>
 #include <utility>
 
 #include "common/mutex.h"
 #include "service/base/buffer_pool.h"
+#include "service/memcached/counters.h"
 #include "service/memcached/router.h"
 #include "storage/cache.h"
 
 namespace depcache::service::memcached {
+
+struct PortOptions {
+  int max_connections = 0;
+  int threads = 1;
+  // Whether a classic get of a key such as "a.*" lists a dimension.
+  bool wildcards = true;
+};
 
 // What all connections to the memcached port share. Thread-safe.
 class Port {
  public:
   // `cache` and any `router` must outlive the port. `buffers` holds long lines,
   // large values and their replies.
-  Port(storage::Cache& cache, int max_connections,
-       std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>(),
-       Router* router = nullptr)
+  Port(storage::Cache& cache, PortOptions options,
+       std::shared_ptr<BufferPool> buffers, Router* router)
       : cache_(cache),
         router_(router),
-        max_connections_(max_connections),
+        options_(options),
         buffers_(std::move(buffers)) {}
+  Port(storage::Cache& cache, int max_connections)
+      : Port(cache, {.max_connections = max_connections},
+             std::make_shared<BufferPool>(), nullptr) {}
 
+  const PortOptions& options() const { return options_; }
+  Counters& counters() { return counters_; }
   storage::Cache& cache() { return cache_; }
   Router* router() { return router_; }
   BufferPool& buffers() { return *buffers_; }
@@ -45,22 +55,17 @@ class Port {
   // False if there are too many. Otherwise Disconnect must follow.
   bool Connect();
   void Disconnect() { --connections_; }
-
-  // The reply to `stats`, with its line endings.
-  std::string Stats(std::string_view group) const;
-  // Clients choose features by its leading number.
-  static std::string Version();
+  int64_t connections() const { return connections_; }
 
  private:
   storage::Cache& cache_;
   Router* const router_;
-  const int max_connections_;
+  const PortOptions options_;
   const std::shared_ptr<BufferPool> buffers_;
   std::atomic<storage::Instant> flush_at_ = storage::kNever;
   Mutex flush_mutex_;
   std::atomic<int64_t> connections_ = 0;
-  std::atomic<int64_t> total_connections_ = 0;
-  std::atomic<int64_t> rejected_connections_ = 0;
+  Counters counters_;
 };
 
 }  // namespace depcache::service::memcached

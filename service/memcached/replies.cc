@@ -7,16 +7,16 @@
 
 namespace depcache::service::memcached {
 
-uint64_t Replies::AddGap() {
+uint64_t Replies::AddGap(const Envelope& command) {
   if (!gaps_.empty()) middle_bytes_ += gaps_.back().after.size();
-  gaps_.emplace_back();
+  gaps_.push_back({command});
   return first_gap_ + gaps_.size() - 1;
 }
 
 void Replies::FillGap(uint64_t number, std::string text) {
   Gap& gap = gaps_[number - first_gap_];
   if (text.size() > kHighWater && !Reserve(text.size()))
-    text = absl::StrCat("SERVER_ERROR ", kNoMemoryForReply, "\r\n");
+    text = ReplyTo(gap.command, NoMemoryForReply());
   middle_bytes_ += text.size();
   gap.text = std::move(text);
   gap.filled = true;

@@ -9,11 +9,13 @@
 
 #include "absl/status/status.h"
 #include "service/base/buffer_pool.h"
+#include "service/memcached/command.h"
 
 namespace depcache::service::memcached {
 
-inline constexpr const char* kNoMemoryForReply =
-    "out of memory writing get response";
+inline absl::Status NoMemoryForReply() {
+  return absl::ResourceExhaustedError("out of memory writing get response");
+}
 
 // One connection's unsent replies, in order. A reply that is not known yet
 // leaves a gap, which holds back those after it. Not thread-safe.
@@ -30,8 +32,8 @@ class Replies {
   bool Reserve(size_t bytes) { return claim_.Resize(size() + bytes); }
 
   // Returns the gap's number, for FillGap.
-  uint64_t AddGap();
-  // `text` is empty or has its line endings.
+  uint64_t AddGap(const Envelope& command);
+  // `text` is empty or a whole reply.
   void FillGap(uint64_t number, std::string text);
 
   // Whether to stop running commands until some of this is sent.
@@ -49,6 +51,7 @@ class Replies {
   static constexpr size_t kHighWater = size_t{32} << 10;
 
   struct Gap {
+    Envelope command{};
     bool filled = false;
     std::string text{};
     std::string after{};

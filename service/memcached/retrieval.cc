@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "service/memcached/execute.h"
 #include "storage/base/text.h"
 #include "storage/limits.h"
 
@@ -12,10 +13,6 @@ namespace depcache::service::memcached {
 namespace {
 
 constexpr size_t kMaxHeadBytes = kMaxKeyBytes + 80;
-
-absl::Status NoMemoryForReply() {
-  return absl::ResourceExhaustedError(kNoMemoryForReply);
-}
 
 }  // namespace
 
@@ -36,16 +33,18 @@ void AppendMatch(std::string_view match, std::string& listing) {
 
 std::string RetrieveOne(Port& port, const Command& command) {
   std::string_view words = command.words;
-  const std::string_view key = NextWord(words);
+  Command read{{.verb = Verb::kRead, .exptime = command.exptime}};
+  read.key = NextWord(words);
   std::string value;
-  const auto visit = [&](const storage::Lookup& lookup) {
-    if (lookup.found) AppendValue(key, lookup, command.wants_unique(), value);
-  };
   // The parser has checked all that could fail.
-  (command.touches()
-       ? port.cache().GetAndTouch(key, port.TtlOf(command.exptime), visit)
-       : port.cache().Get(key, {}, visit))
-      .IgnoreError();
+  Execute(port, read, {}, [&](const Result& result) {
+    if (!result.succeeded()) return;
+    AppendValue(read.key,
+                {.flags = result.flags,
+                 .version = static_cast<storage::Version>(result.unique),
+                 .value = result.value},
+                command.wants_unique(), value);
+  });
   return value;
 }
 
@@ -53,8 +52,11 @@ Retrieval::Retrieval(Port& port, const Command& command, Replies& replies)
     : port_(port),
       replies_(replies),
       with_unique_(command.wants_unique()),
-      ttl_(command.touches() ? std::optional(port.TtlOf(command.exptime))
-                             : std::nullopt) {}
+      lists_(command.lists),
+      ttl_(command.exptime ? std::optional(port.TtlOf(*command.exptime))
+                           : std::nullopt) {
+  if (command.verb == Verb::kQueryDimension) listing_.emplace(port.buffers());
+}
 
 bool Retrieval::Continue(std::string_view words) {
   std::string_view rest = words.substr(done_bytes_);
@@ -79,18 +81,23 @@ void Retrieval::ReadKeys(std::string_view& words) {
     if (keys[count].empty()) break;
   }
   size_t done = 0;
+  size_t misses = 0;
   const absl::Status status = port_.cache().BatchGet(
       {keys.data(), count}, {}, [&](const storage::Lookup& lookup) {
         if (lookup.found) {
           AddValue(keys[done], lookup);
-        } else if (AsWildcard(keys[done])) {
+        } else if (lists_ && AsWildcard(keys[done])) {
           listing_.emplace(port_.buffers());
+          port_.counters().Add(Counters::kGetMisses);
           return false;
+        } else {
+          ++misses;
         }
         ++done;
         return failure_.ok() && !replies_.full();
       });
   failure_.Update(status);
+  port_.counters().CountReads(/*touches=*/false, done - misses, misses);
   if (done > 0) words = {keys[done - 1].end(), words.end()};
 }
 
@@ -100,6 +107,8 @@ void Retrieval::ReadAndTouchKey(std::string_view& words) {
   const absl::Status status =
       port_.cache().GetAndTouch(key, *ttl_, [&](const storage::Lookup& lookup) {
         if (lookup.found) AddValue(key, lookup);
+        port_.counters().Add(lookup.found ? Counters::kTouchHits
+                                          : Counters::kTouchMisses);
       });
   failure_.Update(status);
 }

@@ -24,8 +24,8 @@ void AppendValue(std::string_view key, const storage::Lookup& lookup,
 // The VALUE of the first key of a retrieval, or nothing for a miss.
 std::string RetrieveOne(Port& port, const Command& command);
 
-// One get, gets, gat or gats, run a piece at a time: its reply can be far
-// larger than a connection may buffer.
+// One get, gets, gat, gats or query_dimension, run a piece at a time: its reply
+// can be far larger than a connection may buffer.
 class Retrieval {
  public:
   Retrieval(Port& port, const Command& command, Replies& replies);
@@ -56,6 +56,7 @@ class Retrieval {
   Port& port_;
   Replies& replies_;
   const bool with_unique_;
+  const bool lists_;
   const std::optional<storage::Duration> ttl_;
   size_t done_bytes_ = 0;
   std::optional<Listing> listing_;

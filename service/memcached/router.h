@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "service/memcached/command.h"
+#include "service/memcached/counters.h"
 
 namespace depcache::service::memcached {
 
@@ -14,11 +15,12 @@ class Router {
  public:
   virtual ~Router() = default;
 
-  // `command` is a valid retrieval, change or immediate invalidation, parsed
-  // from `line`. The views last only for the call. `done` gets the reply, with
-  // its line endings, once: before this returns or later on any thread.
+  // `command` is a valid retrieval, immediate invalidation or command with a
+  // key, and `line` is what forwards it. The views last only for the call.
+  // `done` gets the reply once: before this returns or later on any thread. By
+  // then any `counters` have counted what the command did to its keys.
   virtual void Run(const Command& command, std::string_view line,
-                   std::string_view data,
+                   std::string_view data, Counters* counters,
                    std::function<void(std::string)> done) = 0;
 };
 

@@ -1,7 +1,10 @@
 #include "service/memcached/server.h"
 
 #include <pthread.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
+#include <cerrno>
 #include <chrono>
 #include <string>
 #include <thread>
@@ -9,9 +12,13 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "asio/local/stream_protocol.hpp"
 #include "asio/post.hpp"
 #include "asio/steady_timer.hpp"
+#include "common/status_macros.h"
 #include "service/memcached/connection.h"
+#include "service/memcached/unix_socket.h"
+#include "storage/base/text.h"
 
 namespace depcache::service::memcached {
 namespace {
@@ -33,13 +40,14 @@ std::vector<std::shared_ptr<Loop>> MakeLoops(int count) {
 class Server::Parts {
  public:
   Parts(storage::Cache& cache, const ServerOptions& options, int threads)
-      : port_(cache, options.max_connections, options.buffers, options.router),
-        address_(*options.listen),
+      : port_(cache, {options.max_connections, threads, options.wildcards},
+              options.buffers, options.router),
         loops_(MakeLoops(threads)),
         acceptor_(loops_.front()->events),
         timer_(loops_.front()->events) {}
 
   ~Parts() {
+    if (!socket_path_.empty()) unlink(socket_path_.c_str());
     if (threads_.empty()) return;
     asio::post(loops_.front()->events, [this] { Stop(); });
     for (std::thread& thread : threads_) thread.join();
@@ -47,20 +55,18 @@ class Server::Parts {
     port_.FlushIfDue(/*early=*/true);
   }
 
-  asio::error_code Listen() {
-    asio::error_code error;
-    const auto endpoints =
-        Tcp::resolver(loops_.front()->events)
-            .resolve(address_.host, std::to_string(address_.port),
-                     Tcp::resolver::passive, error);
-    if (error) return error;
-    const Tcp::endpoint endpoint = *endpoints.begin();
-    acceptor_.open(endpoint.protocol(), error);
-    if (!error) acceptor_.set_option(Tcp::acceptor::reuse_address(true), error);
-    if (!error) acceptor_.bind(endpoint, error);
-    if (!error) acceptor_.listen(Tcp::acceptor::max_listen_connections, error);
-    if (!error) address_.port = acceptor_.local_endpoint(error).port();
-    return error;
+  absl::Status Listen(const ServerOptions& options) {
+    if (!options.listen)
+      DEPCACHE_RETURN_IF_ERROR(ClearSocketPath(options.socket_path));
+    const asio::error_code error =
+        options.listen ? ListenAt(*options.listen)
+                       : ListenAt(options.socket_path, options.socket_mode);
+    if (!error) return absl::OkStatus();
+    return absl::UnavailableError(
+        absl::StrCat("cannot listen on ",
+                     options.listen ? options.listen->ToString()
+                                    : storage::Quote(options.socket_path),
+                     ": ", error.message()));
   }
 
   void Run() {
@@ -79,6 +85,38 @@ class Server::Parts {
   const Address& address() const { return address_; }
 
  private:
+  asio::error_code ListenAt(const Address& address) {
+    asio::error_code error;
+    const auto endpoints =
+        Tcp::resolver(loops_.front()->events)
+            .resolve(address.host, std::to_string(address.port),
+                     Tcp::resolver::passive, error);
+    if (error) return error;
+    const Tcp::endpoint endpoint = *endpoints.begin();
+    Tcp::acceptor tcp(loops_.front()->events);
+    tcp.open(endpoint.protocol(), error);
+    if (!error) tcp.set_option(Tcp::acceptor::reuse_address(true), error);
+    if (!error) tcp.bind(endpoint, error);
+    if (!error) tcp.listen(Tcp::acceptor::max_listen_connections, error);
+    if (!error) address_ = {address.host, tcp.local_endpoint(error).port()};
+    acceptor_ = std::move(tcp);
+    return error;
+  }
+
+  asio::error_code ListenAt(const std::string& path, mode_t mode) {
+    const Protocol::endpoint endpoint =
+        asio::local::stream_protocol::endpoint(path);
+    asio::error_code error;
+    acceptor_.open(endpoint.protocol(), error);
+    if (!error) acceptor_.bind(endpoint, error);
+    if (error) return error;
+    socket_path_ = path;
+    // Nobody can connect before it listens.
+    if (chmod(path.c_str(), mode) != 0) return {errno, asio::system_category()};
+    acceptor_.listen(Tcp::acceptor::max_listen_connections, error);
+    return error;
+  }
+
   void Tick() {
     if (!acceptor_.is_open()) return;
     port_.FlushIfDue();
@@ -130,11 +168,13 @@ class Server::Parts {
 
   Port port_;
   Address address_;
+  // Set once the file is ours to remove.
+  std::string socket_path_;
   const std::vector<std::shared_ptr<Loop>> loops_;
   std::vector<asio::executor_work_guard<asio::io_context::executor_type>> work_;
   std::vector<std::thread> threads_;
   // These belong to the first loop.
-  Tcp::acceptor acceptor_;
+  asio::basic_socket_acceptor<Protocol> acceptor_;
   asio::steady_timer timer_;
   size_t next_loop_ = 0;
   bool accepting_ = false;
@@ -143,11 +183,7 @@ class Server::Parts {
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(
     storage::Cache& cache, const ServerOptions& options, int threads) {
   auto parts = std::make_unique<Parts>(cache, options, threads);
-  if (const asio::error_code error = parts->Listen()) {
-    return absl::UnavailableError(absl::StrCat("cannot listen on ",
-                                               options.listen->ToString(), ": ",
-                                               error.message()));
-  }
+  DEPCACHE_RETURN_IF_ERROR(parts->Listen(options));
   parts->Run();
   return std::unique_ptr<Server>(new Server(std::move(parts)));
 }

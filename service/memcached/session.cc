@@ -3,7 +3,13 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/str_split.h"
+#include "service/memcached/binary.h"
 #include "service/memcached/changes.h"
+#include "service/memcached/classic.h"
+#include "service/memcached/execute.h"
+#include "service/memcached/reports.h"
+#include "storage/base/text.h"
 
 namespace depcache::service::memcached {
 namespace {
@@ -12,7 +18,14 @@ namespace {
 constexpr int kStepsPerTurn = 256;
 constexpr size_t kMaxLateReplies = 256;
 
-constexpr char kBinaryRequest = '\x80';
+// Of the slab classes that a dump asks for. All items count as class 1.
+bool NamesOurItems(std::string_view classes) {
+  for (const absl::string_view name :
+       absl::StrSplit(storage::ToAbsl(NextWord(classes)), ',')) {
+    if (name == "all" || name == "hash" || name == "1") return true;
+  }
+  return false;
+}
 
 }  // namespace
 
@@ -24,8 +37,8 @@ Session::Session(Port& port, LateReply late_reply)
       input_claim_(port.buffers(), kSmallInput) {}
 
 Session::State Session::Run(std::string_view& input) {
-  if (!began_ && input.starts_with(kBinaryRequest)) return RefuseBinary(input);
-  began_ = began_ || !input.empty();
+  if (!binary_.has_value() && !input.empty())
+    binary_ = input[0] == kBinaryMagic;
   port_.FlushIfDue();
   for (int step = 0; step < kStepsPerTurn && !replies_.full(); ++step) {
     const State state = Step(input);
@@ -38,11 +51,22 @@ Session::State Session::Run(std::string_view& input) {
 
 Session::State Session::Step(std::string_view& input) {
   if (retrieval_) return ContinueRetrieval(input);
+  if (dump_) return ContinueDump();
   const size_t skipped = std::min(to_skip_, input.size());
   input.remove_prefix(skipped);
   to_skip_ -= skipped;
   if (input.empty()) return State::kNeedsInput;
+  return binary_ == true ? StepBinary(input) : StepText(input);
+}
 
+Session::State Session::StepBinary(std::string_view& input) {
+  const size_t bytes = BinaryHeadBytes(input);
+  if (input.size() < bytes) return State::kNeedsInput;
+  const std::string_view head = input.substr(0, bytes);
+  return RunCommand(ParseBinary(head), head, bytes, input);
+}
+
+Session::State Session::StepText(std::string_view& input) {
   const size_t end = input.find('\n', scanned_);
   scanned_ = std::min(end, input.size());
   if (end == std::string_view::npos ||
@@ -51,17 +75,16 @@ Session::State Session::Step(std::string_view& input) {
   }
   std::string_view line = input.substr(0, end);
   if (line.ends_with('\r')) line.remove_suffix(1);
-  const Command command = ParseCommand(line);
-  if (command.data_bytes) return RunWithData(command, line, end + 1, input);
+  Command command = ParseLine(line);
+  command.lists = port_.options().wildcards &&
+                  (command.verb == Verb::kGet || command.verb == Verb::kGets);
   if (command.retrieves() && port_.router() == nullptr) {
     retrieval_.emplace(port_, command, replies_);
     words_offset_ = command.words.begin() - input.begin();
     words_bytes_ = command.words.size();
     return ContinueRetrieval(input);
   }
-  const State state = RunSimple(command, line);
-  Consume(end + 1, input);
-  return state;
+  return RunCommand(command, line, end + 1, input);
 }
 
 Session::State Session::AwaitLine(std::string_view input) {
@@ -76,38 +99,36 @@ Session::State Session::AwaitLine(std::string_view input) {
   return State::kNeedsInput;
 }
 
-Session::State Session::RunWithData(const Command& command,
-                                    std::string_view line, size_t line_bytes,
-                                    std::string_view& input) {
+Session::State Session::RunCommand(const Command& command,
+                                   std::string_view head, size_t head_bytes,
+                                   std::string_view& input) {
+  if (!command.data_bytes) {
+    const State state = RunSimple(command, head);
+    Consume(head_bytes, input);
+    return state;
+  }
+  const std::string_view ending = binary_ == true ? "" : "\r\n";
   const size_t data_bytes = *command.data_bytes;
-  const size_t total = line_bytes + data_bytes + 2;
-  std::string_view refusal = command.error;
-  if (refusal.empty() && data_bytes > port_.cache().options().max_value_bytes) {
-    refusal = kTooLarge;
-  }
-  if (refusal.empty() && input.size() < total) {
+  const size_t total = head_bytes + data_bytes + ending.size();
+  if (command.verb == Verb::kInvalid) {
+    Refuse(command);
+  } else if (data_bytes > port_.cache().options().max_value_bytes) {
+    RefuseValue(command, Outcome::kTooLarge);
+  } else if (input.size() < total) {
     if (Want(total)) return State::kNeedsInput;
-    refusal = kNoMemory;
-  }
-  if (!refusal.empty()) {
-    // The data is never run as commands, whatever was wrong with its line.
-    if (command.verb == Verb::kSet) {
-      // A failed set must not leave the old value to be read.
-      const std::string drop =
-          "delete " + std::string(command.key) + " noreply";
-      Dispatch(ParseCommand(drop), drop, {});
+    RefuseValue(command, Outcome::kNoMemory);
+  } else {
+    if (input.substr(0, total).ends_with(ending)) {
+      Dispatch(command, head, input.substr(head_bytes, data_bytes));
+    } else {
+      Reply(command, Failure(absl::InvalidArgumentError("bad data chunk")));
     }
-    Reply(command, refusal);
-    to_skip_ = data_bytes + 2;
-    Consume(line_bytes, input);
+    Consume(total, input);
     return State::kHasWork;
   }
-  if (input.substr(total - 2, 2) == "\r\n") {
-    Dispatch(command, line, input.substr(line_bytes, data_bytes));
-  } else {
-    Reply(command, "CLIENT_ERROR bad data chunk");
-  }
-  Consume(total, input);
+  // The data is never run as commands, whatever was wrong with its head.
+  to_skip_ = total - head_bytes;
+  Consume(head_bytes, input);
   return State::kHasWork;
 }
 
@@ -119,67 +140,104 @@ Session::State Session::ContinueRetrieval(std::string_view& input) {
   return State::kHasWork;
 }
 
-Session::State Session::RunSimple(const Command& command,
-                                  std::string_view line) {
-  std::string_view words = command.words;
-  switch (command.verb) {
-    using enum Verb;
-    case kQuit:
-      return State::kFinished;
-    case kInvalid:
-      Reply(command, command.error);
-      break;
-    case kVersion:
-      Reply(command, "VERSION " + Port::Version());
-      break;
-    case kVerbosity:
-      Reply(command, "OK");
-      break;
-    case kStats:
-      replies_.tail() += port_.Stats(NextWord(words));
-      break;
-    default:
-      if (command.verb == kFlushAll && port_.ScheduleFlush(command.exptime)) {
-        Reply(command, "OK");
-      } else {
-        Dispatch(command, line, {});
-      }
+Session::State Session::ContinueDump() {
+  dump_ = AppendKeys(port_, dump_.value_or(0), replies_.tail());
+  if (dump_ == 0) {
+    dump_.reset();
+    replies_.AddLine("END");
   }
   return State::kHasWork;
 }
 
-void Session::Dispatch(const Command& command, std::string_view line,
+Session::State Session::RunSimple(const Command& command,
+                                  std::string_view head) {
+  switch (command.verb) {
+    using enum Verb;
+    case kQuit:
+      if (binary_ == true) Reply(command, {});
+      return State::kFinished;
+    case kInvalid:
+      Refuse(command);
+      return command.fatal ? State::kFinished : State::kHasWork;
+    case kVersion:
+      Reply(command, {.value = kProtocolVersion});
+      break;
+    case kNoop:
+      Reply(command, {});
+      break;
+    case kStats:
+      AppendStats(port_, command, replies_.tail());
+      break;
+    case kDumpKeys:
+      if (!NamesOurItems(command.words)) {
+        replies_.AddLine("END");
+        break;
+      }
+      return ContinueDump();
+    case kFlushAll:
+      port_.counters().Add(Counters::kFlushes);
+      if (port_.ScheduleFlush(command.exptime.value_or(0))) {
+        Reply(command, {});
+        break;
+      }
+      [[fallthrough]];
+    default:
+      Dispatch(command, head, {});
+  }
+  return State::kHasWork;
+}
+
+void Session::Dispatch(const Command& command, std::string_view head,
                        std::string_view data) {
   if (Router* router = port_.router()) {
-    router->Run(command, line, data, late_reply_(replies_.AddGap()));
+    const std::string line = binary_ == true ? LineOfBinary(head) : "";
+    router->Run(command, line.empty() ? head : line, data, &port_.counters(),
+                late_reply_(replies_.AddGap(command)));
   } else if (command.key.empty()) {
-    RunInvalidation(port_, command, late_reply_(replies_.AddGap()));
+    RunInvalidation(port_, command, late_reply_(replies_.AddGap(command)));
   } else {
-    Reply(command, RunChange(port_, command, data));
+    Execute(port_, command, data, [&](const Result& result) {
+      port_.counters().Count(command, result.outcome);
+      if (!command.wants_value || replies_.Reserve(result.value.size())) {
+        Reply(command, result);
+      } else {
+        Reply(command, Failure(NoMemoryForReply()));
+      }
+    });
   }
 }
 
-// Answers in the binary protocol, so that the client can show the reason.
-Session::State Session::RefuseBinary(std::string_view input) {
-  constexpr size_t kHeaderBytes = 24;
-  constexpr size_t kOpaqueOffset = 12;
-  constexpr std::string_view kReason =
-      "the binary protocol is not supported; use the text protocol";
-  std::string header(kHeaderBytes, '\0');
-  header[0] = '\x81';  // A response,
-  header[7] = '\x83';  // with the status "not supported",
-  header[11] = kReason.size();
-  // and the request's opcode and tag, if they came with its first byte.
-  if (input.size() >= kHeaderBytes) {
-    header[1] = input[1];
-    input.copy(&header[kOpaqueOffset], 4, kOpaqueOffset);
+void Session::Refuse(const Command& command) {
+  if (binary_ == true) {
+    AppendBinaryRefusal(command, replies_.tail());
+  } else if (!command.noreply) {
+    replies_.AddLine(command.error);
   }
-  replies_.tail().append(header).append(kReason);
-  return State::kFinished;
 }
 
-void Session::Reply(const Command& command, std::string_view line) {
-  if (!command.noreply) replies_.AddLine(line);
+void Session::RefuseValue(const Command& command, Outcome outcome) {
+  // A failed set must not leave the old value to be read.
+  if (command.verb == Verb::kSet) Drop(command);
+  port_.counters().Count(command, outcome);
+  Reply(command, {outcome});
+}
+
+void Session::Drop(const Command& set) {
+  const bool classic = set.dialect == Dialect::kClassic;
+  const std::string line = classic
+                               ? "delete " + std::string(set.key) + " noreply"
+                               : LineOfBinary(BinaryDelete(set.key));
+  const Command drop = ParseCommand(line);
+  Router* const router = port_.router();
+  if (router == nullptr) return Execute(port_, drop, {}, [](const Result&) {});
+  // The set's own error is the one reply, unless noreply hides that.
+  router->Run(drop, line, {}, nullptr,
+              [heard = set.noreply, done = late_reply_(replies_.AddGap(set))](
+                  const std::string& reply) { done(heard ? reply : ""); });
+}
+
+void Session::Reply(const Command& command, const Result& result) {
+  AppendReply(command, result, replies_.tail());
 }
 
 bool Session::Want(size_t bytes) {

@@ -50,16 +50,24 @@ class Session {
 
  private:
   State Step(std::string_view& input);
+  State StepBinary(std::string_view& input);
+  State StepText(std::string_view& input);
   State AwaitLine(std::string_view input);
-  State RunWithData(const Command& command, std::string_view line,
-                    size_t line_bytes, std::string_view& input);
+  // `head` is the command's line, or a binary request without its value. With
+  // any line ending it takes `head_bytes` of the input.
+  State RunCommand(const Command& command, std::string_view head,
+                   size_t head_bytes, std::string_view& input);
   State ContinueRetrieval(std::string_view& input);
-  State RunSimple(const Command& command, std::string_view line);
+  State ContinueDump();
+  State RunSimple(const Command& command, std::string_view head);
   // Runs a command that concerns the cache, here or through the port's router.
-  void Dispatch(const Command& command, std::string_view line,
+  void Dispatch(const Command& command, std::string_view head,
                 std::string_view data);
-  State RefuseBinary(std::string_view input);
-  void Reply(const Command& command, std::string_view line);
+  void Refuse(const Command& command);
+  void RefuseValue(const Command& command, Outcome outcome);
+  // Deletes the key of `set`.
+  void Drop(const Command& set);
+  void Reply(const Command& command, const Result& result);
   bool Want(size_t bytes);
   void Consume(size_t bytes, std::string_view& input);
 
@@ -68,7 +76,8 @@ class Session {
   Replies replies_;
   BufferPool::Claim input_claim_;
   size_t wanted_ = kSmallInput;
-  bool began_ = false;
+  // The first byte decides it.
+  std::optional<bool> binary_;
   // The input has no line ending before this.
   size_t scanned_ = 0;
   // What is left of a data block that is being thrown away.
@@ -78,6 +87,8 @@ class Session {
   std::optional<Retrieval> retrieval_;
   size_t words_offset_ = 0;
   size_t words_bytes_ = 0;
+  // How far a dump of the keys has come.
+  std::optional<storage::ScanCursor> dump_;
 };
 
 }  // namespace depcache::service::memcached

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "service/memcached/binary.h"
 #include "service/memcached/session.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
@@ -19,6 +20,8 @@ namespace depcache::fuzz {
 namespace {
 
 using service::memcached::Session;
+
+constexpr std::string_view kClosed = "<closed>";
 
 std::string Converse(storage::Cache& cache, std::string_view request,
                      absl::FunctionRef<size_t()> piece_size) {
@@ -39,7 +42,7 @@ std::string Converse(storage::Cache& cache, std::string_view request,
     }
     said += session.replies().sendable();
     session.replies().MarkSent(session.replies().sendable().size());
-    if (state == Session::State::kFinished) return said + "<closed>";
+    if (state == Session::State::kFinished) return said.append(kClosed);
 
     std::string next(input);
     if (state == Session::State::kNeedsInput) {
@@ -55,15 +58,48 @@ std::string Converse(storage::Cache& cache, std::string_view request,
   }
 }
 
-// Some statistics describe the process, and not the conversation.
-std::string WithoutStatistics(std::string_view said) {
+// Statistics describe the process, and each cache dumps its keys in an order of
+// its own.
+std::string WithoutReports(std::string_view said) {
   std::string rest;
   while (!said.empty()) {
     const size_t end = std::min(said.find('\n'), said.size() - 1) + 1;
-    if (!said.starts_with("STAT ")) rest += said.substr(0, end);
+    if (!said.starts_with("STAT ") && !said.starts_with("key="))
+      rest += said.substr(0, end);
     said.remove_prefix(end);
   }
   return rest;
+}
+
+std::string WithoutStatPackets(std::string_view said) {
+  constexpr size_t kHeaderBytes = 24;
+  constexpr char kStatOpcode = 0x10;
+  std::string rest;
+  while (!said.empty() && said != kClosed) {
+    Require(said.size() >= kHeaderBytes && said[0] == '\x81',
+            "a binary client gets only binary replies");
+    size_t bytes = 0;
+    for (const char c : said.substr(8, 4))
+      bytes = bytes << 8 | static_cast<uint8_t>(c);
+    bytes += kHeaderBytes;
+    Require(bytes <= said.size(), "a reply is as long as its header says");
+    if (said[1] != kStatOpcode) rest += said.substr(0, bytes);
+    said.remove_prefix(bytes);
+  }
+  return rest.append(said);
+}
+
+// What a member of a cluster would forward must mean the same to its owner.
+void CheckForwarding(std::string_view input) {
+  namespace mc = service::memcached;
+  const std::string_view head = input.substr(0, mc::BinaryHeadBytes(input));
+  mc::ParseCommand(input.substr(0, input.find('\n')));
+  if (head.size() < mc::BinaryHeadBytes(input)) return;
+  const mc::Command sent = mc::ParseBinary(head);
+  const mc::Command got = mc::ParseCommand(mc::LineOfBinary(head));
+  Require(
+      sent.verb == got.verb && sent.key == got.key && sent.unique == got.unique,
+      "a forwarded request is the same request");
 }
 
 }  // namespace
@@ -78,12 +114,21 @@ void FuzzMemcached(std::string_view input) {
       Converse(first.cache(), input, [] { return SIZE_MAX; });
   const std::string split =
       Converse(twin.cache(), input, [&] { return 1 + sizes() % largest; });
-  // The refusal of the binary protocol echoes as much as has arrived.
-  Require(input.starts_with('\x80') ||
-              WithoutStatistics(whole) == WithoutStatistics(split),
+  const auto steady = input.starts_with(service::memcached::kBinaryMagic)
+                          ? WithoutStatPackets
+                          : WithoutReports;
+  Require(steady(whole) == steady(split),
           "the replies do not depend on how the input is split");
   first.FinishInput();
   twin.FinishInput();
+}
+
+void FuzzMemcachedBinary(std::string_view input) {
+  const std::string request =
+      service::memcached::kBinaryMagic +
+      std::string(input.substr(std::min<size_t>(1, input.size())));
+  CheckForwarding(input);
+  FuzzMemcached(request);
 }
 
 }  // namespace depcache::fuzz

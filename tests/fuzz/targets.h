@@ -8,6 +8,8 @@
 namespace depcache::fuzz {
 
 void FuzzMemcached(std::string_view input);
+// The same, with a first byte that chooses the binary protocol.
+void FuzzMemcachedBinary(std::string_view input);
 void FuzzModel(std::string_view input);
 void FuzzRequests(std::string_view input);
 void FuzzSnapshot(std::string_view input);
@@ -20,9 +22,9 @@ struct Target {
 };
 
 inline constexpr Target kTargets[] = {
-    {"memcached", FuzzMemcached}, {"model", FuzzModel},
-    {"requests", FuzzRequests},   {"snapshot", FuzzSnapshot},
-    {"text", FuzzText},
+    {"memcached", FuzzMemcached}, {"memcached-binary", FuzzMemcachedBinary},
+    {"model", FuzzModel},         {"requests", FuzzRequests},
+    {"snapshot", FuzzSnapshot},   {"text", FuzzText},
 };
 
 }  // namespace depcache::fuzz

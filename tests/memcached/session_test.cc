@@ -1,5 +1,6 @@
 #include "service/memcached/session.h"
 
+#include <algorithm>
 #include <future>
 #include <string>
 #include <utility>
@@ -11,8 +12,28 @@ namespace depcache::service::memcached {
 namespace {
 
 using namespace std::chrono_literals;  // NOLINT(google-build-using-namespace)
+using ::testing::AllOf;
+using ::testing::AnyOf;
+using ::testing::EndsWith;
 using ::testing::HasSubstr;
+using ::testing::MatchesRegex;
 using ::testing::StartsWith;
+
+constexpr char kGet = 0;
+constexpr char kSet = 1;
+
+// A binary request whose body is under 256 bytes.
+std::string Packet(char opcode, const std::string& key,
+                   const std::string& value = "") {
+  const size_t extras = opcode == kSet ? 8 : 0;
+  std::string head(24 + extras, '\0');
+  head[0] = '\x80';
+  head[1] = opcode;
+  head[3] = static_cast<char>(key.size());
+  head[4] = static_cast<char>(extras);
+  head[11] = static_cast<char>(extras + key.size() + value.size());
+  return head + key + value;
+}
 
 class SessionTest : public storage::CacheFixture {
  protected:
@@ -122,7 +143,8 @@ TEST_F(SessionTest, EveryChangeCascades) {
   for (const char* change :
        {"set k 0 0 1\r\n2\r\n", "replace k 0 0 1\r\n2\r\n",
         "append k 0 0 1\r\n2\r\n", "prepend k 0 0 1\r\n2\r\n", "incr k 1\r\n",
-        "decr k 1\r\n", "delete k\r\n", "touch k -1\r\n",
+        "decr k 1\r\n", "delete k\r\n", "touch k -1\r\n", "ms k 1\r\n2\r\n",
+        "ma k\r\n", "md k\r\n", "md k I\r\n", "md k x\r\n", "mg k T-1\r\n",
         "add_tag k t\r\ninvalidate_tag t\r\n", "invalidate_namespace k\r\n"}) {
     ASSERT_EQ(Say("set k 0 0 1\r\n1\r\nset d 0 0 0\r\n\r\ndependency d k\r\n"),
               "STORED\r\nSTORED\r\nOK\r\n");
@@ -185,13 +207,117 @@ TEST_F(SessionTest, LargeValuesAreRefusedWhileOthersHoldAllTheBuffers) {
             "SERVER_ERROR out of memory storing object\r\nEND\r\n");
 }
 
-TEST_F(SessionTest, MetaAndBinaryCommandsGetAPromptError) {
-  EXPECT_EQ(Say("ms k 4 T0\r\nquit\r\nmn\r\n"),
-            "CLIENT_ERROR meta commands are not supported\r\n"
-            "CLIENT_ERROR meta commands are not supported\r\n");
-  const std::string reply = Say("\x80" + std::string(23, '\0'));
-  EXPECT_THAT(reply, StartsWith("\x81"));
-  EXPECT_THAT(reply, HasSubstr("use the text protocol<closed>"));
+TEST_F(SessionTest, WithoutWildcardsOnlyQueryDimensionLists) {
+  port_.emplace(cache(), PortOptions{.wildcards = false},
+                std::make_shared<BufferPool>(), nullptr);
+  Put("r.a");
+  EXPECT_EQ(Say("get r.* *.a\r\ngets r.*\r\n"), "END\r\nEND\r\n");
+  Put("r.*");
+  EXPECT_EQ(Say("query_dimension r.*\r\nquery_dimension r\r\n"),
+            "VALUE r.* 0 10\r\n1 *\r\n1 a\r\n\r\nEND\r\n"
+            "CLIENT_ERROR expected a pattern such as a.* or *.x\r\n");
+}
+
+TEST_F(SessionTest, MetaAndBinaryReadsNeverList) {
+  Put("r.a");
+  EXPECT_EQ(Say("mg r.* v\r\n"), "EN\r\n");
+  EXPECT_THAT(Say(Packet(kGet, "r.*")), EndsWith("Not found"));
+}
+
+TEST_F(SessionTest, MetaAndBinaryCommandsMaySplitAnywhere) {
+  const std::string binary = Packet(kSet, "a b\n", "v\r\n") +
+                             Packet('\x55', "unknown", "swallowed") +
+                             Packet(kGet, "a b\n");
+  for (size_t step = 1; step <= binary.size(); ++step) {
+    ASSERT_THAT(Say(binary, step), EndsWith("v\r\n")) << step;
+    ASSERT_EQ(
+        Say("ms k 2 q F3\r\nmn\r\nmg k v f\r\nmg YSBiCg== b k s\r\n", step),
+        "VA 2 f3\r\nmn\r\nHD kYSBiCg== b s3\r\n");
+  }
+}
+
+TEST_F(SessionTest, EveryDialectKeepsTheLimitsAndLeavesNoOldValue) {
+  options_.max_value_bytes = 10;
+  Put("k");
+  EXPECT_EQ(Say("ms k 11 q\r\nflush_all\r\n\r\nmg k\r\n", 3),
+            "SERVER_ERROR object too large for cache\r\nEN\r\n");
+  Put("k");
+  EXPECT_THAT(Say(Packet(kSet, "k", "eleven byte") + Packet(kGet, "k"), 3),
+              AllOf(HasSubstr("Too large."), EndsWith("Not found")));
+  const std::string long_key(251, 'k');
+  EXPECT_EQ(Say("ms " + long_key + " 9\r\nflush_all\r\n"),
+            "CLIENT_ERROR bad command line format\r\n");
+  EXPECT_THAT(Say(Packet(kGet, long_key)),
+              EndsWith("Invalid arguments<closed>"));
+  EXPECT_EQ(stats().flushes, 0);
+}
+
+TEST_F(SessionTest, EveryDialectsLargeReplyNeedsABuffer) {
+  Set({.key = "k", .value = std::string(100'000, 'v')});
+  BufferPool::Claim others(port().buffers(), 0);
+  ASSERT_TRUE(others.Resize(BufferPool().limit()));
+  EXPECT_EQ(
+      Say("mg k v\r\nmg k s\r\n"),
+      "SERVER_ERROR out of memory writing get response\r\nHD s100000\r\n");
+  EXPECT_THAT(Say(Packet(kGet, "k")),
+              AllOf(StartsWith("\x81"), HasSubstr("out of memory")));
+}
+
+TEST_F(SessionTest, TheFlagsThatDebiansMemcachedLacksWork) {
+  EXPECT_EQ(Say("ms k 1 MA N60 s\r\na\r\nms k 2 MP N5 s\r\nbc\r\nmg k v t\r\n"),
+            "HD s1\r\nHD s3\r\nVA 3 t60\r\nbca\r\n");
+  const std::string unique = std::to_string(Get("k").version);
+  EXPECT_EQ(Say("mg k v C" + unique + "\r\nmd k x\r\nmg k v C" + unique +
+                "\r\nmg missing k O1\r\nma n N0 J5 q\r\n"),
+            "HD\r\nHD\r\nVA 0\r\n\r\nEN kmissing O1\r\n");
+  EXPECT_THAT(Say("ms k 2 E7\r\nmn\r\n"), HasSubstr("E flag is not supported"));
+}
+
+TEST_F(SessionTest, AMissThatIsBeingFilledIsAMissToOtherReaders) {
+  EXPECT_EQ(Say("mg k v N10\r\nmg k v N10\r\nmg k v\r\nget k\r\n"),
+            "VA 0 W\r\n\r\nVA 0 Z\r\n\r\nEN\r\nEND\r\n");
+  EXPECT_FALSE(Get("k", {.lease = 1s}).lease_granted);
+  clock_.Advance(10s);
+  EXPECT_EQ(Say("mg k N10\r\n"), "HD W\r\n");
+}
+
+TEST_F(SessionTest, AWinnersValueIsRefusedAfterAnyChange) {
+  for (const char* change : {"md n:k\r\n", "md n:k I\r\n", "flush_all\r\n",
+                             "invalidate_namespace n\r\n"}) {
+    const std::string reply = Say("mg n:k c N10\r\n");
+    std::string_view won = reply;
+    ASSERT_EQ(NextWord(won), "HD");
+    const std::string unique(NextWord(won).substr(1));
+    ASSERT_EQ(NextWord(won), "W\r\n");
+    Say(change);
+    EXPECT_THAT(Say("ms n:k 1 C" + unique + "\r\nv\r\n"),
+                AnyOf("NF\r\n", "EX\r\n"));
+    EXPECT_FALSE(Live("n:k")) << change;
+  }
+}
+
+TEST_F(SessionTest, AnItemMarkedStaleIsOnlyForMetaGet) {
+  Put("k");
+  Put("page", {"k"});
+  EXPECT_EQ(Say("md k I\r\nget k page\r\nmg k v\r\nmg k\r\n"),
+            "HD\r\nEND\r\nVA 1 X W\r\nk\r\nHD Z X\r\n");
+  EXPECT_THAT(Say(Packet(kGet, "k")), EndsWith("Not found"));
+  // The winner has died.
+  clock_.Advance(30s);
+  EXPECT_EQ(Say("mg k\r\n"), "HD X W\r\n");
+  InvalidateNamespace("k", 1h);
+  EXPECT_EQ(Say("mg k\r\n"), "EN\r\n");
+}
+
+TEST_F(SessionTest, ADumpListsLiveKeysAPieceAtATime) {
+  for (int i = 0; i < 1500; ++i) Put(Key("dead:", i));
+  const std::string all = Say("lru_crawler metadump all\r\n");
+  EXPECT_EQ(std::ranges::count(all, '\n'), 1501);
+  EXPECT_LT(largest_send_, 64 << 10);
+  InvalidateNamespace("dead");
+  Put("a b\r\n");
+  EXPECT_THAT(Say("lru_crawler metadump hash\r\nlru_crawler metadump 2,3\r\n"),
+              MatchesRegex("key=a%20b%0D%0A exp=-1 [^\n]*\nEND\r\nEND\r\n"));
 }
 
 }  // namespace

@@ -13,10 +13,11 @@ def mc(server):
     client.close()
 
 
-def test_memccapable_passes_all_its_text_checks(server):
+@pytest.mark.parametrize("protocol", ["-a", "-b"])
+def test_memccapable_passes_all_its_checks(server, protocol):
     host, port = server.text
     run = subprocess.run(
-        ["memccapable", "-a", "-t", "30", "-h", host, "-p", str(port)],
+        ["memccapable", protocol, "-t", "30", "-h", host, "-p", str(port)],
         capture_output=True,
         text=True,
     )

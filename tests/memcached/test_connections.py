@@ -2,6 +2,7 @@ import os
 import socket
 import subprocess
 
+import pytest
 from server_fixtures import eventually
 
 
@@ -69,3 +70,37 @@ def test_the_data_of_a_set_with_too_wide_flags_is_not_run(server, connect):
     refusal = wire.say(b"set k 4294967296 0 9\r\nflush_all\r\n")
     assert refusal == b"CLIENT_ERROR bad command line format\r\n"
     assert wire.say(b"get other\r\n") == b"VALUE other 0 1\r\nv\r\nEND\r\n"
+
+
+def test_the_port_can_be_a_unix_socket(start_server, connect, tmp_path):
+    path = tmp_path / "socket"
+    server = start_server(
+        *("--memcached-listen", f"unix:{path}", "--memcached-socket-mode", "760"),
+        *("--memcached-wildcards", "off"),
+    )
+    assert path.stat().st_mode & 0o777 == 0o760
+    assert connect(str(path)).say(b"get a.*\r\n") == b"END\r\n"
+    # A crash leaves the file behind.
+    server.kill()
+    server.start()
+    assert connect(str(path)).say(b"mn\r\n") == b"MN\r\n"
+    server.process.terminate()
+    assert server.process.wait(30) == 0
+    assert not path.exists()
+
+
+def test_a_socket_path_that_cannot_be_used_is_refused_and_left_alone(
+    start_server, connect, tmp_path
+):
+    (tmp_path / "file").write_text("precious")
+    start_server("--memcached-listen", f"unix:{tmp_path}/live")
+    for name, cause in [
+        ("file", "not a socket"),
+        ("live", "already in use"),
+        ("missing/socket", "No such file"),
+        ("x" * 200, "the limit is 107"),
+    ]:
+        with pytest.raises(AssertionError, match=cause):
+            start_server("--memcached-listen", f"unix:{tmp_path}/{name}")
+    assert (tmp_path / "file").read_text() == "precious"
+    assert connect(f"{tmp_path}/live").say(b"mn\r\n") == b"MN\r\n"

@@ -172,6 +172,16 @@ TEST_F(ConfigTest, ABadValueNamesItsOriginAndWhatWasExpected) {
   EXPECT_THAT(Error({}), HasSubstr(R"(DEPCACHE_MEMORY is "lots\nmore")"));
 }
 
+TEST_F(ConfigTest, TheMemcachedPortIsAnAddressOrASocket) {
+  const std::string file = File("memcached-listen = 'unix:/run/a:1'");
+  EXPECT_EQ(Load({file}).value().memcached.socket_path, "/run/a:1");
+  EXPECT_FALSE(Load({file, "--memcached-listen=off"})->memcached.enabled());
+  EXPECT_THAT(Error({file, "--token-file=t"}),
+              HasSubstr("--memcached-allow-unauthenticated"));
+  EXPECT_THAT(Error({"--memcached-listen=unix:"}), HasSubstr("unix:PATH"));
+  EXPECT_THAT(Error({"--memcached-socket-mode=778"}), HasSubstr("in octal"));
+}
+
 TEST_F(ConfigTest, AnAddressNeedsAHostAndAPort) {
   EXPECT_EQ(Load({"--listen=[::1]:0"}).value().server.listen.host, "::1");
   for (const char* text :

@@ -5,7 +5,6 @@
 #include "common/utf8.h"
 #include "service/api/wire/wire.h"
 #include "service/memcached/changes.h"
-#include "service/memcached/replies.h"
 #include "service/memcached/retrieval.h"
 #include "storage/limits.h"
 
@@ -33,31 +32,39 @@ absl::Status CheckReplySize(const std::string& reply) {
                           storage::kMaxMessageBytes);
 }
 
+std::string Complain(memcached::Envelope envelope, const absl::Status& status) {
+  // Silence about a change that may not have happened would leave stale data.
+  if (absl::IsUnavailable(status) || absl::IsResourceExhausted(status))
+    envelope.noreply = false;
+  return memcached::ReplyTo(envelope, status);
+}
+
 }  // namespace
 
 void MemcachedRouter::Run(const memcached::Command& command,
                           std::string_view line, std::string_view data,
+                          memcached::Counters* counters,
                           std::function<void(std::string)> done) {
-  auto answer = [noreply = command.noreply,
+  auto answer = [envelope = memcached::Envelope(command),
                  done = std::move(done)](absl::StatusOr<std::string> reply) {
-    // Silence about a change that may not have happened would leave stale data.
-    if (noreply && !absl::IsUnavailable(reply.status()) &&
-        !absl::IsResourceExhausted(reply.status()))
-      return done("");
-    done(reply.ok() ? *std::move(reply)
-                    : memcached::ErrorLine(reply.status()) + "\r\n");
+    done(reply.ok() ? *std::move(reply) : Complain(envelope, reply.status()));
   };
   absl::Status status = local_.serving.CheckServing();
   status.Update(CheckSlots(command));
   if (!status.ok()) return answer(status);
 
   if (command.retrieves()) {
-    std::string verb(line.begin(), command.words.begin());
-    Spawn(Retrieve(command.verb, std::move(verb), std::string(command.words)),
+    Spawn(Retrieve({.verb = command.verb,
+                    .lists = command.lists,
+                    .start = std::string(line.begin(), command.words.begin()),
+                    .keys = std::string(command.words)},
+                   counters),
           std::move(answer));
   } else if (!command.key.empty()) {
-    Spawn(Change({SlotOf(command.key),
-                  std::string(line).append("\n").append(data)}),
+    Spawn(Forward(command,
+                  {SlotOf(command.key),
+                   std::string(line).append("\n").append(data)},
+                  counters),
           std::move(answer));
   } else {
     const storage::Scope scope = memcached::ScopeOf(command.verb);
@@ -65,27 +72,48 @@ void MemcachedRouter::Run(const memcached::Command& command,
         scope == storage::Scope::kEverything ? "" : command.words);
     publisher_.Invalidate(
         scope, names, {},
-        [answer](const absl::StatusOr<Publisher::Versions>& versions) {
+        [answer, success = memcached::ReplyTo(command, absl::OkStatus())](
+            const absl::StatusOr<Publisher::Versions>& versions) {
           if (!versions.ok()) return answer(versions.status());
-          answer(std::string("OK\r\n"));
+          answer(success);
         });
   }
 }
 
-Task<absl::StatusOr<std::string>> MemcachedRouter::Change(Piece piece) {
+Task<absl::StatusOr<std::string>> MemcachedRouter::Forward(
+    memcached::Envelope envelope, Piece piece, memcached::Counters* counters) {
   std::vector<Piece> pieces;
   pieces.push_back(std::move(piece));
   Replies replies = co_await forwarder_.Deliver(
       peer::KIND_MEMCACHED, Rights::kReadWrite, std::move(pieces));
-  if (replies[0].ok()) *replies[0] += "\r\n";
-  co_return std::move(replies[0]);
+  absl::StatusOr<std::string>& reply = replies[0];
+  if (reply.ok()) {
+    const memcached::Outcome outcome =
+        memcached::UnpackAnswer(envelope, *reply);
+    if (counters != nullptr) counters->Count(envelope, outcome);
+  } else if (envelope.dialect != memcached::Dialect::kClassic &&
+             absl::IsInvalidArgument(reply.status())) {
+    // The command is valid, so its owner could not read it.
+    reply = absl::UnimplementedError(
+        "the member that owns this key runs an older depcached, which knows "
+        "only classic text commands; upgrade it");
+  }
+  co_return std::move(reply);
 }
 
-Task<absl::StatusOr<std::string>> MemcachedRouter::Retrieve(Verb kind,
-                                                            std::string verb,
-                                                            std::string keys) {
+Task<absl::StatusOr<std::string>> MemcachedRouter::Retrieve(
+    Retrieval retrieval, memcached::Counters* counters) {
+  const Verb kind = retrieval.verb;
+  if (kind == Verb::kQueryDimension) {
+    std::string_view words = retrieval.keys;
+    std::string pattern(NextWord(words));
+    absl::StatusOr<std::string> listing =
+        co_await List(kind, std::move(pattern));
+    if (listing.ok()) listing->append(kEnd);
+    co_return listing;
+  }
   std::string reply;
-  for (std::string_view rest = keys;
+  for (std::string_view rest = retrieval.keys;
        rest.find_first_not_of(' ') != std::string_view::npos;) {
     std::vector<std::string_view> round;
     std::vector<Piece> pieces;
@@ -93,17 +121,21 @@ Task<absl::StatusOr<std::string>> MemcachedRouter::Retrieve(Verb kind,
          round.size() < kKeysPerRound && !(key = NextWord(rest)).empty();) {
       round.push_back(key);
       pieces.push_back(
-          {SlotOf(key), std::string(verb).append(" ").append(key)});
+          {SlotOf(key), std::string(retrieval.start).append(" ").append(key)});
     }
     Replies values = co_await forwarder_.Deliver(
         peer::KIND_MEMCACHED, Rights::kReadWrite, std::move(pieces));
     for (size_t i = 0; i < round.size(); ++i) {
-      if (values[i].ok() && values[i]->empty() && kind <= Verb::kGets &&
-          memcached::AsWildcard(round[i])) {
+      if (!values[i].ok()) co_return values[i].status();
+      const bool missed = values[i]->empty();
+      if (counters != nullptr)
+        counters->CountReads(kind > Verb::kGets, missed ? 0 : 1,
+                             missed ? 1 : 0);
+      if (missed && retrieval.lists && memcached::AsWildcard(round[i])) {
         std::string key(round[i]);
         values[i] = co_await List(kind, std::move(key));
+        if (!values[i].ok()) co_return values[i].status();
       }
-      if (!values[i].ok()) co_return values[i].status();
       reply.reserve(reply.size() + values[i]->size() + kEnd.size());
       reply += std::exchange(*values[i], {});
       if (absl::Status status = CheckReplySize(reply); !status.ok())

@@ -19,16 +19,24 @@ class MemcachedRouter final : public memcached::Router {
       : local_(local), forwarder_(forwarder), publisher_(publisher) {}
 
   void Run(const memcached::Command& command, std::string_view line,
-           std::string_view data,
+           std::string_view data, memcached::Counters* counters,
            std::function<void(std::string)> done) override;
 
  private:
-  // These give the reply with its line endings.
-  Task<absl::StatusOr<std::string>> Change(Piece piece);
-  // `verb` is all of the line before the keys.
-  Task<absl::StatusOr<std::string>> Retrieve(memcached::Verb kind,
-                                             std::string verb,
-                                             std::string keys);
+  struct Retrieval {
+    memcached::Verb verb;
+    bool lists;
+    // All of the line before the keys.
+    std::string start;
+    std::string keys;
+  };
+
+  // These give the client's reply.
+  Task<absl::StatusOr<std::string>> Forward(memcached::Envelope envelope,
+                                            Piece piece,
+                                            memcached::Counters* counters);
+  Task<absl::StatusOr<std::string>> Retrieve(Retrieval retrieval,
+                                             memcached::Counters* counters);
   Task<absl::StatusOr<std::string>> List(memcached::Verb kind, std::string key);
 
   LocalMember& local_;
