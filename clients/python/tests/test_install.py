@@ -80,6 +80,8 @@ def test_the_wheel_works_beside_the_packages_that_it_allows(from_wheel, pins):
     installed = {d.name: d.version for d in metadata.distributions(path=[str(site)])}
     [wheel] = metadata.distributions(path=[str(from_wheel)])
     for requirement in map(Requirement, wheel.requires):
+        if requirement.marker:  # That of an extra.
+            continue
         assert installed[requirement.name] in requirement.specifier
         if pins == "oldest":
             assert str(requirement.specifier) == f">={installed[requirement.name]}"
