@@ -1,7 +1,9 @@
 // What is peculiar to Node. The shared suite in tests/clients covers the rest.
 
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -9,7 +11,7 @@ import { runInNewContext } from "node:vm";
 import { addTags, Client, ClosedError, codecs, Group, KeyRing } from "../src/index.js";
 import { parseAddresses } from "../src/transport/address.js";
 import { rpcs } from "../src/transport/rpcs.js";
-import { depcached, PACKAGE, PATIENCE, ROOT, run } from "./support.js";
+import { depcached, eventually, PACKAGE, PATIENCE, ROOT, run } from "./support.js";
 
 const server = depcached();
 let cache: Client;
@@ -116,6 +118,30 @@ test("a signal ends a wait with its reason, and an abandoned invalidation is sti
   await cache.set("tagged", "v", { tags: ["abandoned"] });
   await assert.rejects(cache.invalidateTag("abandoned", { signal: AbortSignal.abort() }), { name: "AbortError" });
   assert(!(await cache.get("tagged")).found);
+});
+
+test("a read does not overtake a kept invalidation that timed out on a stuck connection", async (t) => {
+  const sockets: Socket[] = [];
+  const relay = createServer((near) => {
+    const far = connect(Number(server.address.split(":")[1]), "127.0.0.1");
+    for (const socket of [near, far]) sockets.push(socket.on("error", () => {}));
+    near.pipe(far).pipe(near);
+  });
+  await once(relay.listen(0, "127.0.0.1"), "listening");
+  const client = new Client(`127.0.0.1:${(relay.address() as AddressInfo).port}`, { timeout: 400 });
+  t.after(() => {
+    client.close();
+    relay.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  await client.set("overtaken", "v", { tags: ["dead"], timeout: PATIENCE });
+  for (const socket of sockets) socket.unpipe();
+  // Empty frames of an unknown type keep the connection from looking silent.
+  const noise = setInterval(() => sockets[0]?.write(Buffer.from("000000fa0000000000", "hex")), 20);
+  t.after(() => clearInterval(noise));
+  await assert.rejects(client.invalidateTag("dead", { signal: AbortSignal.abort() }));
+  const read = await eventually(() => client.get("overtaken", { timeout: PATIENCE }).catch(() => undefined));
+  assert(!read.found);
 });
 
 test("closing rejects unfinished and later calls", async () => {

@@ -47,7 +47,7 @@ class _Load:
     ) -> Iterator[Figure]:
         seconds, sides = self._options.seconds, ["depcache", peer]
         for side in sides:  # Lets the compiler warm up.
-            self._turn(side, callers, seconds)
+            self._turn(side, callers, 4 * seconds)
         turns = [
             [self._turn(side, callers, seconds / _TURNS_IN_A_RUN) for side in sides]
             for _ in range(self._options.runs * _TURNS_IN_A_RUN)

@@ -41,6 +41,8 @@ export class Backlog {
    * It has killed the items even so, and reads go on.
    */
   #refusedAt: number | undefined;
+  /** The same count, if the last round timed out. */
+  #timedOutAt: number | undefined;
 
   constructor(private readonly router: Router) {}
 
@@ -95,15 +97,19 @@ export class Backlog {
     );
     const errors = results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
     const unreached = errors.find((error) => !this.#cameFromWorkingServer(error));
-    const current = [...this.#kept.values()].every(Set.prototype.has, new Set(all));
+    const tried = new Set(all);
+    const current = [...this.#kept.values()].every((kept) => tried.has(kept));
     this.#refusedAt = errors.length > 0 && !unreached && current ? this.router.outages : undefined;
+    this.#timedOutAt = errors.some((error) => error.code === "DEADLINE_EXCEEDED") ? this.router.outages : undefined;
     if (unreached) throw unreached;
   }
 
-  /** A silent server is down after a whole timeout, so one that is not down is only slow. */
+  /** One timeout may be a dead connection. The next round has a new one, which the server has greeted. */
   #cameFromWorkingServer(error: unknown): boolean {
-    const unreached = error instanceof NotSentError || error instanceof ConnectionLostError;
-    return error instanceof CacheError && !unreached && !this.router.anyServer().down;
+    if (!(error instanceof CacheError) || error instanceof NotSentError || error instanceof ConnectionLostError)
+      return false;
+    const slow = this.#timedOutAt === this.router.outages;
+    return !this.router.anyServer().down && (slow || error.code !== "DEADLINE_EXCEEDED");
   }
 
   async #sendGroup(group: Kept[], limit: Limit): Promise<void> {
