@@ -19,6 +19,10 @@ async function tryInProject(source: string): Promise<string> {
   for (const file of ["example.mjs", "example.mts"]) writeFileSync(join(project, file), example);
   assert.equal(await run(project, ["node", "example.mjs"]), EXPECTED);
   assert.equal(await run(project, ["node", "-p", `require("depcache").Client.name`]), "Client\n");
+  assert.match(
+    await run(project, ["node", "-p", `require("depcache/next").withDepcache({}).cacheHandler`]),
+    /handler.js/,
+  );
   return project;
 }
 

@@ -1,0 +1,10 @@
+// A webhook. A real one would check who is calling.
+
+import { revalidatePath, revalidateTag } from "next/cache";
+
+export async function POST(request) {
+  const { path, tag, profile = { expire: 0 } } = await request.json();
+  if (path) revalidatePath(path);
+  if (tag) revalidateTag(tag, profile);
+  return new Response(null, { status: 204 });
+}

@@ -1,0 +1,3 @@
+import { withDepcache } from "depcache/next";
+
+export default withDepcache({ cacheComponents: true, partialPrefetching: true });
