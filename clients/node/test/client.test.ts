@@ -75,10 +75,8 @@ test("an answer that arrived while the event loop was blocked does not time out"
 
 test("a token that took longer than its margin to fetch is not used", async () => {
   const before = await cache.getStats();
-  server.signal("SIGSTOP");
   const read = cache.get("late", { sourceAge: 0, lease: PATIENCE });
-  await sleep(500);
-  server.signal("SIGCONT");
+  block(300);
   assert((await read).leaseGranted);
   assert((await cache.getStats()).misses - before.misses >= 2n);
 });

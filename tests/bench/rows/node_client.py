@@ -4,6 +4,7 @@ Both run in one process and take turns, each against its own server. The CPU tim
 is that of the client and the server together.
 """
 
+import os
 import statistics
 import subprocess
 import time
@@ -31,8 +32,9 @@ class _Load:
     def __init__(self, ours: Server, redis: Server, options: Namespace) -> None:
         self._ours, self._redis, self._options = ours, redis, options
         ports = [f"127.0.0.1:{ours.port('grpc')}", str(redis.port("redis"))]
+        core = str(max(os.sched_getaffinity(0)))
         self._process = subprocess.Popen(
-            ["node", _FOLDER / "dist/bench/gets.js", *ports],
+            ["taskset", "-c", core, "node", _FOLDER / "dist/bench/gets.js", *ports],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
