@@ -15,7 +15,7 @@ add_library(depcache_memcached_protocol STATIC
   session.cc
   words.cc)
 target_link_libraries(depcache_memcached_protocol PUBLIC
-  depcache_service_base depcache_storage)
+  depcache_service_base depcache_storage absl::inlined_vector)
 
 find_path(ASIO_INCLUDE_DIR asio/io_context.hpp REQUIRED)
 add_library(depcache_memcached STATIC connection.cc server.cc unix_socket.cc)

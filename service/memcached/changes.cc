@@ -12,7 +12,8 @@ std::string RunChange(Port& port, const Command& command,
   std::string answer;
   Execute(port, command, data, [&](const Result& result) {
     if (command.dialect == Dialect::kClassic) {
-      answer = ClassicReply(command.verb, result);
+      AppendClassicReply(command.verb, result, answer);
+      answer.resize(answer.size() - 2);
     } else {
       AppendReply(command, result, answer);
       answer += static_cast<char>(result.outcome);

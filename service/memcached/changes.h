@@ -13,8 +13,9 @@
 namespace depcache::service::memcached {
 
 // Runs a forwarded command that has a key. The answer for a classic one is its
-// reply line, whatever `noreply` says, as in the first release. For any other
-// it is the client's reply and then one byte, the Outcome.
+// reply line without the ending, whatever `noreply` says, as in the first
+// release. For any other it is the client's reply and then one byte, the
+// Outcome.
 std::string RunChange(Port& port, const Command& command,
                       std::string_view data);
 // Turns that answer into the client's reply.

@@ -72,21 +72,40 @@ constexpr Refusal kRefusals[] = {
     {Outcome::kNoMemory, "SERVER_ERROR out of memory storing object"},
 };
 
-// What one pass over the words after the name finds.
-struct Survey {
-  size_t count = 0;
-  size_t longest = 0;
-  std::string_view last;
-};
+// What comes before the result's value, if it has one.
+std::string_view SuccessOf(Verb verb) {
+  if (verb >= Verb::kSet && verb <= Verb::kCas) return "STORED";
+  if (verb == Verb::kIncr || verb == Verb::kDecr) return "";
+  if (verb == Verb::kDelete) return "DELETED";
+  if (verb == Verb::kTouch) return "TOUCHED";
+  return verb == Verb::kVersion ? "VERSION " : "OK";
+}
 
-Survey SurveyWords(std::string_view text) {
-  Survey survey;
-  for (std::string_view word; !(word = NextWord(text)).empty();) {
-    ++survey.count;
-    survey.longest = std::max(survey.longest, word.size());
-    survey.last = word;
+// Stops once more words would make no difference.
+size_t CountWords(std::string_view text, const Syntax& syntax) {
+  const size_t enough = (syntax.most == kMany ? syntax.least : syntax.most) + 1;
+  size_t count = 0;
+  bool after_space = true;
+  for (size_t i = 0; i < text.size() && count < enough; ++i) {
+    count += after_space && text[i] != ' ' ? 1 : 0;
+    after_space = text[i] == ' ';
   }
-  return survey;
+  return count;
+}
+
+std::string_view LastWord(std::string_view text) {
+  while (text.ends_with(' ')) text.remove_suffix(1);
+  return text.substr(text.rfind(' ') + 1);
+}
+
+bool HasLongKey(std::string_view keys) {
+  while (keys.size() > kMaxKeyBytes) {
+    // No word that ends by the last space within reach is too long.
+    const size_t space = keys.rfind(' ', kMaxKeyBytes);
+    if (space == std::string_view::npos) return true;
+    keys.remove_prefix(space + 1);
+  }
+  return false;
 }
 
 // The functions below fill in `command` from its words, and return the error.
@@ -106,8 +125,9 @@ std::string_view ParseStorage(Command& command) {
 
 std::string_view ParseDelete(Command& command) {
   // Old clients send a hold time of zero.
-  const Survey rest = SurveyWords(command.words);
-  if (rest.count == 0 || (rest.count == 1 && rest.last == "0")) return "";
+  const std::string_view hold = NextWord(command.words);
+  if ((hold.empty() || hold == "0") && NextWord(command.words).empty())
+    return "";
   return "CLIENT_ERROR bad command line format.  Usage: delete <key> [noreply]";
 }
 
@@ -143,7 +163,7 @@ std::string_view ParseArguments(Command& command) {
     case kDumpKeys:
       return NextWord(words) == "metadump" ? "" : kUnknownCommand;
     case kQueryDimension:
-      return AsWildcard(SurveyWords(words).last)
+      return AsWildcard(LastWord(words))
                  ? ""
                  : "CLIENT_ERROR expected a pattern such as a.* or *.x";
     default:
@@ -171,25 +191,24 @@ bool TakesNoreply(const Command& command, const Syntax& syntax, size_t words) {
 Command ParseClassic(std::string_view name, std::string_view line) {
   Command command;
   const Syntax* const syntax = FindSyntax(name);
-  const Survey survey = SurveyWords(line);
-  if (syntax == nullptr || survey.count < syntax->least ||
-      survey.count > syntax->most) {
+  const size_t words = syntax == nullptr ? 0 : CountWords(line, *syntax);
+  if (syntax == nullptr || words < syntax->least || words > syntax->most) {
     command.error = kUnknownCommand;
     return command;
   }
 
   command.verb = syntax->verb;
   command.words = line;
-  if (survey.last == "noreply" &&
-      TakesNoreply(command, *syntax, survey.count)) {
-    command.noreply = true;
-    command.words = line.substr(0, survey.last.data() - line.data());
+  if (TakesNoreply(command, *syntax, words)) {
+    const std::string_view last = LastWord(line);
+    command.noreply = last == "noreply";
+    if (command.noreply) command.words = {line.begin(), last.begin()};
   }
   if (BeginsWithKey(command.verb)) command.key = NextWord(command.words);
   command.error = ParseArguments(command);
   const bool all_keys =
       command.retrieves() || command.verb == Verb::kDependency;
-  if ((all_keys ? survey.longest : command.key.size()) > kMaxKeyBytes) {
+  if (HasLongKey(all_keys ? line : command.key)) {
     command.error = kBadFormat;
   }
   if (!command.error.empty()) command.verb = Verb::kInvalid;
@@ -204,25 +223,18 @@ size_t MaxLineBytes(std::string_view start) {
                                                     : kShortLine;
 }
 
-std::string ClassicReply(Verb verb, const Result& result) {
-  if (result.outcome == Outcome::kFailed) return ErrorLine(result.status);
-  for (const Refusal& refusal : kRefusals) {
-    if (refusal.outcome == result.outcome) return std::string(refusal.line);
+void AppendClassicReply(Verb verb, const Result& result, std::string& out) {
+  if (result.succeeded()) {
+    out += SuccessOf(verb);
+    if (!result.value.empty()) out += result.value;
+  } else if (result.outcome == Outcome::kFailed) {
+    out += ErrorLine(result.status);
+  } else {
+    out +=
+        std::ranges::find(kRefusals, result.outcome, &Refusal::outcome)->line;
   }
-  if (verb >= Verb::kSet && verb <= Verb::kCas) return "STORED";
-  switch (verb) {
-    case Verb::kDelete:
-      return "DELETED";
-    case Verb::kTouch:
-      return "TOUCHED";
-    case Verb::kIncr:
-    case Verb::kDecr:
-      return std::string(result.value);
-    case Verb::kVersion:
-      return std::string("VERSION ").append(result.value);
-    default:
-      return "OK";
-  }
+  out += '\r';
+  out += '\n';
 }
 
 Outcome OutcomeOfClassicReply(std::string_view line) {

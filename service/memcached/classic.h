@@ -17,9 +17,9 @@ Command ParseClassic(std::string_view name, std::string_view line);
 // The longest that a line which begins with `start` may be.
 size_t MaxLineBytes(std::string_view start);
 
-// Without its line ending. Meta commands report errors in the same way.
-std::string ClassicReply(Verb verb, const Result& result);
-// The reverse, for a reply that another member made.
+// Meta commands report errors in the same way.
+void AppendClassicReply(Verb verb, const Result& result, std::string& out);
+// The reverse, for a line that another member made, without its ending.
 Outcome OutcomeOfClassicReply(std::string_view line);
 
 }  // namespace depcache::service::memcached

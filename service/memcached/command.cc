@@ -62,7 +62,7 @@ void AppendReply(const Command& command, const Result& result,
   } else if (command.dialect == Dialect::kMeta && !result.is_error()) {
     AppendMetaReply(command, result, out);
   } else {
-    out.append(ClassicReply(command.verb, result)).append("\r\n");
+    AppendClassicReply(command.verb, result, out);
   }
 }
 

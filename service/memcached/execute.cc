@@ -159,23 +159,23 @@ class Execution {
       case kAddTag:
         return ResultOf(cache_.AddTag(key_, SplitWords(command_.words)));
       case kAdd:
-        return Store(storage::SetMode::kAdd, data_, ttl());
+        return Store(storage::SetMode::kAdd, data_, command_.exptime);
       case kReplace:
-        return Store(storage::SetMode::kReplace, data_, ttl());
+        return Store(storage::SetMode::kReplace, data_, command_.exptime);
       case kCas:
         return CompareAndStore();
       default:
-        return Store(storage::SetMode::kAlways, data_, ttl());
+        return Store(storage::SetMode::kAlways, data_, command_.exptime);
     }
   }
 
   Result Store(storage::SetMode mode, std::string_view value,
-               std::optional<Duration> new_ttl) {
+               const std::optional<int64_t>& exptime) {
     const bool compares = command_.verb == Verb::kCas;
     const storage::SetRequest request{
         .key = key_,
         .value = value,
-        .ttl = new_ttl.value_or(Duration::zero()),
+        .ttl = port_.TtlOf(exptime.value_or(0)),
         .mode = mode,
         .if_version = compares ? if_version() : 0,
         .flags = command_.flags,
@@ -197,7 +197,7 @@ class Execution {
   }
 
   Result CompareAndStore() {
-    Result result = Store(storage::SetMode::kAlways, data_, ttl());
+    Result result = Store(storage::SetMode::kAlways, data_, command_.exptime);
     if (result.outcome != Outcome::kOtherVersion || !command_.outdates)
       return result;
     // A key's versions only grow, so a unique that is old now stays old.
@@ -221,8 +221,7 @@ class Execution {
           key_, {.if_version = if_version(), .ttl = new_ttl}, edit));
       if (result.outcome != Outcome::kMissing || !command_.create_exptime)
         return result;
-      result = Store(storage::SetMode::kAdd, first,
-                     port_.TtlOf(*command_.create_exptime));
+      result = Store(storage::SetMode::kAdd, first, command_.create_exptime);
       // Another client has created it meanwhile.
       if (result.outcome == Outcome::kNotStored) continue;
       if (result.succeeded()) result.outcome = Outcome::kCreated;
@@ -288,7 +287,7 @@ class Execution {
 
   Result Touch() {
     const absl::StatusOr<bool> found =
-        cache_.Touch(key_, ttl().value_or(Duration::zero()));
+        cache_.Touch(key_, port_.TtlOf(command_.exptime.value_or(0)));
     if (!found.ok()) return Failure(found.status());
     return {*found ? Outcome::kDone : Outcome::kMissing};
   }

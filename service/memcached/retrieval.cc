@@ -4,6 +4,7 @@
 #include <charconv>
 #include <utility>
 
+#include "absl/container/inlined_vector.h"
 #include "absl/strings/str_cat.h"
 #include "service/memcached/execute.h"
 #include "storage/base/text.h"
@@ -74,16 +75,17 @@ bool Retrieval::Continue(std::string_view words) {
 }
 
 void Retrieval::ReadKeys(std::string_view& words) {
-  std::array<std::string_view, 128> keys;
-  size_t count = 0;
-  for (std::string_view rest = words; count < keys.size(); ++count) {
-    keys[count] = NextWord(rest);
-    if (keys[count].empty()) break;
+  constexpr size_t kKeysPerBatch = 128;
+  // Unlike an array, it is not cleared for each command.
+  absl::InlinedVector<std::string_view, kKeysPerBatch> keys;
+  for (std::string_view rest = words, key;
+       keys.size() < kKeysPerBatch && !(key = NextWord(rest)).empty();) {
+    keys.push_back(key);
   }
   size_t done = 0;
   size_t misses = 0;
-  const absl::Status status = port_.cache().BatchGet(
-      {keys.data(), count}, {}, [&](const storage::Lookup& lookup) {
+  const absl::Status status =
+      port_.cache().BatchGet(keys, {}, [&](const storage::Lookup& lookup) {
         if (lookup.found) {
           AddValue(keys[done], lookup);
         } else if (lists_ && AsWildcard(keys[done])) {

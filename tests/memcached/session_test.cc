@@ -133,6 +133,15 @@ TEST_F(SessionTest, TheValueOfABadKeyIsNotRunAsACommand) {
   EXPECT_EQ(stats().flushes, 0);
 }
 
+TEST_F(SessionTest, ALongKeyIsFoundAnywhereInARetrieval) {
+  for (std::string others; others.size() < 600; others += "k ") {
+    const std::string start = "get " + others + std::string(250, 'k');
+    ASSERT_EQ(Say(start + " k\r\n" + start + "k k\r\n" + start + "k\r\n"),
+              "END\r\nCLIENT_ERROR bad command line format\r\n"
+              "CLIENT_ERROR bad command line format\r\n");
+  }
+}
+
 TEST_F(SessionTest, CountersUseAllSixtyFourBits) {
   EXPECT_EQ(Say("set n 0 0 20\r\n18446744073709551615\r\ndecr n 1\r\nincr n "
                 "3\r\ndecr n 2\r\n"),
