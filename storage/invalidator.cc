@@ -45,7 +45,9 @@ void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
 
 absl::Status Invalidator::Follow(const Followed& change,
                                  const Callback<Version>& done) {
-  DEPCACHE_RETURN_IF_ERROR(versions_.CheckRoom());
+  // An empty change always passes, so that a stop can wait for the queue.
+  if (!change.names.empty() || change.position)
+    DEPCACHE_RETURN_IF_ERROR(versions_.CheckRoom());
   if (change.kills) Apply(change.scope, change.names, change.grace);
   versions_.Follow(change, done);
   return absl::OkStatus();

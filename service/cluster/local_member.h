@@ -61,8 +61,11 @@ struct LocalMember {
   std::atomic<storage::Version> base = 0;
   // A revision that every member is known to have applied.
   std::atomic<int64_t> confirmed = 0;
+  std::atomic<bool> caught_up_once = false;
   // How many names this process has applied.
   std::atomic<int64_t> names_applied = 0;
+  // How often the Warden has abandoned the watch since anything was applied.
+  std::atomic<int> futile_repairs = 0;
   Retention retention;
   // Last, since its callbacks use the rest.
   Peers peers{credentials, queues};

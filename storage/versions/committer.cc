@@ -64,6 +64,8 @@ absl::Status Committer::Stop() {
 }
 
 absl::Status Committer::CheckRoom() const {
+  if (follower_ && overlay_.full())
+    return absl::ResourceExhaustedError("the disk has refused too many names");
   const size_t bytes = queued_bytes_;
   if (bytes < kMaxQueueBytes) return absl::OkStatus();
   return absl::ResourceExhaustedError(absl::StrCat(
@@ -143,7 +145,7 @@ void Committer::Commit(Group& group) {
       continue;
     }
     ForEachKey(each.scope, each.names, [&](const std::string& key) {
-      overlay_.Add(key, each.version);
+      overlay_.Add(key, each.version, /*may_fold=*/!follower_);
     });
     each.done(absl::UnavailableError(
         absl::StrCat("the invalidation took effect but is not durable: ",

@@ -13,12 +13,18 @@ constexpr size_t kOverlayEntryBytes = sizeof(Records::value_type) + 48;
 
 }  // namespace
 
-void Overlay::Add(std::string_view key, Version version) {
+bool Overlay::full() const {
+  const Lock lock(mutex_);
+  return bytes_ > kMaxBytes;
+}
+
+void Overlay::Add(std::string_view key, Version version, bool may_fold) {
   const Lock lock(mutex_);
   empty_ = false;
   if (!records_.contains(key)) bytes_ += kOverlayEntryBytes + key.size();
   newest_ = std::max(newest_, version);
-  if ((key == kFlushKey && version == newest_) || bytes_ > kMaxBytes) {
+  if ((key == kFlushKey && version == newest_) ||
+      (may_fold && bytes_ > kMaxBytes)) {
     records_.clear();
     bytes_ = 0;
     key = kFlushKey;

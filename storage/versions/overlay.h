@@ -20,7 +20,9 @@ class Overlay {
   static constexpr size_t kMaxBytes = size_t{4} << 20;
 
   // A follower may add an old Flush again, which takes no newer record back.
-  void Add(std::string_view key, Version version);
+  // A follower may not fold, since the other members' versions would differ.
+  void Add(std::string_view key, Version version, bool may_fold);
+  bool full() const;
   // Requires: the database has the records.
   void Clear();
 

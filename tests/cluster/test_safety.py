@@ -1,6 +1,8 @@
 """The promises hold when etcd misbehaves, or a member is set up wrongly."""
 
+import resource
 import shutil
+import time
 from concurrent import futures
 
 import grpc
@@ -87,6 +89,37 @@ def test_an_invalidation_that_a_watch_skips_is_not_lost(rig, lossy, next_event):
     assert len(values(b, others)) == len(others)
     assert versions_of(b, ["t"]) == {"t": version}
     b.await_log("the watch ended: etcd's watch has")
+
+
+def test_a_departure_that_a_watch_skips_is_noticed_while_invalidations_flow(rig, lossy):
+    a, leaver = rig.form(2, "--cluster-lease=60s")
+    (b,) = rig.form(1, "--cluster-lease=60s", "--etcd", lossy.address)
+    lossy.losing.set()
+    leaver.stop()
+    eventually(lambda: lossy.lost >= 2)
+    lossy.losing.clear()
+
+    def has_noticed():
+        a.client.invalidate_tag("t")
+        time.sleep(0.2)
+        return len(b.cluster().members) == 2
+
+    eventually(has_noticed)
+
+
+def test_a_member_whose_disk_fails_for_long_leaves_and_changes_no_version(rig):
+    a, b = rig.form(2, "--cluster-lease=2s")
+    (version,) = a.client.invalidate_tag("t")
+    limits = resource.prlimit(b.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(b.process.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+    for batch in range(8):
+        names = [f"{batch}-{i}".ljust(1000) for i in range(1000)]
+        a.client.invalidate_tag(names, timeout=90)
+    assert len(a.cluster().members) == 1
+    resource.prlimit(b.process.pid, resource.RLIMIT_FSIZE, limits)
+    rig.settle()
+    assert versions_of(b, ["t"]) == {"t": version}
+    assert versions_of(b, names) == versions_of(a, names)
 
 
 def test_a_server_that_is_behind_etcd_takes_no_slots(rig, lossy):

@@ -42,6 +42,7 @@ absl::Status Follower::CatchUp() {
   whole_ = control_.revision;
   DEPCACHE_RETURN_IF_ERROR(Finish());
   AwaitLocalCopy(local_.cache);
+  local_.caught_up_once = true;
   return absl::OkStatus();
 }
 
@@ -52,7 +53,10 @@ absl::Status Follower::Begin() {
   local_.applied.Reset();
   local_.retention.SetDurable(0);
   const storage::Position position = local_.cache.external().position();
-  const int64_t held = IsInCluster(position, *control) ? position.revision : 0;
+  // The first release could pass over changes that its watch had skipped.
+  const bool trusted = IsInCluster(position, *control) &&
+                       (control->base->format != 1 || local_.caught_up_once);
+  const int64_t held = trusted ? position.revision : 0;
   DEPCACHE_RETURN_IF_ERROR(SecureBase(local_, position, *control));
   control_ = *std::move(control);
   // The floor has overtaken every name from before it.

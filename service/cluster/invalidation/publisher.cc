@@ -161,6 +161,8 @@ void Publisher::Commit(std::vector<Write> batch) {
   const etcd::TxnRequest txn = TransactionFor(batch);
   const int64_t self = local_.serving.place().self;
   const auto deadline = batch.back().call->deadline;
+  // A base that rises later may not have reached every member.
+  const storage::Version base = local_.base;
   absl::StatusOr<int64_t> committed;
   // Invalidating twice does no harm, so one of unknown outcome is sent again. A
   // change of leader then costs the caller time and no error.
@@ -183,14 +185,15 @@ void Publisher::Commit(std::vector<Write> batch) {
   }
   const int64_t revision = *committed;
   Spawn(AwaitAllMembers(local_, self, revision, deadline),
-        [this, revision, batch = std::move(batch)](const absl::Status& status) {
+        [this, version = base + revision,
+         batch = std::move(batch)](const absl::Status& status) {
           Settle(batch,
                  status.ok() ? status
                              : absl::UnavailableError(absl::StrCat(
                                    "the invalidation is committed, but some "
                                    "member may not have applied it: ",
                                    status.message())),
-                 local_.base + revision);
+                 version);
         });
 }
 

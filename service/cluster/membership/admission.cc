@@ -54,7 +54,7 @@ absl::StatusOr<Control> MeetMembers(LocalMember& local,
   const absl::StatusOr<int64_t> announced = local.Commit(std::move(txn));
   DEPCACHE_RETURN_IF_ERROR(announced.status());
   if (!BlockOn(local.applied.Reached(*announced, kJoinerLag)))
-    return absl::UnavailableError("it has not caught up with etcd yet");
+    return absl::DeadlineExceededError("it has not caught up with etcd yet");
 
   absl::StatusOr<Control> control = local.ReadControl();
   DEPCACHE_RETURN_IF_ERROR(control.status());

@@ -21,6 +21,8 @@ constexpr milliseconds kRetry{100};
 // Each attempt to join costs every member a little, so they slow down to this.
 constexpr int kMostRetriesApart = 10;
 constexpr milliseconds kRenewEvery{400};
+// Then it is the disk that is stuck, and all invalidations wait for it.
+constexpr int kMostFutileRepairs = 4;
 
 // Waits for the other members for as long as this membership lasts.
 Detached SeekAdmission(LocalMember& local, int64_t self, int64_t joined) {
@@ -115,6 +117,12 @@ absl::Status Membership::Live() {
     watching = false;
   });
   absl::Status status = Join(lease->id());
+  // A new attempt would read the names again, and fall as far behind.
+  while (absl::IsDeadlineExceeded(status) && !ended() &&
+         local_.etcd.Renew(lease->id()).ok()) {
+    warner_.Warn(absl::StrCat("still waiting to join: ", status.message()));
+    status = Join(lease->id());
+  }
   if (status.ok()) status = Hold(lease->id(), ended);
 
   local_.serving.Exit();
@@ -157,7 +165,12 @@ absl::Status Membership::Join(int64_t lease) {
 absl::Status Membership::Hold(int64_t lease,
                               const std::function<bool()>& ended) {
   term_ = {};
+  local_.futile_repairs = 0;
   for (milliseconds rest{}; Rest(rest, ended);) {
+    if (local_.futile_repairs >= kMostFutileRepairs) {
+      warner_.Warn("leaving, because this member cannot apply invalidations");
+      return absl::UnavailableError("it cannot apply invalidations");
+    }
     const absl::Status status = Renew(lease);
     if (absl::IsNotFound(status)) return status;
     if (status.ok() && IsShortOfItemVersions(local_)) {

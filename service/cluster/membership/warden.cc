@@ -52,13 +52,18 @@ Warden::Clock::time_point Warden::FreeSeats(const Control& control) {
 }
 
 void Warden::AuditWatch(const Control& control) {
-  const std::pair progress(local_.applied.value(),
-                           local_.serving.place().view->fingerprint());
-  const bool behind = progress.first < control.counted ||
-                      progress.second != FingerprintOf(control.Members());
+  const uint64_t view = local_.serving.place().view->fingerprint();
+  // The end of a seat has no number, so later revisions do not show it missing.
+  const bool wrong_view = view != FingerprintOf(control.Members());
+  const std::pair<int64_t, uint64_t> progress(
+      wrong_view ? 0 : local_.applied.value(), view);
+  const bool behind = wrong_view || progress.first < control.counted;
   if (std::exchange(progress_, progress) == progress && behind) {
     if (Clock::now() < progressed_ + kWatchPatience) return;
     local_.etcd.AbandonWatch();
+    ++local_.futile_repairs;
+  } else {
+    local_.futile_repairs = 0;
   }
   progressed_ = Clock::now();
 }
