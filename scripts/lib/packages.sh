@@ -39,9 +39,15 @@ test_packages=(
   memcached
   nginx-light
   openssl
+  php-cli
+  php-memcached
+  php-symfony-cache
   postgresql
   python3-venv
   redis-server
+  ruby-activesupport
+  ruby-connection-pool
+  ruby-dalli
 )
 
 # To lint, besides both of the above.

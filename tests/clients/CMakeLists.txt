@@ -17,3 +17,8 @@ foreach(check IN LISTS checks)
   add_test(NAME Library.${name} COMMAND ${check} test $<TARGET_FILE:depcached>)
   set_tests_properties(Library.${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900)
 endforeach()
+
+add_test(NAME Next.InstancesShareRevalidations
+  COMMAND ${PROJECT_SOURCE_DIR}/clients/node/check next $<TARGET_FILE:depcached>)
+set_tests_properties(Next.InstancesShareRevalidations PROPERTIES
+  SKIP_RETURN_CODE 77 TIMEOUT 900)

@@ -101,6 +101,25 @@ def test_an_owner_that_only_members_can_reach_costs_no_call(
         link.target = target
 
 
+def test_a_stranger_at_an_owners_address_gets_no_key(
+    new_client, cluster, keys_of, connect, shared_server, witness
+):
+    entry, owner = cluster.nodes[:2]
+    [key] = keys_of(owner, 1)
+    connect(entry.text_address()).say(f"set {key} 0 0 1\r\n0\r\n".encode() * 8)
+    # The members keep the connections that they have. New ones lead elsewhere.
+    link, target = owner.from_peers, owner.from_peers.target
+    link.target = shared_server.address.split(":")
+    try:
+        client = new_client()
+        for _ in range(30):
+            client.set(key=key, value="v")
+            time.sleep(0.05)
+        assert not witness.get(key).found
+    finally:
+        link.target = target
+
+
 def test_a_silent_cluster_costs_no_timeout_for_each_call(
     new_client, relay, cluster, keys_of
 ):

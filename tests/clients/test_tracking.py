@@ -42,6 +42,17 @@ def test_what_a_loader_of_many_reads_is_a_dependency_of_each(client, witness, n)
     assert dependencies(witness, n.a) == dependencies(witness, n.b) == [n.base]
 
 
+def test_a_loader_of_many_that_reads_one_of_its_keys_leaves_nothing_stale(
+    client, witness, n
+):
+    call = client.start("get_or_compute_many", keys=[n.a, n.b]).loader()
+    witness.set(n.a, b"old")
+    call.inside.get(key=n.a)
+    call.finish({n.b: "from old"})
+    witness.set(n.a, b"new")
+    assert not witness.get(n.b).found
+
+
 def test_other_reads_are_no_dependencies(client, new_client, witness, n):
     witness.set(n.mine, b"v")
     page, neighbour = client.load(n.page), client.load(n.neighbour)

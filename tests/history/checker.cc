@@ -97,6 +97,7 @@ class Checker {
 
   // To all checks but those of its value and its grace, a stale hit is a miss.
   const Call& WithoutStaleness(const Call& call) {
+    // NOLINTNEXTLINE(bugprone-return-const-ref-from-parameter): the history's.
     if (!call.stale) return call;
     Call& miss = stale_as_misses_.emplace_back(call);
     miss.outcome = Outcome::kNotFound;

@@ -127,7 +127,8 @@ TEST_F(RestartTest, LessMemoryKeepsTheRecentItemsAndWhatCanKillThem) {
   options_.memory_bytes = 1 << 20;
   EXPECT_TRUE(Live("k0"));
   for (int i = 9300; i < 10'000; ++i) ASSERT_TRUE(Live(Key("k", i))) << i;
-  EXPECT_FALSE(Live("k9000"));
+  // About 970 fit, and the 40 that share a tick of recency come in any order.
+  for (int i = 1; i < 8980; ++i) ASSERT_FALSE(Live(Key("k", i))) << i;
   EXPECT_FALSE(Live("old input"));
   EXPECT_TRUE(Live("recent"));
   InvalidateTag("t");

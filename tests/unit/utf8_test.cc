@@ -16,7 +16,8 @@ TEST(Utf8Test, ValidTextEndsAtTheFirstMalformedCharacterWhereverItLies) {
     for (size_t ascii = 0; ascii < 20; ++ascii) {
       const std::string start(ascii, 'a');
       EXPECT_EQ(ValidUtf8Length(start + malformed), ascii);
-      EXPECT_EQ(ValidUtf8Length(start + "é" + malformed + start), ascii + 2);
+      const std::string head = start + "é" + malformed;
+      EXPECT_EQ(ValidUtf8Length(head + start), ascii + 2);
     }
   }
 }
