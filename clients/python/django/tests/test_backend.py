@@ -74,7 +74,7 @@ def test_an_outage_fails_nothing_and_what_changed_in_it_is_not_served_later(
     use_server(server, timeout=1)
     count = Counted(Author.objects.count)
     assert count.warm() == 0
-    cache.set_many(dict.fromkeys("abcde", "old"))
+    cache.set_many(dict.fromkeys("abcde", "old") | {"n": 1})
 
     server.freeze()
     began = time.monotonic()
@@ -89,12 +89,14 @@ def test_an_outage_fails_nothing_and_what_changed_in_it_is_not_served_later(
     assert (cache.get("e"), cache.get_many("e")) == (None, {})
     assert cache.get_or_set("e", 1) == 1
     assert not cache.add("f", 1) and not cache.touch("e")
+    with pytest.raises(ValueError, match="not found"):
+        cache.incr("n")
     # A timeout for each commit would be 30 s.
     assert time.monotonic() - began < 15
 
     server.thaw()
     assert count.warm() == 30
-    assert eventually(lambda: cache.get_many("abcde")) == {"e": "old"}
+    assert eventually(lambda: cache.get_many("abcden")) == {"e": "old"}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The example under gunicorn, with concurrent writers and readers."""
+"""The example under gunicorn and uvicorn, with concurrent writers and readers."""
 
 import contextlib
 import http.client
@@ -19,14 +19,22 @@ from tools import HERE, extras
 EXAMPLE = HERE.parent / "example"
 PRODUCTS = ("bolts", "nuts")
 WRITES = 25
+# Each ends where the number of the listening socket goes.
+WEB_SERVERS = {
+    "gunicorn": "example_app:wsgi --preload --workers 2 --threads 3 --bind fd://",
+    "uvicorn": "example_app:asgi --workers 2 --no-access-log --lifespan off "
+    "--timeout-worker-healthcheck 60 --fd ",
+}
 
 
 @contextlib.contextmanager
-def shop(database, server, folder, fault=""):
+def shop(database, server, folder, web_server="gunicorn", fault=""):
+    # Under ASGI each request has its own thread, which cannot pass a connection on.
+    max_age = None if web_server == "gunicorn" else 0
     paths = [ROOT / "clients/python/src", EXAMPLE, HERE, extras()]
     environment = {
         **os.environ,
-        "DATABASE": json.dumps({**database, "CONN_MAX_AGE": None}),
+        "DATABASE": json.dumps({**database, "CONN_MAX_AGE": max_age}),
         "DEPCACHE_ADDRESS": server.address,
         "DJANGO_SETTINGS_MODULE": "example_settings",
         "FAULT": fault,
@@ -37,9 +45,9 @@ def shop(database, server, folder, fault=""):
     subprocess.run(migrate, env=environment, check=True)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
-        command = "-m gunicorn example_wsgi --preload --workers 2 --threads 3 --bind"
+        command = f"-m {web_server} {WEB_SERVERS[web_server]}{listener.fileno()}"
         process = subprocess.Popen(
-            [sys.executable, *command.split(), f"fd://{listener.fileno()}"],
+            [sys.executable, *command.split()],
             cwd=folder,
             env=environment,
             pass_fds=[listener.fileno()],
@@ -110,15 +118,17 @@ def sqlite_file(tmp_path):
 
 @pytest.fixture
 def postgresql_database(postgresql, postgresql_tables):
+    postgresql.cursor().execute("DROP DATABASE IF EXISTS shop WITH (FORCE)")
     postgresql.cursor().execute("CREATE DATABASE shop")
     return postgresql_tables.settings("shop")
 
 
+@pytest.mark.parametrize("web_server", WEB_SERVERS)
 @pytest.mark.parametrize("database", ["sqlite_file", "postgresql_database"])
 def test_no_read_is_older_than_a_write_that_had_returned(
-    database, server, tmp_path, request
+    database, web_server, server, tmp_path, request
 ):
-    with shop(request.getfixturevalue(database), server, tmp_path) as fetch:
+    with shop(request.getfixturevalue(database), server, tmp_path, web_server) as fetch:
         stale, hits = race(fetch)
         assert stale == []
         assert all(hits.values()), hits
@@ -132,5 +142,5 @@ def test_no_read_is_older_than_a_write_that_had_returned(
 
 
 def test_the_check_notices_late_invalidations(sqlite_file, server, tmp_path):
-    with shop(sqlite_file, server, tmp_path, "late invalidations") as fetch:
+    with shop(sqlite_file, server, tmp_path, fault="late invalidations") as fetch:
         assert race(fetch)[0]

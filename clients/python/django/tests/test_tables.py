@@ -268,6 +268,20 @@ def test_an_old_copy_of_a_row_does_not_share_a_key_with_a_new_one(sqlite):
     assert (name.warm(old), name.warm(Author.objects.get())) == ("a", "b")
 
 
+def test_a_key_that_stands_for_a_row_depends_on_its_table(sqlite):
+    name = Counted(lambda author: author.name, key=lambda author: author.pk)
+    assert name.warm(Author.objects.create(name="a")) == "a"
+    Author.objects.update(name="b")
+    assert name(Author.objects.get()) == "b"
+
+
+def test_a_test_database_shares_no_value_with_the_real_one(sqlite, monkeypatch):
+    database = Counted(lambda: sqlite.settings_dict["NAME"])
+    database.warm()
+    monkeypatch.setitem(sqlite.settings_dict, "NAME", "test")
+    assert database() == "test"
+
+
 def test_each_language_has_its_own_value():
     language = Counted(translation.get_language)
     for code in ("de", "fr"):

@@ -4,13 +4,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from asgiref.sync import async_to_sync
-from django.db import IntegrityError, connections, transaction
+from django.db import DatabaseError, IntegrityError, connections, transaction
 from django.test import override_settings
 from library.models import Author, Book, Shelf
 from server_fixtures import eventually
 from tools import Counted
 
-from depcache.django import cached
+from depcache.django import cached, invalidate
 
 
 def elsewhere(function):
@@ -60,6 +60,17 @@ def test_a_write_is_seen_by_its_transaction_and_by_others_from_the_commit(
         assert count() == 1
         assert elsewhere(count) == 0 and count.hit
     assert elsewhere(count) == 1
+
+
+def test_a_tag_waits_for_a_transaction_that_the_driver_begins_late(db):
+    count = Counted(Author.objects.count, ignore=[Author], tags=["authors"])
+    with manual(db):
+        invalidate("authors", using=db.alias)
+        with pytest.raises(DatabaseError):
+            db.cursor().execute("SELECT %s", [object()])
+        Author.objects.create()
+        assert elsewhere(count.warm) == 0
+    assert count() == 1
 
 
 def test_turning_autocommit_on_commits_on_sqlite(sqlite):

@@ -5,24 +5,29 @@ import types
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from asgiref.sync import async_to_sync
+from asgiref.sync import async_to_sync, iscoroutinefunction, sync_to_async
+from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
+from django.core.handlers.base import BaseHandler
 from django.http import HttpResponse, StreamingHttpResponse
 from django.middleware.csrf import get_token
 from django.template import TemplateSyntaxError, engines
 from django.template.response import TemplateResponse
 from django.test import AsyncClient, Client, override_settings
 from django.urls import path
+from django.utils.cache import patch_vary_headers
 from django.utils.decorators import method_decorator
+from django.utils.functional import SimpleLazyObject
 from django.views import View
+from django.views.decorators.cache import cache_control
 from library.models import Author
 from server_fixtures import eventually
 from tools import Counted
 
-from depcache.django import cached
+from depcache.django import _views, cached
 
 serials = itertools.count()
 
@@ -89,16 +94,53 @@ class Page(View):
         return lazy_page(request)
 
 
-@pytest.mark.parametrize("handler", ["wsgi", "asgi"])
+@method_decorator(cached(), name="dispatch")
+class CachedTwice(Page):
+    pass
+
+
+@method_decorator(cached(), name="dispatch")
+class AsyncPage(View):
+    async def get(self, request):
+        return await async_page(request)
+
+
+class OwnDispatch(View):
+    @cached()
+    def dispatch(self, request):
+        return super().dispatch(request)
+
+    async def get(self, request):
+        return await async_page(request)
+
+
+@method_decorator([cached(), cache_control(public=True)], name="dispatch")
+class Stacked(View):
+    def get(self, request):
+        return lazy_page(request)
+
+
+@pytest.fixture(params=["wsgi", "asgi"])
+def get(request):
+    return Client().get if request.param == "wsgi" else async_to_sync(AsyncClient().get)
+
+
 @pytest.mark.parametrize(
-    "view", [*map(cached(), (lazy_page, async_lazy_page, async_page)), Page.as_view()]
+    "view",
+    [
+        *map(cached(), (lazy_page, async_lazy_page, async_page)),
+        *(c.as_view() for c in (Page, CachedTwice, AsyncPage, OwnDispatch, Stacked)),
+    ],
 )
-def test_a_page_is_cached_until_its_table_is_written(serve, view, handler):
+def test_a_page_is_cached_until_its_table_is_written(serve, view, get):
     url = serve(view)
-    get = Client().get if handler == "wsgi" else async_to_sync(AsyncClient().get)
     assert warm(get, url) == "0"
     Author.objects.create()
     assert text(get, url) == "1"
+
+
+def test_the_async_handler_stays_a_coroutine_function():
+    assert iscoroutinefunction(BaseHandler.get_response_async)
 
 
 def test_methods_hosts_and_queries_are_kept_apart(serve):
@@ -191,6 +233,84 @@ def test_a_page_varies_on_headers(serve, header, view):
         assert warm(Client().get, url, headers={header: value}) == value
 
 
+def teams(get_response):
+    """Middleware that says what it varies on only after the view has returned."""
+
+    def middleware(request):
+        request.team = request.headers.get("X-Team", "")
+        response = get_response(request)
+        patch_vary_headers(response, ["Accept-Encoding"])
+        if request.team:
+            patch_vary_headers(response, ["X-Team"])
+        return response
+
+    return middleware
+
+
+@pytest.fixture
+def team_page(serve):
+    with override_settings(MIDDLEWARE=[*settings.MIDDLEWARE, f"{__name__}.teams"]):
+        yield serve(cached()(lambda r: page(f"{r.team}{Author.objects.count()}")))
+
+
+def test_a_page_varies_on_what_middleware_names(team_page, get):
+    for team in "abab":
+        assert text(get, team_page, headers={"X-Team": team}) == f"{team}0"
+    warm(get, team_page, headers={"X-Team": "a"})
+    plain, zipped = (
+        get(team_page, headers={"X-Team": "a", "Accept-Encoding": encoding}).content
+        for encoding in ("identity", "gzip")
+    )
+    assert plain == zipped
+
+
+def test_a_page_is_withdrawn_if_middleware_names_more_than_before(team_page, get):
+    get(team_page)
+    assert text(get, team_page, headers={"X-Team": "a"}) == "a0"
+    # As another process would, which has not seen that response.
+    _views._learned.clear()
+    assert text(get, team_page) == "0"
+
+
+def test_a_page_that_uses_only_the_key_of_the_session_is_not_shared(serve):
+    url = serve(cached()(lambda request: page(request.session.session_key)))
+    for client in [logged_in("ann"), logged_in("bob")] * 2:
+        assert warm(client.get, url) == client.session.session_key
+
+
+@pytest.mark.parametrize("sets_user", [False, True])
+def test_users_that_auser_finds_without_a_session_are_kept_apart(serve, sets_user):
+    inner = cached()(async_show_user)
+
+    async def view(request):
+        user = User(pk=ord(request.headers["X-Key"]), username=request.headers["X-Key"])
+        request.auser = sync_to_async(lambda: user)
+        if sets_user:
+            request.user = SimpleLazyObject(lambda: user)
+        return await inner(request)
+
+    url = serve(view)
+    for name in "aaaabbbb":
+        assert text(Client().get, url, headers={"X-Key": name}) == name
+
+
+def test_a_page_varies_on_what_a_cached_call_inside_it_does(serve):
+    name = cached()(lambda request: request.COOKIES["n"])
+    status = 404
+    url = serve(cached()(lambda request: page(name(request), status=status)))
+    for _ in range(3):
+        Client().get(url, headers={"Cookie": "n=ann"})
+    status = 200
+    for value in ["ann"] * 3 + ["bob"]:
+        assert text(Client().get, url, headers={"Cookie": f"n={value}"}) == value
+
+
+def test_a_function_takes_the_user_even_if_anonymous(serve):
+    greet = cached(name="greet")(lambda user: page(user.username))
+    url = serve(lambda request: greet(request.user))
+    assert (warm(Client().get, url), warm(logged_in("ann").get, url)) == ("", "ann")
+
+
 def set_cookie(request):
     response = page()
     response.set_cookie("a", "b")
@@ -275,6 +395,24 @@ def test_a_fragment_is_not_stored_if_its_context_was_overtaken(serve):
 
     url = serve(view)
     assert [text(Client().get, url) for _ in range(2)] == ["0", "1"]
+
+
+def test_a_key_that_stands_for_a_row_does_not_keep_an_old_copy(serve):
+    name = cached(name="name", key=lambda author: author.pk)(lambda a: page(a.name))
+
+    def view(request):
+        author = Author.objects.get()
+        if "overtaken" in request.GET:
+            with ThreadPoolExecutor(1) as other:
+                other.submit(Author.objects.update, name="c").result()
+        return name(author)
+
+    Author.objects.create(name="a")
+    url, get = serve(view), Client().get
+    assert warm(get, url) == "a"
+    Author.objects.update(name="b")
+    assert text(get, url + "?overtaken") == "b"
+    assert text(get, url) == "c"
 
 
 def test_a_fragment_varies_on_its_values_and_is_escaped_once():

@@ -173,15 +173,16 @@ class Cache(BaseCache):
             return False
 
     def incr(self, key: Any, delta: int = 1, version: int | None = None) -> int:
-        total = None
+        name, total = self.server_key(key, version), None
         try:
-            total = self._client.increment(self.server_key(key, version), delta)
+            total = self._client.increment(name, delta)
         except CacheError as error:
             if error.code == StatusCode.FAILED_PRECONDITION:
                 raise TypeError(f"Key {key!r} holds no 64-bit integer") from error
             if error.code == StatusCode.OUT_OF_RANGE:
                 raise OverflowError(f"Key {key!r} would pass 64 bits") from error
             excuse(error)
+            self._discard([name])
         if total is None:
             raise ValueError(f"Key {key!r} not found")
         return total

@@ -11,6 +11,7 @@ from typing import Any
 from asgiref.sync import sync_to_async
 from django.apps import apps
 from django.core.exceptions import ImproperlyConfigured
+from django.db import connections
 from django.utils import timezone, translation
 
 from .. import _tracking
@@ -67,14 +68,17 @@ class Call:
         self._timeout, self._ignored, self._accepts = timeout, ignored, accepts
         self._tags = {ALL_TABLES, *tags}
         locale = translation.get_language(), timezone.get_current_timezone_name()
-        digest = hashlib.sha256(ascii((_FORMAT, name, identity, locale)).encode())
+        # Tests use other databases under the same aliases, and often the same cache.
+        databases = [str(d.get("NAME")) for d in list(connections.settings.values())]
+        parts = _FORMAT, name, identity, locale, databases
+        digest = hashlib.sha256(ascii(parts).encode())
         label = "".join(c if c.isalnum() else "_" for c in name[-60:])
         key = f"cached:{label}:{digest.hexdigest()}"
 
-        settings, connections = _settings.current(), watchers()
+        settings, watching = _settings.current(), watchers()
         self._cache = settings.cache
         # A hit would not show the caller's own writes, uncommitted or unannounced.
-        if any(watcher.pending for watcher in connections) or (
+        if any(watcher.pending for watcher in watching) or (
             self._cache and self._cache.clients.kept()
         ):
             self._cache = None
@@ -82,7 +86,7 @@ class Call:
 
         # The fill token must reach back to the oldest data that may be read.
         self._began = time.monotonic()
-        times = [watcher.snapshot_time() for watcher in connections]
+        times = [watcher.snapshot_time() for watcher in watching]
         times += [self._began - lag for lag in settings.replica_lag.values()]
         self._sound = True
         if inherits and (earlier := _reading.outermost()):
@@ -94,6 +98,8 @@ class Call:
     def run(self, compute: Callable[[], Any]) -> Any:
         if self._cache is None:
             _reading.spoil()
+            return compute()
+        if self._joins_enclosing_call():
             return compute()
 
         async def load() -> Any:
@@ -114,6 +120,8 @@ class Call:
         if self._cache is None:
             _reading.spoil()
             return await compute()
+        if self._joins_enclosing_call():
+            return await compute()
         clients = self._cache.clients
         pickle = sync_to_async(PICKLE.encode)
         entry = await clients.asyncio.get_or_compute(
@@ -122,6 +130,19 @@ class Call:
             **self._options(self._cache.ttl(self._timeout)),
         )
         return self._unpack(entry)
+
+    def withdraw(self) -> None:
+        """Kills the stored value. A key is a namespace too."""
+        if self._cache:
+            self._cache.clients.invalidate_namespaces([self._key])
+
+    def _joins_enclosing_call(self) -> bool:
+        """A cached view that extends a cached one asks for its own key."""
+        fills = _tracking._enclosing.get()
+        joins = any(fill.running and self._key in fill.keys for fill in fills)
+        if joins:
+            _reading.note(self._tags)
+        return joins
 
     def _options(self, ttl: float | None) -> dict[str, Any]:
         age = None if self._since == math.inf else time.monotonic() - self._since

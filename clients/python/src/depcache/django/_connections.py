@@ -51,6 +51,9 @@ class Watcher:
     def running(self, effects: Effects) -> Iterator[None]:
         """Surrounds a statement. One that fails may have done part of its work."""
         self.began = min(self.began, time.monotonic())
+        # Tags that wait for a transaction which the driver has not begun yet.
+        is_early = not (self.database.autocommit or self.in_transaction())
+        early = set(self.pending) if is_early else set()
         self.pending |= written_by(effects)
         if self.pending or effects.unrepeatable or self._lags_without_bound():
             _reading.spoil()
@@ -61,6 +64,7 @@ class Watcher:
         finally:
             if not self.in_transaction():
                 self.finish()
+                self.pending = early
             elif effects.commits or (
                 effects.writes_anything and not self.database.features.can_rollback_ddl
             ):

@@ -1,7 +1,9 @@
 """cached(), for functions and views."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterable
+from types import MethodType
 from typing import Any, TypeVar, cast
 
 from asgiref.sync import iscoroutinefunction, sync_to_async
@@ -10,7 +12,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.views import View
 
 from .._decorator import CallNames
-from ._arguments import describable
+from ._arguments import describable, models_in
 from ._call import Call
 from ._tags import Source, tags_of
 from ._views import Visit
@@ -53,24 +55,32 @@ def cached(
             visit = None if request is None else Visit(label, request)
             # This also refuses a function whose name may be another's too.
             names = _ANY_ARGUMENTS if visit else call_names()
+            models = set()
             if key is not None:
                 identity = _ANY_ARGUMENTS.key(describable(key(*args, **kwargs)))
+                # The key no longer says what these rows held when they were loaded.
+                models = tags_of(models_in([args, kwargs])) - ignored
             else:
                 identity = names.key(*describable(rest), **describable(kwargs))
+            given = tags_of(tags(*args, **kwargs)) if callable(tags) else fixed_tags
             call = Call(
                 label,
                 identity + visit.identity() if visit else identity,
                 timeout,
-                tags=tags_of(tags(*args, **kwargs)) if callable(tags) else fixed_tags,
+                tags=given | models,
                 ignored=ignored,
-                inherits=visit is not None,
+                inherits=bool(visit or models),
                 accepts=visit.accepts if visit else None,
             )
+            if visit:
+                visit.withdraw = call.withdraw
             return call, visit
 
         def wrapper(*args: Any, **kwargs: Any) -> Any:
             if _is_unsafe(args):
                 return function(*args, **kwargs)
+            if _is_async_dispatch(function, args):
+                return async_wrapper(*args, **kwargs)
             call, visit = prepare(args, kwargs)
 
             def compute() -> Any:
@@ -103,10 +113,25 @@ def cached(
 
 def _label_of(function: Any) -> str:
     """Views that are classes share the names of as_view() and dispatch()."""
-    # method_decorator passes a partial of the bound method.
-    owner = getattr(getattr(function, "func", function), "__self__", None)
+    owner = _owner_of(function)
     view = type(owner) if owner else getattr(function, "view_class", None)
     return "/".join(_name_of(named) for named in (view, function) if named)
+
+
+def _owner_of(function: Any) -> Any:
+    """method_decorator passes a partial of the bound method, which others may wrap."""
+    inner = inspect.unwrap(
+        function, stop=lambda f: isinstance(f, functools.partial | MethodType)
+    )
+    return getattr(getattr(inner, "func", inner), "__self__", None)
+
+
+def _is_async_dispatch(function: Any, args: tuple[Any, ...]) -> bool:
+    """The dispatch() of an async view is a plain function that returns a coroutine."""
+    if getattr(function, "__name__", "") != "dispatch":
+        return False
+    candidates = _owner_of(function), *args[:1]
+    return any(isinstance(view, View) and view.view_is_async for view in candidates)
 
 
 def _name_of(named: Any) -> str:

@@ -4,9 +4,12 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
+from django.contrib.sessions.backends.base import SessionBase
 from django.core.handlers.base import BaseHandler
 from django.db.backends.base.base import BaseDatabaseWrapper
 
+from . import _views
 from ._connections import watcher_of
 from ._cursor import WatchedCursor
 from ._reading import Reading
@@ -74,23 +77,38 @@ def _roll_back_to_savepoint(original: Method, database: Any, name: str) -> None:
 
 
 def _respond(original: Method, handler: Any, request: Any) -> Any:
+    _views.expect_review(request)
     with Reading(_SESSIONS).recording():
-        return original(handler, request)
+        response = original(handler, request)
+    _views.review_visits(request, response)
+    return response
 
 
 async def _respond_async(original: Method, handler: Any, request: Any) -> Any:
+    _views.expect_review(request)
     with Reading(_SESSIONS).recording():
-        return await original(handler, request)
+        response = await original(handler, request)
+    if _views.visits_of(request):
+        await sync_to_async(_views.review_visits)(request, response)
+    return response
+
+
+def _session_key(original: Method, session: Any) -> Any:
+    _views.note_key_read(session)
+    return original(session)
 
 
 def _wrap(owner: type, name: str, hook: Method) -> None:
-    original = getattr(owner, name)
+    found = getattr(owner, name)
+    original: Any = found.fget if isinstance(found, property) else found
 
     @functools.wraps(original)
     def method(*args: Any, **kwargs: Any) -> Any:
         return hook(original, *args, **kwargs)
 
-    setattr(owner, name, method)
+    if iscoroutinefunction(original):
+        markcoroutinefunction(method)
+    setattr(owner, name, found.getter(method) if original is not found else method)
 
 
 @functools.cache
@@ -106,3 +124,4 @@ def install() -> None:
     _wrap(BaseDatabaseWrapper, "_savepoint_rollback", _roll_back_to_savepoint)
     _wrap(BaseHandler, "get_response", _respond)
     _wrap(BaseHandler, "get_response_async", _respond_async)
+    _wrap(SessionBase, "session_key", _session_key)

@@ -47,10 +47,14 @@ _SUBQUERIES = _words("SELECT WITH VALUES TABLE")
 _ROW_MAKERS = re.compile(r"unnest|generate_\w+|jsonb?_\w+|regexp_\w+|string_to_table")
 # What is commonly selected from no table, and writes to none.
 _BUILT_IN = re.compile(
-    r"(pg|sqlite|txid|current|jsonb?|st|to|uuid)_\w+|\w*version|set_config|(next|set"
-    r"|curr|last)val|now|\w+_timestamp|(gen_)?random\w*|last_insert_\w+|(get|release)"
-    r"_lock|cast|coalesce|count|exists|json|lower|upper"
+    r"(pg|postgis|spatialite|sqlite|txid|jsonb?|st|uuid)_\w+|version|set_config|now"
+    r"|current_(database|schemas?|setting|timestamp)|to_(char|date|jsonb?|number|reg\w+"
+    r"|ts\w+|timestamp)|(next|set|curr|last)val|(clock|statement|transaction)_timestamp"
+    r"|random|gen_random_\w+|last_insert_\w+|(get|release)_lock|(geos|proj4?)_version"
+    r"|cast|coalesce|convert_tz|count|exists|hashtext|json|lower|upper"
 )
+# Words before a parenthesis that are no functions.
+_OPERATORS = _words("SELECT AND OR NOT IN ANY ALL ARRAY ROW AS CASE WHEN THEN ELSE")
 
 _PLAIN_STRING = r"'(?:[^']|'')*'"
 _ESCAPED_STRING = r"'(?:[^'\\]|''|\\.)*'"
@@ -255,12 +259,15 @@ class _Statement:
 
     def _scan_bare_select(self) -> None:
         """SELECT f() and SELECT * FROM f() are how stored functions are called."""
-        name, after = self._name(1)
-        if self._word(0) == "SELECT" and name and self._word(after) == "(":
-            self._effects.unrepeatable = True
-            self._calls_unknown |= not (
-                _BUILT_IN.fullmatch(name) or _ROW_MAKERS.fullmatch(name)
-            )
+        for at, (word, name) in enumerate(self._tokens):
+            # Django validates constraints in a WHERE, with any of SQL's functions.
+            if self._word(0) != "SELECT" or word in ("FROM", "WHERE"):
+                break
+            if name and self._word(at + 1) == "(" and word not in _OPERATORS:
+                self._effects.unrepeatable = True
+                self._calls_unknown |= not (
+                    _BUILT_IN.fullmatch(name) or _ROW_MAKERS.fullmatch(name)
+                )
         if self._calls_unknown:
             raise _UnknownError
 

@@ -1,13 +1,15 @@
 """Who may share a page.
 
 A view runs inside the middleware that adds `Vary: Cookie` and sets cookies, so the
-response alone does not tell. This also looks at what the view did to the request.
+response alone does not tell. This also looks at what the view did to the request, and
+at the response once the middleware is done with it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from django.conf import settings
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.cache import cc_delim_re, get_max_age, patch_vary_headers
 from django.utils.functional import LazyObject, empty
@@ -19,6 +21,11 @@ _ALWAYS = frozenset({"authorization"})
 # What each view has been seen to vary on. A page is stored only if its key covers
 # all that it varies on, so a process that knows less just stores less.
 _learned: dict[tuple[str, str | None], frozenset[str]] = {}
+# The views for which that includes what middleware adds. No other page is stored.
+_seen_leaving: set[tuple[str, str | None]] = set()
+
+# Marks on a request, and on a session.
+_HANDLED, _KEY_READ = "_depcache_handled", "_depcache_key_read"
 
 
 def is_loaded(value: Any) -> bool:
@@ -51,12 +58,16 @@ class Visit:
     def __init__(self, view: str, request: HttpRequest) -> None:
         self._request = request
         self._view = view, getattr(request.resolver_match, "route", None)
-        self._cookies_used = False
+        self._async_users: list[Any] = []
+        self._accepted = False
+        # Removes the page from the cache.
+        self.withdraw: Callable[[], None] = lambda: None
         names = _learned.get(self._view, _ALWAYS) | self._used()
         if _USER in names:
             self._value_of(_USER)
             names |= self._used()  # The user may come from the session.
         self._varies = {name: self._value_of(name) for name in sorted(names)}
+        visits_of(request).append(self)
 
     def identity(self) -> str:
         request = self._request
@@ -64,39 +75,83 @@ class Visit:
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        cookies = self._request.COOKIES = _NotedCookies(self._request.COOKIES)
+        request = self._request
+        if not isinstance(request.COOKIES, _NotedCookies):
+            request.COOKIES = _NotedCookies(request.COOKIES)
+        find_user: Any = getattr(request, "auser", None)
+
+        async def auser() -> Any:
+            user = await find_user()
+            self._async_users.append(user)
+            return user
+
+        if find_user:
+            request.auser = auser
         try:
             yield
         finally:
-            self._cookies_used = cookies.used
+            if getattr(request, "auser", None) is auser:
+                request.auser = find_user
 
     def accepts(self, response: Any) -> bool:
         """Whether the response may be stored under this visit's identity."""
         needed = self._used()
         if isinstance(response, HttpResponseBase):
-            if self._cookies_used:
+            if self._read_cookies():
                 patch_vary_headers(response, ["Cookie"])
-            vary = cc_delim_re.split(response.get("Vary", "").strip().lower())
-            needed |= set(filter(None, vary))
+            needed |= _vary_of(response)
             if "*" in needed or not _is_shareable(response):
                 return False
-        if self._has_side_effects():
+        if self._has_side_effects() or self._learns_from(needed):
             return False
-        if not needed <= self._varies.keys():
-            _learned[self._view] = _learned.get(self._view, _ALWAYS) | needed
+        if hasattr(self._request, _HANDLED) and self._view not in _seen_leaving:
             return False
-        # The view may have authenticated somebody by itself.
-        return _USER not in needed or self._value_of(_USER) == self._varies[_USER]
+        if _USER in needed:
+            # The view may have authenticated somebody by itself.
+            users = [self._value_of(_USER), *map(_identify, self._async_users)]
+            if any(user != self._varies[_USER] for user in users):
+                return False
+        self._accepted = True
+        return True
+
+    def review(self, response: HttpResponseBase) -> None:
+        """Learns from the response as it leaves the outermost middleware."""
+        # The page is stored before it is compressed, and its language is in the key.
+        needed = _vary_of(response) - {"accept-encoding"}
+        if settings.USE_I18N:
+            needed.discard("accept-language")
+        if self._learns_from(needed) and self._accepted:
+            self.withdraw()
+        if response.status_code in (200, 304):
+            _seen_leaving.add(self._view)
+
+    def _learns_from(self, needed: set[str]) -> bool:
+        """Whether the identity lacks any of these, as later ones then will not."""
+        if needed <= self._varies.keys():
+            return False
+        _learned[self._view] = _learned.get(self._view, _ALWAYS) | needed
+        return True
 
     def _used(self) -> set[str]:
-        request, used = self._request, set()
-        if self._cookies_used or hasattr(self._messages(), "_loaded_data"):
+        request, used = self._request, set[str]()
+        # A hit of another cached call leaves no other sign of what it stands for.
+        for visit in visits_of(request):
+            used.update(visit._varies)
+        session = getattr(request, "session", None)
+        if (
+            self._read_cookies()
+            or hasattr(self._messages(), "_loaded_data")
+            or hasattr(session, _KEY_READ)
+        ):
             used.add("cookie")
-        if getattr(getattr(request, "session", None), "accessed", False):
+        if getattr(session, "accessed", False):
             used |= {"cookie", _SESSION}
-        if hasattr(request, "user") and is_loaded(request.user):
+        if self._async_users or (hasattr(request, "user") and is_loaded(request.user)):
             used.add(_USER)
         return used
+
+    def _read_cookies(self) -> bool:
+        return getattr(self._request.COOKIES, "used", False)
 
     def _messages(self) -> Any:
         return getattr(self._request, "_messages", None)
@@ -121,6 +176,31 @@ class Visit:
         # request.headers is a copy, which misses what middleware has changed since.
         variable = name.upper().replace("-", "_")
         return request.META.get(f"HTTP_{variable}", request.META.get(variable))
+
+
+def visits_of(request: HttpRequest) -> list[Visit]:
+    visits: list[Visit] = vars(request).setdefault("_depcache_visits", [])
+    return visits
+
+
+def expect_review(request: HttpRequest) -> None:
+    """Says that middleware runs around the view, and that review_visits will follow."""
+    setattr(request, _HANDLED, True)
+
+
+def review_visits(request: HttpRequest, response: HttpResponseBase) -> None:
+    visits = visits_of(request)
+    while visits:
+        visits.pop().review(response)
+
+
+def note_key_read(session: Any) -> None:
+    """Django does not count a look at session_key as a use of the session."""
+    setattr(session, _KEY_READ, True)
+
+
+def _vary_of(response: HttpResponseBase) -> set[str]:
+    return set(cc_delim_re.split(response.get("Vary", "").strip().lower())) - {""}
 
 
 def _identify(user: Any) -> Any:

@@ -5,12 +5,13 @@ import random
 import threading
 import time
 
+from django.core.asgi import get_asgi_application
 from django.core.wsgi import get_wsgi_application
 from django.db.models.sql.compiler import SQLCompiler
 
 from depcache.django._clients import Clients
 
-application = get_wsgi_application()
+wsgi, asgi = get_wsgi_application(), get_asgi_application()
 execute_sql, invalidate_tags = SQLCompiler.execute_sql, Clients.invalidate_tags
 
 
