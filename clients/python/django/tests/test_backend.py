@@ -1,4 +1,7 @@
 import asyncio
+import os
+import subprocess
+import sys
 import time
 
 import pytest
@@ -7,10 +10,11 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import transaction
 from django.test import override_settings
 from library.models import Author
-from server_fixtures import eventually
+from server_fixtures import ROOT, eventually
 from tools import Counted
 
-from depcache.django import Cache
+from depcache import Client
+from depcache.django import Cache, _clients
 
 
 def test_clear_leaves_other_prefixes_alone(shared_server):
@@ -97,6 +101,57 @@ def test_an_outage_fails_nothing_and_what_changed_in_it_is_not_served_later(
     server.thaw()
     assert count.warm() == 30
     assert eventually(lambda: cache.get_many("abcden")) == {"e": "old"}
+
+
+def test_after_an_outage_other_processes_get_time_to_deliver_their_invalidations(
+    sqlite, server, use_server, monkeypatch
+):
+    monkeypatch.setattr(_clients, "_RECOVERY_SECONDS", 600)
+    use_server(server, timeout=1)
+    count = Counted(Author.objects.count)
+    assert count.warm() == 0
+    cache.set("key", 1)
+    server.freeze()
+    eventually(lambda: (count(), cache.clients.patience())[1])
+    count()
+    # As by a process that has yet to notice the server's return.
+    sqlite.connection.execute("INSERT INTO library_author (name) VALUES ('a')")
+    server.thaw()
+    eventually(lambda: cache.get("key"))
+    assert count() == 1
+
+
+@pytest.mark.parametrize("returns", [True, False])
+def test_a_command_delivers_its_invalidations_before_it_ends_or_says_so(
+    server, returns
+):
+    script = """
+import sys
+from depcache.django import Cache
+clients = Cache(sys.argv[1], {"OPTIONS": {"timeout": float(sys.argv[2])}}).clients
+clients.patience = lambda: 0.01
+clients.invalidate_tags(["tag"])
+print(clients.kept(), flush=True)
+"""
+
+    def version():
+        with Client(server.address, timeout=20) as client:
+            return client.get_versions(tags=["tag"]).tag_versions[0]
+
+    before = version()
+    server.kill()
+    with subprocess.Popen(
+        [sys.executable, "-c", script, server.address, "60" if returns else "0.1"],
+        env={**os.environ, "PYTHONPATH": str(ROOT / "clients/python/src")},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as command:
+        assert command.stdout.readline() == "1\n"
+        if returns:
+            server.start()
+        assert ("are lost" in command.stderr.read()) != returns
+    assert not returns or version() > before
 
 
 @pytest.mark.parametrize(

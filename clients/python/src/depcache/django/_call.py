@@ -77,9 +77,9 @@ class Call:
 
         settings, watching = _settings.current(), watchers()
         self._cache = settings.cache
-        # A hit would not show the caller's own writes, uncommitted or unannounced.
+        # A hit would not show the caller's uncommitted writes, nor unannounced ones.
         if any(watcher.pending for watcher in watching) or (
-            self._cache and self._cache.clients.kept()
+            self._cache and self._cache.clients.may_be_behind()
         ):
             self._cache = None
         self._key = self._cache.server_key(key) if self._cache else key

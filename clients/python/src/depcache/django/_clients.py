@@ -1,5 +1,7 @@
 """The clients of one server. Django makes a back end per thread, and all share them."""
 
+import atexit
+import time
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -10,9 +12,13 @@ from .._backlog import MAX_NAMES
 from .._client import AsyncClient, Client
 from .._errors import OUTAGES, CacheError
 from .._options import Tls
+from ._tags import ALL_TABLES
 
 # For a server that is known to be down. The client keeps what it could not send.
 _BRIEF_SECONDS = 0.005
+# A client notices the server's return within 2 s, and then sends what it has kept.
+_RECOVERY_SECONDS = 2.5
+_POLL_SECONDS = 0.02
 
 
 class Clients:
@@ -21,6 +27,15 @@ class Clients:
             options = {**options, "tls": Tls(**tls)}
         self.blocking = Client(address, **options)
         self.asyncio = AsyncClient(address, **options)
+        self._wary_until = 0.0
+        atexit.register(self._deliver_before_exit)
+
+    def may_be_behind(self) -> bool:
+        """Whether the server may lack invalidations, of this process or of others."""
+        now = time.monotonic()
+        if _is_down(self.blocking) or _is_down(self.asyncio):
+            self._wary_until = now + _RECOVERY_SECONDS
+        return now < self._wary_until or self.kept() > 0
 
     def kept(self) -> int:
         """How many invalidations are waiting for the server."""
@@ -28,8 +43,7 @@ class Clients:
 
     def patience(self) -> float | None:
         """The timeout of a call that would otherwise be retried all through one."""
-        down = self.blocking._session.process().router.any_node().down
-        return _BRIEF_SECONDS if down else None
+        return _BRIEF_SECONDS if _is_down(self.blocking) else None
 
     def invalidate_tags(self, tags: Collection[str]) -> None:
         """Raises no CacheError, because the write has been committed."""
@@ -49,6 +63,25 @@ class Clients:
             self.blocking.invalidate_namespace(namespaces, timeout=self.patience())
         except CacheError as error:
             excuse(error)
+
+    def _deliver_before_exit(self) -> None:
+        """A management command may end within an outage that lasts only a moment."""
+        session = self.blocking._session
+        give_up = session.deadline(None)
+        while self.kept() and time.monotonic() < give_up:
+            session.process()  # After a fork, this starts the sending.
+            time.sleep(_POLL_SECONDS)
+        if lost := self.kept():
+            log.error(
+                "%d invalidations are lost, so old values may be served: once the "
+                "server is back, run `depcache invalidate --tag %s`",
+                lost,
+                ALL_TABLES,
+            )
+
+
+def _is_down(client: Client | AsyncClient) -> bool:
+    return bool(client._session.process().router.any_node().down)
 
 
 def excuse(error: CacheError) -> None:
