@@ -75,6 +75,10 @@ func (b *backlog) keep(kind *rpc, names []string, err error) (lost int) {
 	defer b.mu.Unlock()
 	b.failures++
 	for _, name := range names {
+		// No item has such a name, and a few could make every attempt too large.
+		if len(name) > maxNameBytes {
+			continue
+		}
 		if _, kept := b.names[kind][name]; kept || kind == rpcFlush || b.sizeLocked() < maxKeptNames {
 			b.names[kind][name] = b.failures
 		} else {
@@ -130,6 +134,8 @@ func (b *backlog) goFirst(ctx context.Context, deadline time.Time) error {
 func (b *backlog) sendUntilEmpty() {
 	pauses := backoff{50 * time.Millisecond, 500 * time.Millisecond}
 	for b.attempt() {
+		// However many calls hurry it, attempts are some way apart.
+		await(b.router.ctx, nil, 10*time.Millisecond)
 		await(b.router.ctx, b.hurry, pauses.next())
 	}
 }
@@ -200,11 +206,15 @@ func (b *backlog) send(kind *rpc, names []string, failures uint64) bool {
 }
 
 // arrived reports whether a call that failed got to its server, provided that
-// the server and the connection turn out to be working.
+// the server and the connection turn out to be working. One that was shed under
+// overload may never have run.
 func arrived(err error) bool {
 	failure, ok := err.(*Error)
-	return ok && (failure.stage == answered || failure.stage == operationFailed ||
-		(failure.stage == unanswered && failure.Code == codes.DeadlineExceeded))
+	if !ok || failure.Code == codes.ResourceExhausted {
+		return false
+	}
+	return failure.stage == answered || failure.stage == operationFailed ||
+		(failure.stage == unanswered && failure.Code == codes.DeadlineExceeded)
 }
 
 // serverServes tells a failing disk from a member that turns every call away.

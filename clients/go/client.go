@@ -103,7 +103,9 @@ func (o op[T]) runAt(ctx context.Context, c *Client, deadline time.Time, target 
 }
 
 func (c *Client) send(ctx context.Context, req *request, deadline time.Time, target *node) ([]byte, error) {
-	if !req.insistent {
+	// The kept names cannot reach such a member, and its statistics say why.
+	diagnosing := req.rpc == rpcGetStats && c.router.anyNode().isNotServing()
+	if !req.insistent && !diagnosing {
 		if err := c.backlog.goFirst(ctx, deadline); err != nil {
 			return nil, err
 		}

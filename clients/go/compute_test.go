@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -151,7 +152,7 @@ func TestJSONRefusesWhatWouldComeBackAsAnotherType(t *testing.T) {
 		hidden  any
 	}
 	good := record{When: time.Now(), Extra: map[string]any{"a": []any{1.5, "x", nil}}, Skipped: 1, hidden: 1}
-	if _, err := JSON[record]().Encode(good); err != nil {
+	if _, err := encodeChecked(JSON[record](), good); err != nil {
 		t.Error(err)
 	}
 	for i, bad := range []record{
@@ -160,8 +161,70 @@ func TestJSONRefusesWhatWouldComeBackAsAnotherType(t *testing.T) {
 		{embedded: embedded{time.Now()}},
 		{Err: errors.New("x")},
 	} {
-		if _, err := JSON[record]().Encode(bad); err == nil {
+		if _, err := encodeChecked(JSON[record](), bad); err == nil {
 			t.Errorf("value %d was accepted", i)
 		}
+	}
+}
+
+// A constantCodec decodes everything as one value.
+type constantCodec struct{ back any }
+
+func (constantCodec) Encode(any) ([]byte, error)   { return nil, nil }
+func (c constantCodec) Decode([]byte) (any, error) { return c.back, nil }
+
+func TestAnyCodecThatChangesATypeFailsOnTheFirstCall(t *testing.T) {
+	values := NewTyped(newClient(t), constantCodec{[]any{"1"}})
+	if _, err := values.GetOrCompute(t.Context(), "k", giving[any]([]any{1})); !strings.Contains(fmt.Sprint(err), "a int would") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAValueWithACycleCanBeChecked(t *testing.T) {
+	cycle := map[string]any{}
+	cycle["self"] = cycle
+	must(encodeChecked[any](constantCodec{cycle}, cycle))
+}
+
+func TestAGoroutineThatOutlivesAnInnerLoaderWorksForTheOuterOne(t *testing.T) {
+	c := newClient(t)
+	texts := NewTyped(c, String())
+	must(c.Set(t.Context(), "price", []byte("42")))
+	page := func(ctx context.Context) (string, error) {
+		var inner context.Context
+		must(texts.GetOrCompute(ctx, "part", func(ctx context.Context) (string, error) {
+			inner = ctx
+			return "part", nil
+		}))
+		return string(must(c.Get(inner, "price")).Value), nil
+	}
+	must(texts.GetOrCompute(t.Context(), "page", page))
+	must(c.Set(t.Context(), "price", []byte("40")))
+	if must(c.Get(t.Context(), "page")).Found {
+		t.Error("the page outlived its price")
+	}
+}
+
+func TestAnOuterLoadersSourceAgeCountsDespiteASmallerOneOrAnEndedLoader(t *testing.T) {
+	c := newClient(t)
+	texts := NewTyped(c, String())
+	must(texts.GetOrCompute(t.Context(), "page", func(ctx context.Context) (string, error) {
+		var ended context.Context
+		must(texts.GetOrCompute(ctx, "part", func(ctx context.Context) (string, error) {
+			ended = ctx
+			return "part", nil
+		}))
+		if o := must(computeOptions(ended, []ComputeOption{SourceAge(0)})); time.Since(o.sourceTime) < time.Hour {
+			t.Errorf("the source is dated %v", o.sourceTime)
+		}
+		return "page", nil
+	}, SourceAge(time.Hour)))
+}
+
+func TestTheLongestSourceAgeOnlyKeepsTheValueFromBeingStored(t *testing.T) {
+	c := newClient(t)
+	must(NewTyped(c, String()).GetOrCompute(t.Context(), "k", giving("v"), SourceAge(math.MaxInt64)))
+	if must(c.Get(t.Context(), "k")).Found {
+		t.Error("it was stored")
 	}
 }

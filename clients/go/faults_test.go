@@ -5,7 +5,9 @@ package depcache
 import (
 	"context"
 	"errors"
+	"math"
 	"net"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -23,6 +25,8 @@ type fakeServer struct {
 	operate               func(*pb.Operation) *pb.OperationResult
 	notServing, diskFails atomic.Bool
 	confirmed             atomic.Int32
+	// How many more invalidations are shed, as under overload.
+	toShed atomic.Int32
 }
 
 var errFakeUnavailable = status.Error(codes.Unavailable, "not now")
@@ -57,6 +61,9 @@ func (s *fakeServer) Pipeline(stream pb.CacheService_PipelineServer) error {
 func (s *fakeServer) InvalidateTag(context.Context, *pb.InvalidateTagRequest) (*pb.InvalidateTagResponse, error) {
 	if s.notServing.Load() || s.diskFails.Load() {
 		return nil, errFakeUnavailable
+	}
+	if s.toShed.Add(-1) >= 0 {
+		return nil, status.Error(codes.ResourceExhausted, "overloaded")
 	}
 	s.confirmed.Add(1)
 	return &pb.InvalidateTagResponse{Versions: []int64{1}}, nil
@@ -125,6 +132,7 @@ func TestAMemberThatDoesNotServeStillGivesItsStatistics(t *testing.T) {
 	if _, err := c.Get(t.Context(), "k"); !errors.Is(err, ErrUnavailable) {
 		t.Errorf("a read gave %v", err)
 	}
+	failToInvalidate(t, c)
 	if stats, err := c.GetStats(t.Context()); stats.GetServerVersion() != "fake" {
 		t.Errorf("got %v, %v", stats, err)
 	}
@@ -152,4 +160,30 @@ func TestAResultOfTheWrongKindIsAnError(t *testing.T) {
 	if _, err := (&fakeServer{}).connect(t, Config{}).Delete(t.Context(), "k"); codeOf(err) != codes.Internal {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestAnInvalidationThatIsShedIsTriedAgain(t *testing.T) {
+	server := &fakeServer{}
+	server.toShed.Store(3)
+	must(server.connect(t, Config{}).InvalidateTag(t.Context(), "t"))
+}
+
+func TestNoReadOvertakesKeptNamesThatAreShed(t *testing.T) {
+	server := &fakeServer{}
+	server.toShed.Store(math.MaxInt32)
+	c := server.connect(t, Config{})
+	must(c.Get(t.Context(), "connect"))
+	failToInvalidate(t, c)
+	if _, err := c.WithTimeout(500*time.Millisecond).Get(t.Context(), "k"); !IsOutage(err) {
+		t.Errorf("a read gave %v", err)
+	}
+}
+
+func TestANameThatIsTooLongToBeValidIsNotKept(t *testing.T) {
+	c := (&fakeServer{}).connect(t, Config{})
+	// The fake server, like a real one, refuses a message that is too large.
+	if _, err := c.WithTimeout(100*time.Millisecond).InvalidateTag(t.Context(), strings.Repeat("t", 5<<20)); err == nil {
+		t.Fatal("it was accepted")
+	}
+	must(c.Get(t.Context(), "k"))
 }

@@ -18,8 +18,8 @@ func computeOptions(ctx context.Context, opts []ComputeOption) (options, error) 
 		return o, invalid("TTL must not be negative, got %v", o.ttl)
 	}
 	// A loader inside another reads from the same transaction or replica.
-	if outer := innermostFill(ctx); o.sourceTime.IsZero() && outer != nil && outer.isRunning() {
-		o.sourceTime = outer.sourceTime
+	if outer := inheritedSourceTime(ctx); !outer.IsZero() && (o.sourceTime.IsZero() || outer.Before(o.sourceTime)) {
+		o.sourceTime = outer
 	}
 	return o, nil
 }

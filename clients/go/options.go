@@ -98,7 +98,8 @@ func MaxStaleness(d time.Duration) ReadOption {
 
 // SourceAge says how old the data may be that will fill a miss, as in a
 // transaction that began earlier or on a replica that lags. The fill is refused
-// if its inputs changed within that time. A loader passes it on to those inside it.
+// if its inputs changed within that time. A loader passes it on to those inside it,
+// where the greater age counts.
 func SourceAge(d time.Duration) ReadOption {
 	return setter(func(o *options) { o.sourceTime = time.Now().Add(-max(d, 0)) })
 }

@@ -3,6 +3,7 @@ package depcache
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -64,7 +65,9 @@ func (o *options) sourceAge(margin time.Duration) *durationpb.Duration {
 	if o.sourceTime.IsZero() {
 		return nil
 	}
-	return durationpb.New(time.Since(o.sourceTime) + margin)
+	// The server refuses a fill long before either term could overflow the sum.
+	const longest = math.MaxInt64 / 2
+	return durationpb.New(min(time.Since(o.sourceTime), longest) + min(margin, longest))
 }
 
 func getOp(key string, o *options, margin time.Duration) op[Item] {

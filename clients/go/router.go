@@ -102,7 +102,8 @@ func (r *router) send(ctx context.Context, req *request, deadline time.Time, tar
 			continue
 		}
 		r.noticeFailure(target, failure)
-		if failure.Code != codes.Unavailable || (failure.stage != unsent && !req.repeatable) {
+		shed := req.insistent && failure.Code == codes.ResourceExhausted
+		if (failure.Code != codes.Unavailable && !shed) || (failure.stage != unsent && !req.repeatable) {
 			return nil, failure
 		}
 		failures++

@@ -72,10 +72,21 @@ func innermostFill(ctx context.Context) *fill {
 	return nil
 }
 
-// recorder returns the fill that depends on what c reads now, or nil.
+// inheritedSourceTime is that of the innermost loader that still runs.
+func inheritedSourceTime(ctx context.Context) time.Time {
+	for s := scopeOf(ctx); s != nil; s = s.outer {
+		if s.fill != nil && s.fill.isRunning() {
+			return s.fill.sourceTime
+		}
+	}
+	return time.Time{}
+}
+
+// recorder returns the fill that depends on what c reads now, or nil. A
+// goroutine may outlive an inner loader, and then works for the outer one.
 func (c *Client) recorder(ctx context.Context) *fill {
 	for s := scopeOf(ctx); s != nil && s.fill != nil; s = s.outer {
-		if s.fill.owner == c.session {
+		if s.fill.owner == c.session && s.fill.isRunning() {
 			return s.fill
 		}
 	}

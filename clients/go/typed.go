@@ -35,7 +35,7 @@ func (t Typed[T]) Set(ctx context.Context, key string, value T, opts ...SetOptio
 }
 
 func (t Typed[T]) encode(key string, value T) ([]byte, error) {
-	data, err := t.codec.Encode(value)
+	data, err := encodeChecked(t.codec, value)
 	if err != nil {
 		return nil, fmt.Errorf("depcache: encoding the value of %q: %w", key, err)
 	}

@@ -1,8 +1,8 @@
 // Bench makes gets with this client and with go-redis, for
 // tests/bench/rows/go_client.py.
 //
-// Each line of its input names a client, a number of goroutines and a number of
-// seconds. It answers with the calls that it made and the seconds that they took.
+// tests/bench/harness/contest.py describes its input and output. A style is a
+// number of goroutines.
 package main
 
 import (
