@@ -183,8 +183,13 @@ public final class AsyncCacheClient {
     return invalidateTag(List.of(tags), Duration.ZERO);
   }
 
-  /** See {@link CacheClient#invalidateTag(List, Duration)}. */
-  public CompletableFuture<List<Long>> invalidateTag(List<String> tags, Duration grace) {
+  /** See {@link CacheClient#invalidateTag(Collection)}. */
+  public CompletableFuture<List<Long>> invalidateTag(Collection<String> tags) {
+    return invalidateTag(tags, Duration.ZERO);
+  }
+
+  /** See {@link CacheClient#invalidateTag(Collection, Duration)}. */
+  public CompletableFuture<List<Long>> invalidateTag(Collection<String> tags, Duration grace) {
     InvalidateTagRequest request =
         InvalidateTagRequest.newBuilder()
             .addAllTags(tags)
@@ -200,9 +205,14 @@ public final class AsyncCacheClient {
     return invalidateNamespace(List.of(namespaces), Duration.ZERO);
   }
 
-  /** See {@link CacheClient#invalidateNamespace(List, Duration)}. */
+  /** See {@link CacheClient#invalidateNamespace(Collection)}. */
+  public CompletableFuture<List<Long>> invalidateNamespace(Collection<String> namespaces) {
+    return invalidateNamespace(namespaces, Duration.ZERO);
+  }
+
+  /** See {@link CacheClient#invalidateNamespace(Collection, Duration)}. */
   public CompletableFuture<List<Long>> invalidateNamespace(
-      List<String> namespaces, Duration grace) {
+      Collection<String> namespaces, Duration grace) {
     InvalidateNamespaceRequest request =
         InvalidateNamespaceRequest.newBuilder()
             .addAllNamespaces(namespaces)

@@ -52,6 +52,10 @@ final class Backlog {
     synchronized (this) {
       failureCount++;
       for (String text : names) {
+        // No item has such a name, and a few could make every attempt too large.
+        if (text.length() > Rpc.MAX_NAME_BYTES) {
+          continue;
+        }
         Name name = new Name(kind, text);
         if (kept.size() < MAX_NAMES || kind == Kind.FLUSH || kept.containsKey(name)) {
           kept.put(name, failureCount);

@@ -73,6 +73,7 @@ public final class CacheClient implements AutoCloseable {
    * the value; see {@link LoaderContext}. The value is not stored if its inputs changed meanwhile.
    *
    * @throws E if the loader does
+   * @throws IllegalArgumentException if the codec would bring the value back as another type
    * @throws IllegalStateException if the key is computed inside its own loader
    */
   public <T, E extends Exception> T getOrCompute(
@@ -80,11 +81,7 @@ public final class CacheClient implements AutoCloseable {
     return CallerThread.await(
         thread ->
             new SingleComputation<>(
-                session,
-                key,
-                options,
-                () -> CompletableFuture.completedFuture(loader.load()),
-                thread));
+                session, key, options, () -> CallerThread.load(loader), thread));
   }
 
   /**
@@ -97,13 +94,7 @@ public final class CacheClient implements AutoCloseable {
   public <T, E extends Exception> Map<String, T> getOrComputeMany(
       Collection<String> keys, ComputeOptions<T> options, BulkLoader<T, E> loader) throws E {
     Function<List<String>, CompletableFuture<Map<String, T>>> load =
-        missing -> {
-          try {
-            return CompletableFuture.completedFuture(loader.load(missing));
-          } catch (Exception e) {
-            return CompletableFuture.failedFuture(e);
-          }
-        };
+        missing -> CallerThread.load(() -> loader.load(missing));
     return CallerThread.await(
         thread -> new BulkComputation<>(session, keys, options, load, thread));
   }
@@ -187,11 +178,16 @@ public final class CacheClient implements AutoCloseable {
     return Futures.await(() -> async.invalidateTag(tags));
   }
 
+  /** As {@link #invalidateTag(String...)}. */
+  public List<Long> invalidateTag(Collection<String> tags) {
+    return Futures.await(() -> async.invalidateTag(tags));
+  }
+
   /**
    * As {@link #invalidateTag(String...)}, but readers who accept stale values may get them for
    * {@code grace}.
    */
-  public List<Long> invalidateTag(List<String> tags, Duration grace) {
+  public List<Long> invalidateTag(Collection<String> tags, Duration grace) {
     return Futures.await(() -> async.invalidateTag(tags, grace));
   }
 
@@ -200,8 +196,13 @@ public final class CacheClient implements AutoCloseable {
     return Futures.await(() -> async.invalidateNamespace(namespaces));
   }
 
-  /** As {@link #invalidateTag(List, Duration)}, for the keys in the namespaces. */
-  public List<Long> invalidateNamespace(List<String> namespaces, Duration grace) {
+  /** As {@link #invalidateNamespace(String...)}. */
+  public List<Long> invalidateNamespace(Collection<String> namespaces) {
+    return Futures.await(() -> async.invalidateNamespace(namespaces));
+  }
+
+  /** As {@link #invalidateTag(Collection, Duration)}, for the keys in the namespaces. */
+  public List<Long> invalidateNamespace(Collection<String> namespaces, Duration grace) {
     return Futures.await(() -> async.invalidateNamespace(namespaces, grace));
   }
 

@@ -12,7 +12,25 @@ final class CallerThread implements Executor {
   private final BlockingQueue<Runnable> tasks = new LinkedBlockingQueue<>();
   private volatile boolean left;
 
+  /** Carries a loader's exception through futures, which would unwrap a CompletionException. */
+  private static final class LoaderFailure extends Exception {
+    private static final long serialVersionUID = 1;
+
+    LoaderFailure(Exception cause) {
+      super(null, cause, false, false);
+    }
+  }
+
   private CallerThread() {}
+
+  /** Runs a blocking loader, such that {@link #await} throws its exception as it is. */
+  static <V> CompletableFuture<V> load(Loader<V, ?> loader) {
+    try {
+      return CompletableFuture.completedFuture(loader.load());
+    } catch (Exception e) {
+      return CompletableFuture.failedFuture(new LoaderFailure(e));
+    }
+  }
 
   /** Throws whatever ended the computation, which may be a checked exception of its loader. */
   static <R> R await(Function<Executor, Computation<?, R>> newComputation) {
@@ -31,7 +49,9 @@ final class CallerThread implements Executor {
       thread.handOver();
       throw Futures.interrupted(e);
     } catch (CompletionException e) {
-      throw Futures.<RuntimeException>rethrow(Futures.cause(e));
+      Throwable cause = Futures.cause(e);
+      throw Futures.<RuntimeException>rethrow(
+          cause instanceof LoaderFailure ? cause.getCause() : cause);
     }
   }
 

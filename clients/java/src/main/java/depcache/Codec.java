@@ -15,7 +15,7 @@ import java.util.Arrays;
  */
 public interface Codec<T> {
   /** Stores bytes as they are. */
-  Codec<byte[]> BYTES = of(value -> value, bytes -> bytes);
+  Codec<byte[]> BYTES = of(value -> value, bytes -> bytes, false);
 
   /** Stores text as UTF-8, and refuses malformed text in both directions. */
   Codec<String> UTF8 =
@@ -24,7 +24,8 @@ public interface Codec<T> {
             ByteBuffer bytes = UTF_8.newEncoder().encode(CharBuffer.wrap(text));
             return Arrays.copyOf(bytes.array(), bytes.limit());
           },
-          bytes -> UTF_8.newDecoder().decode(ByteBuffer.wrap(bytes)).toString());
+          bytes -> UTF_8.newDecoder().decode(ByteBuffer.wrap(bytes)).toString(),
+          false);
 
   /** Returns the bytes to store. An exception reaches the caller, unchecked. */
   byte[] encode(T value) throws IOException;
@@ -32,9 +33,33 @@ public interface Codec<T> {
   /** Returns the value. Any exception, or null, makes the read a miss. */
   T decode(byte[] bytes) throws IOException;
 
+  /**
+   * Returns whether the client decodes each value that it is about to store, and throws {@link
+   * IllegalArgumentException} if any part of it comes back as another type. All lists count as one
+   * type, and so do all sets and all maps.
+   */
+  default boolean checksTypes() {
+    return true;
+  }
+
+  /** Returns this codec without that check, for values whose classes may differ harmlessly. */
+  default Codec<T> unchecked() {
+    return of(this::encode, this::decode, false);
+  }
+
   /** Returns the codec of two functions, such as {@code of(User::toByteArray, User::parseFrom)}. */
   static <T> Codec<T> of(Conversion<T, byte[]> encoder, Conversion<byte[], T> decoder) {
+    return of(encoder, decoder, true);
+  }
+
+  private static <T> Codec<T> of(
+      Conversion<T, byte[]> encoder, Conversion<byte[], T> decoder, boolean checksTypes) {
     return new Codec<>() {
+      @Override
+      public boolean checksTypes() {
+        return checksTypes;
+      }
+
       @Override
       public byte[] encode(T value) throws IOException {
         return encoder.apply(value);

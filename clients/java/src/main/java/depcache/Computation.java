@@ -30,7 +30,6 @@ import java.util.concurrent.Executor;
  * @param <R> the type of the result
  */
 abstract class Computation<T, R> {
-  private static final int MAX_TAG_BYTES = 1024;
 
   final Session session;
   final ComputeOptions<T> options;
@@ -48,10 +47,9 @@ abstract class Computation<T, R> {
     this.session = session;
     this.options = options;
     this.executor = executor;
-    this.sourceTime =
-        options.sourceAge == null
-            ? context.sourceTime()
-            : Long.valueOf(Background.now() - options.sourceAge);
+    Long own = options.sourceAge == null ? null : Background.now() - options.sourceAge;
+    Long inherited = context.sourceTime();
+    this.sourceTime = own == null || (inherited != null && inherited < own) ? inherited : own;
   }
 
   abstract Collection<String> keys();
@@ -125,8 +123,11 @@ abstract class Computation<T, R> {
     byte[] bytes;
     try {
       bytes = options.codec.encode(value);
+      if (options.codec.checksTypes()) {
+        TypeCheck.compare(key, value, options.codec.decode(bytes));
+      }
     } catch (IOException e) {
-      throw new UncheckedIOException("cannot encode the value of " + Text.quote(key), e);
+      throw new UncheckedIOException("the codec fails on the value of " + Text.quote(key), e);
     }
     if (token == null || !fill.isStorable()) {
       return null;
@@ -172,7 +173,7 @@ abstract class Computation<T, R> {
   static void excuseStore(SetRequest request, Throwable error) {
     if (Futures.hasCode(error, Status.Code.INVALID_ARGUMENT)
         && request.getTagsList().stream()
-            .anyMatch(tag -> tag.isEmpty() || tag.getBytes(UTF_8).length > MAX_TAG_BYTES)) {
+            .anyMatch(tag -> tag.isEmpty() || tag.getBytes(UTF_8).length > Rpc.MAX_NAME_BYTES)) {
       throw Futures.<RuntimeException>rethrow(error);
     }
     boolean expected =

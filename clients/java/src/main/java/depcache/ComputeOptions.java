@@ -76,7 +76,7 @@ public final class ComputeOptions<T> {
 
   /**
    * Says how old the loader's data may be when the call begins: the age of its transaction, or the
-   * most that its replica lags. Loaders inside it inherit this.
+   * most that its replica lags. Loaders inside it inherit this, unless their own is greater.
    */
   public ComputeOptions<T> sourceAge(Duration age) {
     return new ComputeOptions<>(codec, tags, ttl, maxStaleness, Durations.nanos("sourceAge", age));

@@ -16,7 +16,6 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.Future;
-import java.util.concurrent.TimeUnit;
 import java.util.function.Predicate;
 
 /**
@@ -46,6 +45,7 @@ final class Connection {
   private List<Call<?, ?>> inFlight = List.of();
 
   private volatile boolean greeted;
+  private volatile boolean turnedAway;
 
   /** It takes no more calls, and closes once those that were sent have ended. */
   private boolean retired;
@@ -79,6 +79,11 @@ final class Connection {
 
   boolean isGreeted() {
     return greeted;
+  }
+
+  /** Whether the server itself ended the stream, and not the network. */
+  boolean wasTurnedAway() {
+    return turnedAway;
   }
 
   /** Returns false if the connection takes no more calls. */
@@ -249,6 +254,7 @@ final class Connection {
       inFlight = null;
       retired = true;
     }
+    turnedAway = error.getCause() == null;
     node.drop(this, error);
     // Only a refused greeting, as for a wrong token, is an answer to the calls that waited.
     retire(greeted ? unavailable("lost its stream") : error);
@@ -256,13 +262,7 @@ final class Connection {
   }
 
   private <Q extends Message, R> void sendAlone(Call<Q, R> call) {
-    CallOptions options =
-        CallOptions.DEFAULT.withDeadlineAfter(
-            call.deadline - Background.now(), TimeUnit.NANOSECONDS);
-    ClientCall<Q, R> rpc = wire.newCall(call.rpc.method(), options);
-    wire.start(rpc, response -> onUnaryResponse(call, response), error -> onUnaryEnd(call, error));
-    rpc.sendMessage(call.request);
-    rpc.halfClose();
+    wire.send(call, response -> onUnaryResponse(call, response), error -> onUnaryEnd(call, error));
   }
 
   private <R> void onUnaryResponse(Call<?, R> call, R response) {

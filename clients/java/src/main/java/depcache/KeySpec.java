@@ -3,6 +3,7 @@ package depcache;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.Predicate;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
@@ -11,7 +12,7 @@ import java.util.stream.Stream;
  * of key, with its name and default groups, and each use can add to it:
  *
  * <pre>{@code
- * static final KeySpec REPORT = KeySpec.named("report", Group.of("user"));
+ * static final KeySpec REPORT = KeySpec.named("report", Group.of("user").indexed());
  *
  * ring.build(REPORT.id("weekly").index("user", 1234)); // report/weekly:user=1234@v6
  * }</pre>
@@ -53,13 +54,17 @@ public final class KeySpec {
     return new KeySpec(name, id, List.copyOf(all), parent);
   }
 
-  /** Returns the key with this index for its groups of that name, of which it must have one. */
+  /**
+   * Returns the key with this index for its {@linkplain Group#indexed indexed} group of that name.
+   */
   public KeySpec index(String group, String value) {
-    if (groups.stream().noneMatch(each -> each.name.equals(group))) {
-      throw new IllegalArgumentException(Text.quote(name) + " has no group " + Text.quote(group));
+    Predicate<Group> isOpen = each -> each.awaitsIndex && each.name.equals(group);
+    if (groups.stream().noneMatch(isOpen)) {
+      throw new IllegalArgumentException(
+          Text.quote(name) + " takes no index for group " + Text.quote(group));
     }
     List<Group> indexed =
-        groups.stream().map(each -> each.name.equals(group) ? each.index(value) : each).toList();
+        groups.stream().map(each -> isOpen.test(each) ? each.index(value) : each).toList();
     return new KeySpec(name, id, indexed, parent);
   }
 

@@ -95,8 +95,12 @@ public final class LoaderContext {
 
   /** A loader inside another reads from the same transaction or replica. */
   Long sourceTime() {
-    Fill innermost = innermost();
-    return innermost != null && innermost.isRunning() ? innermost.sourceTime : null;
+    for (LoaderContext at = this; at != NONE; at = at.outer) {
+      if (at.fill != null && at.fill.isRunning()) {
+        return at.fill.sourceTime;
+      }
+    }
+    return null;
   }
 
   void checkNotComputing(Router client, String key) {

@@ -1,5 +1,6 @@
 package depcache;
 
+import com.google.protobuf.Message;
 import depcache.v1.GetSlotsRequest;
 import depcache.v1.GetSlotsResponse;
 import io.grpc.Status;
@@ -33,6 +34,9 @@ final class Node {
   private volatile boolean removed;
   private int failedProbes;
 
+  /** It is down because it turned a greeting away, as a member that has stopped serving does. */
+  private volatile boolean notServing;
+
   /** For a member that was not given: the last connection that was shown to lead to it. */
   private volatile Connection identified;
 
@@ -51,6 +55,23 @@ final class Node {
   boolean isReady() {
     Connection current = down == null ? connectionForCalls() : null;
     return current != null && current.isGreeted();
+  }
+
+  /** For statistics, which say why it does not serve. Returns whether it took the call. */
+  <Q extends Message, R> boolean askIfNotServing(Call<Q, R> call) {
+    if (!notServing) {
+      return false;
+    }
+    Wire wire = new Wire(address, router.settings);
+    wire.send(
+        call,
+        call::complete,
+        error -> {
+          wire.close();
+          call.completeExceptionally(
+              error != null ? error : CacheException.malformed("it is empty"));
+        });
+    return true;
   }
 
   /** Null if there is none that calls may be given to. */
@@ -147,6 +168,7 @@ final class Node {
           return;
         }
         markDown(error.getMessage(), error.getCause());
+        notServing = from.wasTurnedAway();
         long longest = given ? LONGEST_PAUSE : LONGEST_MEMBER_PAUSE;
         Background.after(Background.pause(failedProbes++, longest), this::connect);
       }
@@ -187,6 +209,7 @@ final class Node {
       Background.LOG.log(Level.INFO, () -> address + " answers again");
     }
     down = null;
+    notServing = false;
     failedProbes = 0;
   }
 

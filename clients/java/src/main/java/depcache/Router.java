@@ -39,6 +39,9 @@ final class Router {
         call.completeExceptionally(CacheException.closed());
         return;
       }
+      if (call.rpc == Rpc.GET_STATS && anyNode().askIfNotServing(call)) {
+        return;
+      }
       if (call.behind != null && call.behind.holdsCallsBack()) {
         call.behind.sendAheadOf(call);
         return;

@@ -62,6 +62,7 @@ record Rpc<Q extends Message, R>(
   /** The server's limit on the keys, names or operations of one request. */
   static final int MAX_ITEMS = 10_000;
 
+  static final int MAX_NAME_BYTES = 1024;
   static final int MAX_MESSAGE_BYTES = 64 << 20;
 
   static final Rpc<GetRequest, GetResponse> GET =

@@ -1,5 +1,6 @@
 package depcache;
 
+import com.google.protobuf.Message;
 import io.grpc.CallOptions;
 import io.grpc.ClientCall;
 import io.grpc.Context;
@@ -8,6 +9,7 @@ import io.grpc.Metadata;
 import io.grpc.MethodDescriptor;
 import io.grpc.Status;
 import io.grpc.netty.shaded.io.grpc.netty.NettyChannelBuilder;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 
 /** A gRPC channel to one server. Its callbacks run on the thread that reads the socket. */
@@ -75,6 +77,18 @@ final class Wire {
         },
         headers);
     call.request(Integer.MAX_VALUE);
+  }
+
+  /** Makes one attempt at a call, as an RPC of its own. */
+  <Q extends Message, R> void send(
+      Call<Q, R> call, Consumer<R> onResponse, Consumer<CacheException> onEnd) {
+    CallOptions options =
+        CallOptions.DEFAULT.withDeadlineAfter(
+            call.deadline - Background.now(), TimeUnit.NANOSECONDS);
+    ClientCall<Q, R> rpc = newCall(call.rpc.method(), options);
+    start(rpc, onResponse, onEnd);
+    rpc.sendMessage(call.request);
+    rpc.halfClose();
   }
 
   void close() {

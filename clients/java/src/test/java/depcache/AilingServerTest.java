@@ -7,6 +7,8 @@ import static org.junit.jupiter.api.Assertions.assertTrue;
 
 import depcache.v1.CacheServiceGrpc;
 import depcache.v1.GetResponse;
+import depcache.v1.GetStatsRequest;
+import depcache.v1.GetStatsResponse;
 import depcache.v1.InvalidateTagRequest;
 import depcache.v1.InvalidateTagResponse;
 import depcache.v1.Operation;
@@ -21,6 +23,7 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.TimeUnit;
@@ -35,6 +38,7 @@ class AilingServerTest {
   private final List<Operation> operations = new CopyOnWriteArrayList<>();
   private final CompletableFuture<List<String>> synced = new CompletableFuture<>();
   private volatile boolean diskFails;
+  private volatile boolean notServing;
   private volatile long readMillis;
   private Server server;
   private CacheClient cache;
@@ -44,7 +48,7 @@ class AilingServerTest {
     @Override
     public void invalidateTag(
         InvalidateTagRequest request, StreamObserver<InvalidateTagResponse> reply) {
-      if (diskFails) {
+      if (diskFails || notServing) {
         reply.onError(Status.UNAVAILABLE.withDescription("the disk fails").asException());
         return;
       }
@@ -54,10 +58,20 @@ class AilingServerTest {
     }
 
     @Override
+    public void getStats(GetStatsRequest request, StreamObserver<GetStatsResponse> reply) {
+      reply.onNext(GetStatsResponse.newBuilder().setServerVersion("fake").build());
+      reply.onCompleted();
+    }
+
+    @Override
     public StreamObserver<PipelineRequest> pipeline(StreamObserver<PipelineResponse> replies) {
       return new StreamObserver<>() {
         @Override
         public void onNext(PipelineRequest request) {
+          if (notServing) {
+            replies.onError(Status.UNAVAILABLE.withDescription("not serving").asException());
+            return;
+          }
           PipelineResponse.Builder response = PipelineResponse.newBuilder();
           for (Operation operation : request.getOperationsList()) {
             operations.add(operation);
@@ -119,5 +133,29 @@ class AilingServerTest {
     assertEquals("v", cache.getOrCompute("k", options, () -> "v"));
     assertEquals(6, operations.get(0).getGet().getSourceAge().getSeconds());
     assertTrue(operations.stream().noneMatch(Operation::hasSet));
+  }
+
+  @Test
+  void aMemberThatDoesNotServeStillGivesItsStatistics() {
+    notServing = true;
+    try (CacheClient fresh =
+        CacheClient.builder()
+            .address("127.0.0.1:" + server.getPort())
+            .timeout(Duration.ofSeconds(30))
+            .build()) {
+      assertEquals("fake", fresh.getStats().getServerVersion());
+    }
+    assertThrows(CacheException.class, () -> cache.get("k"));
+    assertThrows(
+        CacheException.class,
+        () -> cache.withTimeout(Duration.ofMillis(100)).invalidateTag(Set.of("t")));
+    assertEquals("fake", cache.getStats().getServerVersion());
+  }
+
+  @Test
+  void aNameThatIsTooLongToBeValidIsNotKept() {
+    assertThrows(
+        CacheException.class, () -> cache.invalidateTag("t".repeat(Rpc.MAX_MESSAGE_BYTES)));
+    assertFalse(cache.get("k").getFound());
   }
 }

@@ -69,10 +69,19 @@ class ArgumentsTest {
 
   @Test
   void aKindOfKeyTakesIndexesOnlyForItsGroups() {
-    KeySpec report = KeySpec.named("report", Group.of("user"), Group.constant("layout", "2"));
+    KeySpec report =
+        KeySpec.named("report", Group.of("user").indexed(), Group.constant("layout", "2"));
     assertEquals(List.of("user:7"), report.index("user", 7).tags());
     assertTrue(refusal(() -> report.index("team", 7)).contains("team"));
     KeySpec page = KeySpec.named("page", Group.constant("layout", "2")).id(1);
     assertEquals("page/1:layout@c2", page.render(Map.of()));
+  }
+
+  @Test
+  void anIndexCanBeNeitherForgottenNorPutInPlaceOfAFixedOne() {
+    Group user = Group.of("user");
+    KeySpec chat = KeySpec.named("chat", user.index(1), user.indexed());
+    assertTrue(refusal(chat::tags).contains("needs an index"));
+    assertEquals(List.of("user:1", "user:2"), chat.index("user", 2).tags());
   }
 }

@@ -99,6 +99,49 @@ class ThreadsTest {
   }
 
   @Test
+  void theExceptionOfALoadersJoinIsNotUnwrapped() {
+    CompletableFuture<String> query = CompletableFuture.failedFuture(new IOException());
+    assertThrows(CompletionException.class, () -> cache.getOrCompute(key, TEXT, query::join));
+  }
+
+  @Test
+  void aCodecThatChangesATypeFailsOnTheFirstCall() {
+    Codec<Object> codec = Codec.of(value -> VALUE, bytes -> "1");
+    assertThrows(
+        IllegalArgumentException.class,
+        () -> cache.getOrCompute(key, ComputeOptions.of(codec), () -> 1));
+    assertFalse(cache.get(key).getFound());
+    assertEquals(1, cache.getOrCompute(key, ComputeOptions.of(codec.unchecked()), () -> 1));
+  }
+
+  @Test
+  void aTaskThatOutlivesAnInnerLoaderInheritsTheOuterOnesSource() {
+    CompletableFuture<LoaderContext> inner = new CompletableFuture<>();
+    cache.getOrCompute(
+        key,
+        TEXT.sourceAge(Duration.ofHours(2)),
+        () -> {
+          cache.getOrCompute(first, TEXT, () -> "" + inner.complete(LoaderContext.current()));
+          return inner.join().call(() -> cache.getOrCompute(second, TEXT, () -> "v"));
+        });
+    assertFalse(cache.get(second).getFound());
+  }
+
+  @Test
+  void aSmallerSourceAgeDoesNotReplaceTheOuterLoaders() {
+    ComputeOptions<String> young = TEXT.sourceAge(Duration.ZERO);
+    // An age that reaches back before the server's start would refuse the fill by itself.
+    while (!cache.get(first).getFound()) {
+      cache.getOrCompute(first, young, () -> "v");
+    }
+    cache.getOrCompute(
+        key,
+        TEXT.sourceAge(Duration.ofHours(2)),
+        () -> cache.getOrCompute(second, young, () -> "v"));
+    assertFalse(cache.get(second).getFound());
+  }
+
+  @Test
   void nullIsReturnedButNotStored() {
     assertNull(cache.getOrCompute(key, TEXT, () -> null));
     assertFalse(cache.get(key).getFound());

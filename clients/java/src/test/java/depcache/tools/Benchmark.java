@@ -24,7 +24,7 @@ import java.util.stream.Stream;
 
 /**
  * Makes gets for tests/bench/rows/java_client.py. Its arguments are the ports of depcached and
- * Redis. For each line "SIDE STYLE SECONDS" it works that long, and prints the number of calls.
+ * Redis. tests/bench/harness/contest.py describes its input and output.
  */
 public final class Benchmark {
   private static final int CONCURRENT = 64;
@@ -107,12 +107,15 @@ public final class Benchmark {
 
   public static void main(String[] args) {
     try {
-      Map<String, Side<?>> sides = Map.of("ours", depcache(args[0]), "peer", lettuce(args[1]));
+      Map<String, Side<?>> sides =
+          Map.of("depcache", depcache(args[0]), "lettuce", lettuce(args[1]));
       BufferedReader in = new BufferedReader(new InputStreamReader(System.in, UTF_8));
       for (String line = in.readLine(); line != null; line = in.readLine()) {
         String[] words = line.split(" ");
-        long end = System.nanoTime() + (long) (Double.parseDouble(words[2]) * 1e9);
-        System.out.println(sides.get(words[0]).run(words[1], end));
+        long start = System.nanoTime();
+        long end = start + (long) (Double.parseDouble(words[2]) * 1e9);
+        long calls = sides.get(words[0]).run(words[1], end);
+        System.out.println(calls + " " + (System.nanoTime() - start) / 1e9);
       }
     } catch (Exception e) {
       e.printStackTrace();
