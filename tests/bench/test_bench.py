@@ -59,6 +59,7 @@ EXPECTED = {
     "go-client": r"a lone get.*go-redis.*64 concurrent gets.*auto-pipelining",
     "hit-ratio": r"at 1,000 items \| 75 \| 75 .*values \| 75 \| 75 \| % \| memcached",
     "java-client": r"a lone get.*as futures.*on threads.* Lettuce ",
+    "node-client": r"a lone get.*ioredis.*64 concurrent gets.*auto-pipelining",
     "python-client": r"a lone get.*a cached hit.*64 concurrent asyncio gets",
     "refusals": r"fills among unrelated writes \| 200 ",
     "replay": r"fills \| 1,000 .*with shared fills \| 75 ",

@@ -1,6 +1,7 @@
 // What is peculiar to Node. The shared suite in tests/clients covers the rest.
 
 import assert from "node:assert/strict";
+import { AsyncLocalStorage } from "node:async_hooks";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
@@ -192,4 +193,27 @@ test("a kind of key is defined once, and an undefined index does not make users 
   assert.equal((await ring.build(report(7))).key, `report/weekly:user=7@v${version}`);
   assert.throws(() => report(undefined as never), /an index/);
   assert.throws(() => ring.define("report", () => ({})), /defined already/);
+});
+
+test("work that outlives an inner loader reads for the outer one", async () => {
+  await cache.set("late price", "42");
+  await cache.getOrCompute("late page", async () => {
+    let inInner = AsyncLocalStorage.snapshot();
+    await cache.getOrCompute("late part", () => {
+      inInner = AsyncLocalStorage.snapshot();
+      return "part";
+    });
+    return String((await inInner(() => cache.get("late price"))).value);
+  });
+  assert((await cache.get("late page")).found);
+  await cache.set("late price", "40");
+  assert(!(await cache.get("late page")).found);
+});
+
+test("a smaller sourceAge does not replace the outer loader's", async () => {
+  const compute = (key: string) => cache.getOrCompute(key, () => "v", { sourceAge: 0 });
+  // An age that reaches back before the server's start would refuse the fill by itself.
+  await eventually(async () => (await compute("young")) && (await cache.get("young")).found);
+  await cache.getOrCompute("old outer", () => compute("young inner"), { sourceAge: 2 * 3600_000 });
+  assert(!(await cache.get("young inner")).found);
 });

@@ -4,11 +4,10 @@ import { CacheError } from "../errors.js";
 import type { ComputeOptions } from "../options.js";
 import * as pb from "../pb.js";
 import { type Limit, now } from "../time.js";
-import { rpcs } from "../transport/rpcs.js";
+import { MAX_NAME_BYTES, rpcs } from "../transport/rpcs.js";
 import type { Session } from "../transport/session.js";
-import { type Fill, innermostFill } from "./tracking.js";
+import { type Fill, inheritedSourceTime } from "./tracking.js";
 
-const MAX_TAG_BYTES = 1024;
 const ONE_NANOSECOND = 1e-6;
 
 export function sourceTimeOf(sourceAge: number | undefined): number | undefined {
@@ -26,8 +25,8 @@ export class Filling<T> {
   ) {
     checkDuration("ttl", options.ttl);
     this.codec = options.codec ?? codecs.json;
-    // A loader inside another reads from the same transaction or replica.
-    this.sourceTime = sourceTimeOf(options.sourceAge) ?? innermostFill()?.sourceTime;
+    const times = [sourceTimeOf(options.sourceAge), inheritedSourceTime()].filter((time) => time !== undefined);
+    this.sourceTime = times.length > 0 ? Math.min(...times) : undefined;
   }
 
   limit(): Limit {
@@ -80,7 +79,7 @@ export class Filling<T> {
       return await this.session.call(rpcs.set, request, this.limit());
     } catch (error) {
       if (!(error instanceof CacheError)) throw error;
-      const badTag = request.tags.some((tag) => tag === "" || Buffer.byteLength(tag) > MAX_TAG_BYTES);
+      const badTag = request.tags.some((tag) => tag === "" || Buffer.byteLength(tag) > MAX_NAME_BYTES);
       if (error.code === "INVALID_ARGUMENT" && badTag) throw error;
       if (!["UNAVAILABLE", "DEADLINE_EXCEEDED", "PERMISSION_DENIED"].includes(error.code)) {
         this.session.router.warn(`${quote(key)} was not stored: ${error.message}`);

@@ -24,8 +24,10 @@ export class Fill {
 
   /** Without a version, the read gave nothing fresh. */
   record(key: string, version: bigint | undefined): void {
-    if (!this.running || !this.storable || this.keys.has(key)) return;
-    if (version === undefined || (this.versions.get(key) ?? version) !== version) this.storable = false;
+    if (!this.running || !this.storable) return;
+    // A fill token guards its own key, but not the other keys of the same loader.
+    if (this.keys.has(key)) this.storable = this.keys.size === 1;
+    else if (version === undefined || (this.versions.get(key) ?? version) !== version) this.storable = false;
     else this.storable = this.versions.set(key, version).size <= MAX_ITEMS;
   }
 
@@ -49,9 +51,9 @@ export class Fill {
   }
 }
 
-/** The fill that depends on what is read through `owner` now. */
+/** The fill that depends on what is read through `owner` now. Work that outlives an inner loader is the outer one's. */
 export function recorder(owner: object): Fill | undefined {
-  return context.getStore()?.recording.find((fill) => fill.owner === owner);
+  return context.getStore()?.recording.find((fill) => fill.running && fill.owner === owner);
 }
 
 export function checkNotComputing(owner: object, key: string): void {
@@ -60,16 +62,15 @@ export function checkNotComputing(owner: object, key: string): void {
   }
 }
 
-/** The fill whose loader is running here. */
-export function innermostFill(): Fill | undefined {
-  const fill = context.getStore()?.enclosing[0];
-  return fill?.running ? fill : undefined;
+/** A loader inside another reads from the same transaction or replica. */
+export function inheritedSourceTime(): number | undefined {
+  return context.getStore()?.enclosing.find((fill) => fill.running)?.sourceTime;
 }
 
 /** Inside a loader, tags the value that it is computing. That is not stored if a tag was invalidated since the miss. */
 export function addTags(...tags: string[]): void {
-  const fill = innermostFill();
-  if (!fill) throw new Error("addTags must be called while a loader runs, in its async context");
+  const fill = context.getStore()?.enclosing[0];
+  if (!fill?.running) throw new Error("addTags must be called while a loader runs, in its async context");
   for (const tag of checkNames("tags", tags)) fill.tags.add(tag);
 }
 

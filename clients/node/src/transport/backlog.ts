@@ -1,7 +1,8 @@
-import { CacheError, ConnectionLostError, NotSentError } from "../errors.js";
+import { CacheError, ConnectionLostError, isOutage, NotSentError } from "../errors.js";
+import { GetVersionsRequest } from "../pb.js";
 import { detached, type Limit, now, rest, within } from "../time.js";
 import type { Router } from "./router.js";
-import { MAX_ITEMS, rpcs } from "./rpcs.js";
+import { MAX_ITEMS, MAX_NAME_BYTES, rpcs } from "./rpcs.js";
 
 const PAUSE = 100;
 const PAUSE_WHILE_REFUSED = 1000;
@@ -54,6 +55,8 @@ export class Backlog {
     if (this.router.closed) return;
     let lost = 0;
     for (const name of kind === "flush" ? [""] : names) {
+      // No item has such a name, and a few could make every attempt too large.
+      if (name.length > MAX_NAME_BYTES) continue;
       const id = `${kind} ${name}`;
       if (this.size < MAX_ITEMS || this.#kept.has(id) || kind === "flush") this.#kept.set(id, { kind, name });
       else lost++;
@@ -84,6 +87,7 @@ export class Backlog {
   }
 
   async #sendAll(): Promise<void> {
+    await this.#checkServing();
     const limit = { deadline: now() + this.router.timeout };
     const all = [...this.#kept.values()];
     // All kinds are sent even if one is refused, since a refusal lets reads go on.
@@ -96,6 +100,7 @@ export class Backlog {
       ),
     );
     const errors = results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
+    if (errors.length > 0) await this.#checkServing();
     const unreached = errors.find((error) => !this.#cameFromWorkingServer(error));
     const tried = new Set(all);
     const current = [...this.#kept.values()].every((kept) => tried.has(kept));
@@ -104,10 +109,23 @@ export class Backlog {
     if (unreached) throw unreached;
   }
 
+  /** A proxy, or a member that has stopped serving, must not pass for a server whose disk fails. */
+  async #checkServing(): Promise<void> {
+    try {
+      await this.router.call(rpcs.getVersions, GetVersionsRequest.create(), { deadline: now() + this.router.timeout });
+    } catch (error) {
+      if (!isOutage(error)) return;
+      this.#refusedAt = undefined;
+      throw error;
+    }
+  }
+
   /** One timeout may be a dead connection. The next round has a new one, which the server has greeted. */
   #cameFromWorkingServer(error: unknown): boolean {
     if (!(error instanceof CacheError) || error instanceof NotSentError || error instanceof ConnectionLostError)
       return false;
+    // A call that was shed under overload may never have run.
+    if (error.code === "RESOURCE_EXHAUSTED") return false;
     const slow = this.#timedOutAt === this.router.outages;
     return !this.router.anyServer().down && (slow || error.code !== "DEADLINE_EXCEEDED");
   }

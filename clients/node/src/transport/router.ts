@@ -76,7 +76,8 @@ export class Router {
       } catch (error) {
         if (!(error instanceof CacheError)) throw error;
         this.#noticeFailure(server, error);
-        if (error.code !== "UNAVAILABLE" || !(error instanceof NotSentError || mayRepeat(rpc, request))) throw error;
+        const passing = error.code === "UNAVAILABLE" || (insist && error.code === "RESOURCE_EXHAUSTED");
+        if (!passing || !(error instanceof NotSentError || mayRepeat(rpc, request))) throw error;
         const spent = attempt >= ATTEMPTS + this.#given.length - 1 || this.anyServer().down;
         const left = limit.deadline - now();
         if ((spent && !insist) || left < PAUSE_STEP) throw error;
@@ -161,7 +162,7 @@ export class Router {
   #newMember(address: string): Server | undefined {
     const given = this.#given.find((server) => server.address === address);
     if (given || !isAddress(address)) return given;
-    const server = new Server(this, address);
+    const server = new Server(this, address, true);
     // Its keys are forwarded until a probe has shown that it can be reached.
     server.suspect();
     return server;

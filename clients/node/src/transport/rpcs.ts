@@ -54,6 +54,7 @@ export const rpcs = {
 
 /** The server's limit on the keys, names or operations of one request. */
 export const MAX_ITEMS = 10_000;
+export const MAX_NAME_BYTES = 1024;
 
 export function mayRepeat(rpc: Rpc, request: unknown): boolean {
   return rpc.repeat === "WithoutLease" ? (request as pb.GetRequest).lease === undefined : rpc.repeat === "Safe";

@@ -1,8 +1,11 @@
 import { type CacheError, ClosedError, isUnanswered, NotSentError } from "../errors.js";
+import type { GetSlotsResponse } from "../pb.js";
 import { detached, jitter, now, rest } from "../time.js";
+import { Call } from "./call.js";
 import type { Credentials } from "./channel.js";
 import { Link, type Peer } from "./link.js";
 import type { Router } from "./router.js";
+import { rpcs } from "./rpcs.js";
 
 // A probe and a pause together stay under the 2 s in which a return is noticed.
 const PROBE = 1400;
@@ -40,6 +43,8 @@ export class Server implements Peer {
   constructor(
     private readonly router: Router,
     readonly address: string,
+    /** The address is from the table of slots, not from the user. */
+    private readonly discovered = false,
   ) {
     this.credentials = router.credentials;
     this.patience = Math.min(router.timeout / 4, LONGEST_PATIENCE);
@@ -105,13 +110,24 @@ export class Server implements Peer {
   #probe(deadline: number): Promise<boolean> {
     return new Promise((resolve) => {
       const unreachable = (error: CacheError) => {
-        resolve(!isUnanswered(error));
+        resolve(!this.discovered && !isUnanswered(error));
         return error;
       };
-      const link: Link = this.#open(deadline, unreachable, () => {
+      const link: Link = this.#open(deadline, unreachable, async () => {
+        const fit = !this.discovered || (await this.#isMember(link));
         link.close();
-        resolve(true);
+        resolve(fit);
       });
+    });
+  }
+
+  /** From here, a member's private address may lead to some other depcached, which no invalidation would reach. */
+  #isMember(link: Link): Promise<boolean> {
+    return new Promise((resolve) => {
+      const listed = (table: unknown) =>
+        resolve((table as Partial<GetSlotsResponse>).addresses?.includes(this.address) ?? false);
+      const limit = { deadline: now() + PROBE };
+      link.submit(new Call(rpcs.getSlots, {}, new Uint8Array(), limit, listed, () => resolve(false)), true);
     });
   }
 
