@@ -20,6 +20,7 @@ add_library(depcache_storage STATIC
   invalidator.cc
   limits.cc
   page_token.cc
+  remote_edges.cc
   memory/entry.cc
   memory/invariants.cc
   memory/store.cc
@@ -30,6 +31,7 @@ add_library(depcache_storage STATIC
   memory/graph/graph.cc
   memory/graph/graph_search.cc
   memory/graph/node.cc
+  memory/graph/stand_ins.cc
   memory/graph/watches.cc
   memory/index/hash.cc
   memory/index/cell_array.cc

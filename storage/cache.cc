@@ -18,6 +18,7 @@
 #include "storage/memory/ops/writes.h"
 #include "storage/memory/reclaim/eviction.h"
 #include "storage/memory/reclaim/reclaimer.h"
+#include "storage/remote_edges.h"
 #include "storage/snapshot/warm_restart.h"
 #include "storage/versions/version_store.h"
 
@@ -50,6 +51,7 @@ struct Cache::Parts {
   Counter counter;
   std::unique_ptr<VersionStore> versions;
   Store store{options, counter};
+  RemoteEdges remote{store};
   Sweeper sweeper{store};
   Reclaimer reclaimer{store, sweeper};
   std::unique_ptr<Invalidator> invalidator;
@@ -208,6 +210,8 @@ Stats Cache::GetStats() const {
 const Options& Cache::options() const { return parts_->options; }
 
 ExternalVersions& Cache::external() { return *parts_->external; }
+
+RemoteEdges& Cache::remote() { return parts_->remote; }
 
 void Cache::Reclaim() { parts_->reclaimer.Drain(); }
 

@@ -17,6 +17,8 @@
 
 namespace depcache::storage {
 
+class RemoteEdges;
+
 // The cache, with every rule and limit. docs/guarantees.md states them.
 //
 // Thread-safe. Only Open and Close wait for the disk; calls that need it take a
@@ -49,7 +51,8 @@ class Cache {
                       AccessVisitor visit);
   // Examines about `count` keys, at most kMaxPageSize, and visits those that
   // are live, in no order. Returns where to go on. A scan meets no key twice,
-  // and meets each that is live throughout. Not counted as a use.
+  // and meets each that is live throughout, unless it has a remote ancestor.
+  // Not counted as a use.
   ScanCursor Scan(ScanCursor from, size_t count, ScanVisitor visit);
   // Starts to fetch the memory that calls on `keys` will need. Only a hint.
   void Prefetch(Names keys);
@@ -102,6 +105,8 @@ class Cache {
   const Options& options() const;
 
   ExternalVersions& external();
+  // Requires: Options::partitions.
+  RemoteEdges& remote();
 
   // The rest is for tests.
 

@@ -12,7 +12,9 @@
 #include "absl/container/inlined_vector.h"
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
+#include "common/utf8.h"
 #include "depcache/v1/cache.pb.h"
+#include "storage/base/text.h"
 #include "storage/types.h"
 
 namespace depcache::service {
@@ -68,6 +70,11 @@ inline absl::InlinedVector<storage::Dependency, 8> Views(
     views.push_back({dependency.key(), dependency.version()});
   }
   return views;
+}
+
+// A string field has to be UTF-8, and the cache takes names of any bytes.
+inline std::string AsField(const std::string& name) {
+  return common::IsUtf8(name) ? name : storage::Quote(name);
 }
 
 // What an invalidation names.

@@ -1,9 +1,7 @@
 // The handler of Inspect.
 
-#include "common/utf8.h"
 #include "service/api/convert.h"
 #include "service/api/handlers.h"
-#include "storage/base/text.h"
 
 namespace depcache::service {
 namespace {
@@ -44,11 +42,6 @@ v1::Cause CauseToProto(storage::Cause cause) {
       break;
   }
   return v1::CAUSE_UNSPECIFIED;
-}
-
-// A string field has to be UTF-8, and the cache takes names of any bytes.
-std::string AsField(const std::string& name) {
-  return common::IsUtf8(name) ? name : storage::Quote(name);
 }
 
 void WriteRelatives(const storage::Relatives& from, v1::Relatives& to) {

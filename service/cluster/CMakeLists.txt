@@ -28,6 +28,11 @@ add_library(depcache_cluster STATIC
   cluster.cc
   credentials.cc
   local_member.cc
+  edges/ancestry.cc
+  edges/checker.cc
+  edges/inspection.cc
+  edges/needs.cc
+  edges/questions.cc
   etcd/control.cc
   etcd/etcd_client.cc
   etcd/janitor.cc

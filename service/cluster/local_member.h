@@ -40,6 +40,16 @@ struct LocalMember {
   }
   absl::StatusOr<Control> ReadControl() { return Control::Read(etcd, keys); }
 
+  // In format 1, a member of the first release could still join.
+  bool HasRemoteEdges() const {
+    return format >= 2 &&
+           serving.place().view->EveryMemberHas(Feature::kRemoteEdges);
+  }
+  absl::Status CheckMayDepend(std::string_view key,
+                              std::string_view dependency) const {
+    return HasRemoteEdges() ? absl::OkStatus() : CheckSameSlot(key, dependency);
+  }
+
   // Long enough for a dead member to lose its seat, even across an election.
   AppliedRevision::Clock::time_point DeadlineForAll() const {
     return AppliedRevision::Clock::now() + 3 * options.lease +

@@ -121,7 +121,7 @@ bool Entry::HasDependents() const {
   const Node* node = item_->node();
   if (node == nullptr) return false;
   LockedGraph();
-  return !node->dependents.empty();
+  return node->is_needed();
 }
 
 void Entry::Evict() {

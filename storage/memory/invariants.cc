@@ -82,14 +82,18 @@ class Audit {
            "hides its dependencies from readers", &item);
     Expect(node.is_root || node.dependents.empty(),
            "has dependents but is no cascade root", &item);
+    for (const Link& link : node.dependencies) {
+      Expect(node.has_remote_ancestor || !(link.node->has_remote_ancestor ||
+                                           link.node->item->is_stand_in()),
+             "hides a remote ancestor", &item);
+    }
     ExpectTwins(node, &Node::dependencies, &Node::dependents);
     ExpectTwins(node, &Node::dependents, &Node::dependencies);
     edges_ += static_cast<int64_t>(node.dependencies.size());
     roots_ += node.is_root ? 1 : 0;
     if (!settled_) return;
 
-    Expect(!node.dependents.empty() ||
-               (!item.is_ghost() && !node.dependencies.empty()),
+    Expect(node.is_needed() || (!item.is_ghost() && !node.dependencies.empty()),
            "has a node that nothing needs", &item);
     const bool live = store_.stamps.FateOf(item).IsLive(now_);
     for (const Link& link : node.dependencies) {

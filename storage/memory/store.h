@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_STORAGE_MEMORY_STORE_H_
 #define DEPCACHE_STORAGE_MEMORY_STORE_H_
 
+#include <atomic>
 #include <cstddef>
 #include <functional>
 
@@ -20,6 +21,7 @@
 #include "storage/memory/items/tag_table.h"
 #include "storage/memory/reclaim/compactor.h"
 #include "storage/options.h"
+#include "storage/remote_edges.h"
 
 namespace depcache::storage {
 
@@ -49,6 +51,9 @@ struct Store {
   Compactor compactor{*this};
   // Called when a call leaves part of a cascade for the background.
   std::function<void()> on_cascade = [] {};
+  // See RemoteEdges.
+  const RemoteInputs* remote_inputs = nullptr;
+  std::atomic<Ticket> last_ticket = 0;
 
   StripedCount hits;
   StripedCount stale_hits;

@@ -110,7 +110,7 @@ TEST_F(ServingStateTest, AMessageRunsHereOnlyIfTheKeysThatItsParserSeesAreOwn) {
     std::string batch;
     AppendBytesField(v1::BatchRequest::kOperationsFieldNumber, operation,
                      batch);
-    Ownership ownership(view, 1);
+    Ownership ownership(view, 1, cache().remote());
     ownership.AddBatch(batch);
     return ownership.runs_here();
   };

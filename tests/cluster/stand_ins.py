@@ -1,9 +1,14 @@
-"""Small gRPC servers that stand in for a faulty etcd and for an old member."""
+"""Small gRPC servers that stand in for a faulty etcd, a member and an old member."""
 
+import contextlib
+import functools
+import subprocess
 import threading
 from concurrent import futures
 
 import grpc
+from google.protobuf import descriptor_pb2, message_factory
+from server_fixtures import ROOT
 
 
 class _Server(grpc.GenericRpcHandler):
@@ -49,6 +54,72 @@ class LossyEtcd(_Server):
     def __exit__(self, *_):
         super().__exit__()
         self.channel.close()
+
+
+@functools.cache
+def peer_messages():
+    folder = ROOT / "service/cluster/routing"
+    command = ["protoc", "-I", folder, "-o/dev/stdout", "peer.proto"]
+    described = subprocess.run(command, capture_output=True, check=True).stdout
+    files = descriptor_pb2.FileDescriptorSet.FromString(described).file
+    messages = message_factory.GetMessages(files)
+    return {name.rpartition(".")[2]: each for name, each in messages.items()}
+
+
+class PeerCalls(list):
+    """The methods that members have called. `spoil` may change a check's answers."""
+
+    spoil = None
+
+    def of(self, *methods):
+        return sum(map(self.count, methods))
+
+
+class PeerProxy(_Server):
+    """Passes the other members' calls on to one member."""
+
+    def __init__(self, calls):
+        self.calls, self.channel = calls, None
+        self.connected = threading.Event()
+        super().__init__()
+
+    @classmethod
+    @contextlib.contextmanager
+    def form(cls, rig, size, *flags):
+        """Gives a cluster with a proxy before each member, and their PeerCalls."""
+        calls = PeerCalls()
+        peer_messages()
+        rig.start_etcd()
+        with contextlib.ExitStack() as stack:
+            for _ in range(size):
+                proxy = stack.enter_context(cls(calls))
+                node = rig.add("--advertise", proxy.address, *flags)
+                node.advertised = proxy.address
+                node.await_log("listening on")
+                proxy.channel = stack.enter_context(grpc.insecure_channel(node.address))
+                proxy.connected.set()
+            rig.settle()
+            yield rig.nodes, calls
+
+    def service(self, call):
+        return grpc.unary_unary_rpc_method_handler(
+            lambda request, context: self.answer(call.method, request, context)
+        )
+
+    def answer(self, method, request, context):
+        self.connected.wait(20)
+        self.calls.append(method.rpartition("/")[2])
+        try:
+            response = self.channel.unary_unary(method)(request, timeout=20)
+        except grpc.RpcError as error:
+            context.abort(error.code(), error.details())
+        if not (method.endswith("/Check") and self.calls.spoil):
+            return response
+        asked = peer_messages()["CheckRequest"].FromString(request)
+        told = peer_messages()["CheckResponse"].FromString(response)
+        for question, standing in zip(asked.questions, told.standings, strict=True):
+            self.calls.spoil(question, standing)
+        return told.SerializeToString()
 
 
 class OldMember(_Server):

@@ -1,8 +1,11 @@
 """What several suites do to a cluster."""
 
 import contextlib
+import os
+import subprocess
 import threading
 from concurrent import futures
+from pathlib import Path
 
 import grpc
 
@@ -61,6 +64,32 @@ def revoke_lease(etcd, node):
     words = etcd.ctl("get", "--prefix", ROOT + "c/member/").stdout.split()
     lease = int(words[words.index(node.advertised) - 1].rpartition("/")[2])
     assert etcd.ctl("lease", "revoke", f"{lease:x}").returncode == 0
+
+
+def addresses(nodes):
+    return ",".join(node.address for node in nodes)
+
+
+def cli(nodes, *arguments, code=0):
+    done = subprocess.run(
+        [os.environ["DEPCACHE_CLI"], *arguments],
+        env={"DEPCACHE_SERVER": addresses(nodes)},
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert done.returncode == code, done.stderr
+    return done
+
+
+def history_command(nodes, *flags):
+    """The history checker on both ports, with graphs that span the members."""
+    return [
+        Path(os.environ["DEPCACHED"]).with_name("depcache-history"),
+        *("--grpc", addresses(nodes)),
+        *("--memcached", ",".join(node.text for node in nodes)),
+        *("--across-slots", *flags),
+    ]
 
 
 def format_of(etcd):

@@ -2,20 +2,15 @@
 
 import asyncio
 import json
-import os
-import subprocess
 
 import pytest
 from grpc import StatusCode
 from server_fixtures import eventually
+from steps import addresses, cli
 
 from depcache import AsyncClient, CacheError, Client, proto
 
 KEYS = [f"k{i}" for i in range(40)]
-
-
-def addresses(nodes):
-    return ",".join(node.address for node in nodes)
 
 
 def answering(client):
@@ -27,18 +22,6 @@ def node_in_use(client, nodes):
     client.get("k")  # Opens the stream.
     address = answering(client)
     return next(node for node in nodes if node.advertised == address)
-
-
-def cli(nodes, *arguments, code=0):
-    done = subprocess.run(
-        [os.environ["DEPCACHE_CLI"], *arguments],
-        env={"DEPCACHE_SERVER": addresses(nodes)},
-        capture_output=True,
-        text=True,
-        timeout=60,
-    )
-    assert done.returncode == code, done.stderr
-    return done
 
 
 def new_clients_can_write(nodes, count):

@@ -7,7 +7,6 @@ import pytest
 from rig import Rig
 from steps import own_keys, store
 
-import depcache
 from depcache import proto
 
 KEYS = [f"k{i}" for i in range(60)]
@@ -147,26 +146,6 @@ def test_a_batch_keeps_its_order_around_an_invalidation(clients):
     assert "key is 0 bytes" in results[len(KEYS) + 3].error.message
 
 
-def test_dependencies_need_braces(clients):
-    a, b, c = clients
-    a.set("{7}name", b"")
-    b.set("{7}page", b"", depends_on=["{7}name"])
-    c.delete("{7}name")
-    assert not a.get("{7}page").found
-    a.set("name", b"")
-    with pytest.raises(depcache.CacheError, match=r"braces.*use a tag") as error:
-        b.set("page", b"", depends_on=["name"])
-    assert error.value.code == grpc.StatusCode.FAILED_PRECONDITION
-
-
-def test_a_tracked_read_in_another_slot_is_computed_and_not_stored(clients, caplog):
-    a = clients[0]
-    a.set("name", b"Ada")
-    assert a.get_or_compute("page", lambda: a.get("name").value.decode()) == "Ada"
-    assert not a.get("page").found
-    assert "braces" in caplog.text
-
-
 @pytest.mark.parametrize("page_size", [1, 7, 1000])
 def test_a_query_merges_the_pages_of_all_nodes(clients, page_size):
     for key in KEYS:
@@ -193,7 +172,6 @@ def test_the_memcached_port_spans_the_cluster(three, clients, connect):
     assert b.say(b"get missing " + b" ".join(keys) + b"\r\n") == values + b"END\r\n"
     listing = b"".join(b"1 %c\r\n" % letter for letter in b"abcdefgh")
     assert b.say(b"get r.*\r\n") == b"VALUE r.* 0 40\r\n" + listing + b"\r\nEND\r\n"
-    assert b.say(b"dependency r.a r.b\r\n").startswith(b"CLIENT_ERROR in a cluster")
     request = b"add_tag r.a t\r\ninvalidate_tag t\r\nget r.a\r\n"
     assert b.say(request) == b"OK\r\nOK\r\nEND\r\n"
     too_large = b"set r.b 0 0 %d\r\n%s\r\n" % (17 << 20, bytes(17 << 20))

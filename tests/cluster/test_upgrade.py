@@ -20,6 +20,8 @@ from steps import (
     versions_of,
 )
 
+import depcache
+
 BASE = 1_700_000_000_000_000
 
 
@@ -37,6 +39,15 @@ def write_format_1(etcd):
     return tags, put("v/n/n", "0")
 
 
+def can_depend_across_slots(node):
+    try:
+        node.client.set("page", b"", depends_on=["price"])
+    except depcache.CacheError as error:
+        assert "braces" in str(error)
+        return False
+    return True
+
+
 def test_format_1_is_written_until_the_last_old_member_has_gone(rig):
     etcd = rig.start_etcd()
     tags, namespace = write_format_1(etcd)
@@ -50,10 +61,12 @@ def test_format_1_is_written_until_the_last_old_member_has_gone(rig):
         with pytest.raises(AssertionError, match="never held"):
             a.await_log("format 2", 5)
         assert format_of(etcd) == 1
+        assert not can_depend_across_slots(a)
     rig.settle()
     store(a)
     a.await_log("now uses format 2")
     assert format_of(etcd) == 2
+    eventually(lambda: can_depend_across_slots(a))
     assert len(values(a)) == len(KEYS)
     (tags["new"],) = a.client.invalidate_tag("new")
     assert not etcd.keys(ROOT + "v/t/new")
@@ -114,11 +127,13 @@ def test_the_released_server_is_replaced_member_by_member(rig):
     replace(a, current, b)
     replace(b, current, a)
     assert format_of(rig.etcd) == 1
+    assert not any(map(can_depend_across_slots, nodes))
     replace(c, current, a)
 
     eventually(lambda: format_of(rig.etcd) == 2 and names_in(rig.etcd) < 55_000)
     (joiner,) = rig.form(1)
     assert all(versions_of(node, versions) == versions for node in rig.nodes)
+    assert all(map(can_depend_across_slots, rig.nodes))
     assert "copied" in joiner.log.read_text()
     rig.add(program=released).await_log("newer format")
     assert len(a.cluster().members) == 4

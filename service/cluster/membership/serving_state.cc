@@ -38,6 +38,13 @@ absl::Status ServingState::WhileServing(
   return work(place_.self, *place_.view);
 }
 
+absl::Status ServingState::WhileServingAlone(
+    absl::FunctionRef<absl::Status(int64_t, const View&)> work) {
+  const Lock lock(mutex_);
+  DEPCACHE_RETURN_IF_ERROR(CheckServingLocked());
+  return work(place_.self, *place_.view);
+}
+
 void ServingState::SetView(View view) {
   auto shared = std::make_shared<const View>(std::move(view));
   const Lock lock(mutex_);

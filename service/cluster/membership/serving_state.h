@@ -41,6 +41,9 @@ class ServingState {
   // call this object.
   absl::Status WhileServing(
       absl::FunctionRef<absl::Status(int64_t self, const View&)> work) const;
+  // The same, while no other work runs.
+  absl::Status WhileServingAlone(
+      absl::FunctionRef<absl::Status(int64_t self, const View&)> work);
 
   // Drops the items, fill tokens and leases of the slots that it gains or
   // loses.

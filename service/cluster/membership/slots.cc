@@ -21,13 +21,13 @@ size_t SlotOf(std::string_view key) {
 
 absl::Status CheckSameSlot(std::string_view key, std::string_view dependency) {
   if (SlotOf(key) == SlotOf(dependency)) return absl::OkStatus();
-  return absl::FailedPreconditionError(
-      absl::StrCat("in a cluster a key can depend only on keys in its own "
-                   "slot. Give both the same part in "
-                   "braces, as in {user:7}:page and {user:7}:name, since that "
-                   "part alone picks the slot; or use a "
-                   "tag, which spans the cluster. The keys are ",
-                   storage::Quote(key), " and ", storage::Quote(dependency)));
+  return absl::FailedPreconditionError(absl::StrCat(
+      "in a cluster a key can depend only on keys in its own "
+      "slot, until all members are upgraded. Give both the same part in "
+      "braces, as in {user:7}:page and {user:7}:name, since that "
+      "part alone picks the slot; or use a "
+      "tag, which spans the cluster. The keys are ",
+      storage::Quote(key), " and ", storage::Quote(dependency)));
 }
 
 uint64_t FingerprintOf(const std::vector<Member>& members) {

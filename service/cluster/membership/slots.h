@@ -20,7 +20,8 @@ inline constexpr size_t kSlotCount = 4096;
 // and otherwise from the whole key.
 size_t SlotOf(std::string_view key);
 
-// FAILED_PRECONDITION unless both are in one slot.
+// FAILED_PRECONDITION unless both are in one slot. For a cluster that cannot
+// have remote edges yet.
 absl::Status CheckSameSlot(std::string_view key, std::string_view dependency);
 
 // What a server can do that those of some earlier release cannot. The numbers
@@ -29,11 +30,14 @@ enum class Feature : uint8_t {
   // All of Keyspace's format 2, and the peer calls that came with it. Its item
   // versions are unique in the cluster.
   kFormat2 = 0,
+  // Dependencies between slots.
+  kRemoteEdges = 1,
 };
 constexpr uint64_t BitOf(Feature feature) {
   return uint64_t{1} << static_cast<int>(feature);
 }
-inline constexpr uint64_t kOwnFeatures = BitOf(Feature::kFormat2);
+inline constexpr uint64_t kOwnFeatures =
+    BitOf(Feature::kFormat2) | BitOf(Feature::kRemoteEdges);
 
 struct Member {
   bool Has(Feature feature) const { return (features & BitOf(feature)) != 0; }

@@ -12,8 +12,6 @@
 namespace depcache::service::cluster {
 namespace {
 
-constexpr std::chrono::seconds kRoutingPatience{1};
-
 using Answers = Gather<absl::StatusOr<peer::ForwardResponse>>;
 
 // ABORTED is between members. A client should hear that it may try again.
@@ -28,6 +26,10 @@ absl::Status CheckReplies(const absl::StatusOr<peer::ForwardResponse>& answer,
     return answer.status();
   return absl::InternalError(
       "a member answered with the wrong number of replies");
+}
+
+absl::Status StatusOf(const peer::Failure& failure) {
+  return {static_cast<absl::StatusCode>(failure.code()), failure.message()};
 }
 
 // Matches beyond the earliest place where a member's page stopped wait for the
@@ -75,7 +77,7 @@ void Forwarder::Send(const Member& to, int64_t self,
   if (to.id != self)
     return local_.peers.Forward(to, std::move(request), std::move(done));
   request.set_member(self);
-  done(owner_.Run(request));
+  Spawn(owner_.Run(std::move(request)), std::move(done));
 }
 
 Task<Replies> Forwarder::Deliver(peer::Kind kind, Rights rights,
@@ -124,6 +126,13 @@ Task<Replies> Forwarder::Deliver(peer::Kind kind, Rights rights,
       }
       if (absl::IsAborted(status))
         waiting.insert(waiting.end(), group.begin(), group.end());
+      if (!status.ok()) continue;
+      for (const peer::Failure& failure : answer->failures()) {
+        if (failure.piece() >= group.size()) continue;
+        replies[group[failure.piece()]] = ForClient(StatusOf(failure));
+        if (absl::IsAborted(StatusOf(failure)))
+          waiting.push_back(group[failure.piece()]);
+      }
     }
     if (waiting.empty()) co_return replies;
     const bool in_time = co_await local_.applied.Pause(deadline);

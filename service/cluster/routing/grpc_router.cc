@@ -13,6 +13,7 @@
 #include "service/api/wire/batch_reader.h"
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
+#include "service/cluster/edges/inspection.h"
 #include "service/cluster/routing/ownership.h"
 #include "service/cluster/routing/routed_batch.h"
 
@@ -114,7 +115,7 @@ Started GrpcRouter::Begin(const Method& method, Call call) {
     std::optional<Started> started;
     grpc::Slice whole = PeekWhole(call.request);
     const auto run_if_own = [&](int64_t self, const View& view) {
-      Ownership ownership(view, self);
+      Ownership ownership(view, self, local_.cache.remote());
       if constexpr (rpc::IsOperation<Rpc>) {
         ownership.AddOperation(Rpc::kField, ViewOf(whole));
       } else {
@@ -163,8 +164,8 @@ absl::Status GrpcRouter::RouteOperation(const Call& call) {
   std::vector<std::string> operations(1);
   AppendBytesField(Rpc::kField, ViewOf(TakeWhole(call.request)), operations[0]);
   DEPCACHE_RETURN_IF_ERROR(CheckParses<Rpc>(operations[0]));
-  Spawn(RouteOperations(forwarder_, publisher_, call.rights, call.responder,
-                        std::move(operations)),
+  Spawn(RouteOperations(local_, forwarder_, publisher_, call.rights,
+                        call.responder, std::move(operations)),
         [&responder =
              call.responder](absl::StatusOr<v1::BatchResponse> response) {
           if (!response.ok()) return responder.Fail(response.status());
@@ -178,8 +179,8 @@ absl::Status GrpcRouter::RouteBatch(const Call& call, const char* type_name) {
                 v1::BatchResponse::kSlotsRevisionFieldNumber);
   std::vector<std::string> operations;
   DEPCACHE_RETURN_IF_ERROR(SplitBatch(call.request, type_name, operations));
-  Spawn(RouteOperations(forwarder_, publisher_, call.rights, call.responder,
-                        std::move(operations)),
+  Spawn(RouteOperations(local_, forwarder_, publisher_, call.rights,
+                        call.responder, std::move(operations)),
         [send = SendTo<v1::BatchResponse>(call.responder),
          revision =
              call.slots_revision](absl::StatusOr<v1::BatchResponse> response) {
@@ -210,15 +211,8 @@ absl::Status GrpcRouter::Answer(const Call& call,
 
 absl::Status GrpcRouter::Answer(const Call& call,
                                 const v1::InspectRequest& request) {
-  Spawn(forwarder_.Deliver(
-            peer::KIND_INSPECT, call.rights,
-            {{SlotOf(request.key()), request.SerializeAsString()}}),
-        [&responder = call.responder](const Replies& replies) {
-          if (!replies[0].ok()) return responder.Fail(replies[0].status());
-          const grpc::Slice slice(*replies[0]);
-          grpc::ByteBuffer bytes(&slice, 1);
-          responder.Respond(bytes);
-        });
+  Spawn(InspectInCluster(local_, forwarder_, request),
+        SendTo<v1::InspectResponse>(call.responder));
   return absl::OkStatus();
 }
 

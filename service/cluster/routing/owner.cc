@@ -3,11 +3,15 @@
 #include <algorithm>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "common/status_macros.h"
 #include "depcache/v1/cache.pb.h"
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
+#include "service/cluster/edges/needs.h"
+#include "service/cluster/edges/questions.h"
+#include "service/cluster/routing/ownership.h"
 #include "service/grpc/response_room.h"
 #include "service/memcached/changes.h"
 #include "service/memcached/retrieval.h"
@@ -55,6 +59,14 @@ absl::Status NotForwardable() {
   return absl::InvalidArgumentError("that cannot be forwarded to one member");
 }
 
+// A check is in vain if the item has new remote ancestors by its end.
+constexpr int kMaxChecks = 16;
+
+absl::Status KeepsChanging() {
+  return absl::UnavailableError(
+      "the key's dependencies change faster than they can be checked");
+}
+
 }  // namespace
 
 Owner::Owner(LocalMember& local, const BufferPool& buffers)
@@ -63,76 +75,223 @@ Owner::Owner(LocalMember& local, const BufferPool& buffers)
       executor_(local.cache),
       text_port_(local.cache, 0) {}
 
-absl::StatusOr<peer::ForwardResponse> Owner::Run(
-    const peer::ForwardRequest& request) {
+void Owner::Job::Fail(const absl::Status& status) {
+  peer::Failure& failure = *response.add_failures();
+  failure.set_piece(next());
+  failure.set_code(status.raw_code());
+  failure.set_message(std::string(status.message()));
+  response.add_replies();
+}
+
+Task<absl::StatusOr<peer::ForwardResponse>> Owner::Run(
+    peer::ForwardRequest request) {
   size_t room = ResponseRoom(buffers_);
   if (request.room() != 0)
     room = std::clamp<size_t>(request.room(), Responder::kLeastRoom, room);
-  peer::ForwardResponse response;
-  absl::Status ran;
+  Job job{std::move(request), room};
+  const bool query = job.request.kind() == peer::KIND_QUERY_DIMENSION;
+  bool remote = false;
+  absl::Status status;
   const absl::Status routed =
-      local_.serving.WhileServing([&](int64_t self, const View& view) {
-        const auto owned = [&](uint32_t slot) { return view.Owns(self, slot); };
-        if (request.member() != self ||
-            (request.view() != 0 && request.view() != view.fingerprint()) ||
-            !std::all_of(request.slots().begin(), request.slots().end(),
-                         owned)) {
-          return absl::AbortedError("the members are changing");
-        }
-        ran = RunPieces(request, room, response);
-        return absl::OkStatus();
+      AsOwnerOf(job, /*alone=*/false, [&](int64_t self, const View& view) {
+        remote = MeetsRemoteEdge(job, self, view);
+        if (query || !remote)
+          status = RunPieces(job, job.request.pieces_size());
       });
-  if (absl::IsUnavailable(routed))
-    return absl::AbortedError("the member that owns the key is not serving");
-  DEPCACHE_RETURN_IF_ERROR(routed);
-  DEPCACHE_RETURN_IF_ERROR(ran);
-  return response;
+  status.Update(routed);
+  if (status.ok() && remote) {
+    if (query) {
+      status = co_await CheckMatches(job);
+    } else {
+      co_await RunChecked(job);
+    }
+  }
+  if (!status.ok()) co_return status;
+  co_return std::move(job.response);
 }
 
-absl::Status Owner::RunPieces(const peer::ForwardRequest& request, size_t room,
-                              peer::ForwardResponse& response) {
-  if (request.kind() == peer::KIND_OPERATION)
-    return RunOperations(request, room, response);
-  if (request.kind() == peer::KIND_MEMCACHED)
-    return RunCommands(request, room, response);
-  const bool inspect = request.kind() == peer::KIND_INSPECT;
-  if ((!inspect && request.kind() != peer::KIND_QUERY_DIMENSION) ||
-      request.pieces_size() != 1) {
-    return NotForwardable();
+absl::Status Owner::AsOwnerOf(
+    Job& job, bool alone, absl::FunctionRef<void(int64_t, const View&)> work) {
+  const peer::ForwardRequest& request = job.request;
+  const auto if_owner = [&](int64_t self, const View& view) {
+    const auto owned = [&](uint32_t slot) { return view.Owns(self, slot); };
+    const bool owns =
+        job.owned_in == view.fingerprint() ||
+        std::all_of(request.slots().begin(), request.slots().end(), owned);
+    if (request.member() != self || !owns ||
+        (request.view() != 0 && request.view() != view.fingerprint())) {
+      return MembersAreChanging();
+    }
+    job.owned_in = view.fingerprint();
+    work(self, view);
+    return absl::OkStatus();
+  };
+  return AsOwner(alone ? local_.serving.WhileServingAlone(if_owner)
+                       : local_.serving.WhileServing(if_owner));
+}
+
+bool Owner::MeetsRemoteEdge(const Job& job, int64_t self,
+                            const View& view) const {
+  const storage::RemoteEdges& edges = local_.cache.remote();
+  const peer::Kind kind = job.request.kind();
+  if (kind == peer::KIND_QUERY_DIMENSION) return edges.any();
+  const auto meets = [&](const std::string& piece) {
+    if (kind == peer::KIND_OPERATION) {
+      Ownership ownership(view, self, edges);
+      ownership.AddOperation(piece);
+      if (ownership.runs_here()) return false;
+    }
+    return InvolvesRemoteEdge(edges, NeedsOf(kind, piece));
+  };
+  return std::any_of(job.request.pieces().begin(), job.request.pieces().end(),
+                     meets);
+}
+
+Checker Owner::MakeChecker() const {
+  return {local_.cache.remote(), [&local = local_](Questions questions) {
+            return AskMembers(local, std::move(questions));
+          }};
+}
+
+Task<bool> Owner::RunChecked(Job& job) {
+  std::vector<Needs> needs;
+  for (const std::string& piece : job.request.pieces())
+    needs.push_back(NeedsOf(job.request.kind(), piece));
+  Checker checker = MakeChecker();
+  for (int checks = 1; !job.done(); ++checks) {
+    const int first = job.next();
+    co_await checker.Check(absl::MakeConstSpan(needs).subspan(first));
+    const absl::Status status = Advance(job, needs, checker);
+    while (!status.ok() && !job.done()) job.Fail(status);
+    if (job.next() == first && checks == kMaxChecks) job.Fail(KeepsChanging());
+    if (job.next() != first) checks = 0;
   }
-  absl::StatusOr<std::string> reply = RunMethod(
-      inspect ? MethodOf<rpc::Inspect>() : MethodOf<rpc::QueryDimension>(),
-      RightsOf(request), request.pieces(0), room);
-  DEPCACHE_RETURN_IF_ERROR(reply.status());
-  response.add_replies(*std::move(reply));
+  co_return true;
+}
+
+absl::Status Owner::Advance(Job& job, absl::Span<const Needs> needs,
+                            Checker& checker) {
+  Checker::Verdict verdict;
+  const auto run_together = [&](int64_t /*self*/, const View& /*view*/) {
+    int end = job.next();
+    for (; end < job.request.pieces_size(); ++end) {
+      verdict = checker.Judge(needs[end]);
+      if (!verdict.may_run() || verdict.inputs) break;
+    }
+    RunOrFail(job, end);
+  };
+  const auto run_alone = [&](int64_t /*self*/, const View& /*view*/) {
+    verdict = checker.Judge(needs[job.next()]);
+    if (!verdict.may_run()) return;
+    local_.cache.remote().WithInputs(
+        verdict.inputs.value_or(storage::RemoteInputs()),
+        [&] { RunOrFail(job, job.next() + 1); });
+  };
+  while (!job.done() && !verdict.needs_check) {
+    DEPCACHE_RETURN_IF_ERROR(AsOwnerOf(job, /*alone=*/false, run_together));
+    if (verdict.inputs)
+      DEPCACHE_RETURN_IF_ERROR(AsOwnerOf(job, /*alone=*/true, run_alone));
+    if (!verdict.status.ok()) job.Fail(verdict.status);
+  }
   return absl::OkStatus();
 }
 
-absl::Status Owner::RunOperations(const peer::ForwardRequest& request,
-                                  size_t room,
-                                  peer::ForwardResponse& response) {
+Task<absl::Status> Owner::CheckMatches(Job& job) {
+  v1::QueryDimensionRequest query;
+  v1::QueryDimensionResponse page;
+  query.ParseFromString(job.request.pieces(0));
+  page.ParseFromString(job.response.replies(0));
+  std::vector<Needs> needs(page.matches_size());
+  for (int i = 0; i < page.matches_size(); ++i) {
+    needs[i].keys.push_back(query.has_first()
+                                ? query.first() + "." + page.matches(i)
+                                : page.matches(i) + "." + query.second());
+  }
+  google::protobuf::RepeatedPtrField<std::string> matches;
+  matches.Swap(page.mutable_matches());
+  Checker checker = MakeChecker();
+  Checker::Verdict verdict;
+  int next = 0;
+  const auto keep_live = [&](int64_t /*self*/, const View& /*view*/) {
+    for (; next < matches.size(); ++next) {
+      verdict = checker.Judge(needs[next]);
+      if (!verdict.may_run()) return;
+      if (local_.cache.remote().IsLive(needs[next].keys[0]))
+        page.add_matches(matches[next]);
+    }
+  };
+  for (int checks = 1; next < matches.size(); ++checks) {
+    const int first = next;
+    co_await checker.Check(absl::MakeConstSpan(needs).subspan(first));
+    absl::Status status = AsOwnerOf(job, /*alone=*/false, keep_live);
+    status.Update(verdict.status);
+    if (next == first && checks == kMaxChecks) status.Update(KeepsChanging());
+    if (!status.ok()) co_return status;
+    if (next != first) checks = 0;
+  }
+  job.response.set_replies(0, page.SerializeAsString());
+  co_return absl::OkStatus();
+}
+
+void Owner::RunOrFail(Job& job, int end) {
+  const int first = job.next();
+  if (first == end) return;
+  const absl::Status status = RunPieces(job, end);
+  while (job.next() < end) job.Fail(status);
+  for (int i = first; i < end; ++i) {
+    const size_t taken = std::min(job.room, job.response.replies(i).size());
+    job.room = std::max(job.room - taken, Responder::kLeastRoom);
+  }
+}
+
+absl::Status Owner::RunPieces(Job& job, int end) {
+  const peer::ForwardRequest& request = job.request;
+  if (request.kind() == peer::KIND_OPERATION) return RunOperations(job, end);
+  if (request.kind() == peer::KIND_MEMCACHED) return RunCommands(job, end);
+  const bool inspect = request.kind() == peer::KIND_INSPECT;
+  if (!inspect && (request.kind() != peer::KIND_QUERY_DIMENSION ||
+                   request.pieces_size() != 1)) {
+    return NotForwardable();
+  }
+  while (job.next() < end) {
+    absl::StatusOr<std::string> reply = RunMethod(
+        inspect ? MethodOf<rpc::Inspect>() : MethodOf<rpc::QueryDimension>(),
+        RightsOf(request), request.pieces(job.next()), job.room);
+    DEPCACHE_RETURN_IF_ERROR(reply.status());
+    job.response.add_replies(*std::move(reply));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Owner::RunOperations(Job& job, int end) {
+  size_t bytes = 0;
+  for (int i = job.next(); i < end; ++i)
+    bytes += BytesFieldBytes(job.request.pieces(i).size());
   std::string batch;
-  batch.reserve(request.ByteSizeLong());
-  for (const std::string& piece : request.pieces()) {
+  batch.reserve(bytes);
+  for (int i = job.next(); i < end; ++i) {
+    const std::string& piece = job.request.pieces(i);
     if (!IsForOneNode(piece)) return NotForwardable();
     AppendBytesField(v1::BatchRequest::kOperationsFieldNumber, piece, batch);
   }
   const absl::StatusOr<std::string> results =
-      RunMethod(MethodOf<rpc::Batch>(), RightsOf(request), batch, room);
+      RunMethod(MethodOf<rpc::Batch>(), RightsOf(job.request), batch, job.room);
   DEPCACHE_RETURN_IF_ERROR(results.status());
   for (FieldReader result(*results); result.Next();)
-    response.add_replies()->assign(result.bytes());
+    job.response.add_replies()->assign(result.bytes());
   return absl::OkStatus();
 }
 
-absl::Status Owner::RunCommands(const peer::ForwardRequest& request,
-                                size_t room, peer::ForwardResponse& response) {
+absl::Status Owner::RunCommands(Job& job, int end) {
   DEPCACHE_RETURN_IF_ERROR(
-      CheckAccess(rpc::Access::kChange, RightsOf(request)));
+      CheckAccess(rpc::Access::kChange, RightsOf(job.request)));
+  peer::ForwardResponse& response = job.response;
+  const size_t room = job.room;
   size_t bytes = 0;
   // A piece is a command line, and then its data, without the line endings of
   // either.
-  for (const std::string_view piece : request.pieces()) {
+  while (job.next() < end) {
+    const std::string_view piece = job.request.pieces(job.next());
     const std::string_view line = piece.substr(0, piece.find('\n'));
     const memcached::Command command = memcached::ParseCommand(line);
     if (command.retrieves()) {

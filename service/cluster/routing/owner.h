@@ -4,29 +4,58 @@
 #include "absl/status/statusor.h"
 #include "service/api/executor.h"
 #include "service/base/buffer_pool.h"
+#include "service/cluster/edges/checker.h"
 #include "service/cluster/local_member.h"
 #include "service/memcached/port.h"
 
 namespace depcache::service::cluster {
 
 // Runs pieces of requests on this member's cache, whether they came in here or
-// were forwarded. Thread-safe; it never waits.
+// were forwarded. Thread-safe. It waits only to check remote edges.
+//
+// A piece runs under the same hold of the serving state as the judgement that
+// it may. Only a piece that runs alone gives an item a remote ancestor, so none
+// can slip in between the two.
 class Owner {
  public:
   Owner(LocalMember& local, const BufferPool& buffers);
 
   // ABORTED if this member is not the one to run them. The replies stay within
   // the room that both this member and the sender have.
-  absl::StatusOr<peer::ForwardResponse> Run(
-      const peer::ForwardRequest& request);
+  Task<absl::StatusOr<peer::ForwardResponse>> Run(peer::ForwardRequest request);
 
  private:
-  absl::Status RunPieces(const peer::ForwardRequest& request, size_t room,
-                         peer::ForwardResponse& response);
-  absl::Status RunOperations(const peer::ForwardRequest& request, size_t room,
-                             peer::ForwardResponse& response);
-  absl::Status RunCommands(const peer::ForwardRequest& request, size_t room,
-                           peer::ForwardResponse& response);
+  // A request, and how far it has come: the next piece is the first that has no
+  // reply.
+  struct Job {
+    int next() const { return response.replies_size(); }
+    bool done() const { return next() == request.pieces_size(); }
+    void Fail(const absl::Status& status);
+
+    peer::ForwardRequest request;
+    size_t room = 0;
+    peer::ForwardResponse response{};
+    // The last view in which this member had all its slots.
+    uint64_t owned_in = 0;
+  };
+
+  // Runs `work` if this member is the one for the job, else is ABORTED.
+  absl::Status AsOwnerOf(Job& job, bool alone,
+                         absl::FunctionRef<void(int64_t, const View&)> work);
+  bool MeetsRemoteEdge(const Job& job, int64_t self, const View& view) const;
+  Checker MakeChecker() const;
+  Task<bool> RunChecked(Job& job);
+  // Runs pieces until one needs a check. `needs` is of all the job's pieces.
+  absl::Status Advance(Job& job, absl::Span<const Needs> needs,
+                       Checker& checker);
+  // Takes out of a query's reply the matches that a check finds dead.
+  Task<absl::Status> CheckMatches(Job& job);
+
+  // Each runs the next pieces, up to `end`.
+  void RunOrFail(Job& job, int end);
+  absl::Status RunPieces(Job& job, int end);
+  absl::Status RunOperations(Job& job, int end);
+  absl::Status RunCommands(Job& job, int end);
   absl::StatusOr<std::string> RunMethod(const Method& method, Rights rights,
                                         std::string_view request, size_t room);
 

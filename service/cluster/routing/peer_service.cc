@@ -3,6 +3,8 @@
 #include <thread>
 #include <utility>
 
+#include "service/cluster/edges/inspection.h"
+#include "service/cluster/edges/questions.h"
 #include "service/cluster/invalidation/name_copy.h"
 #include "service/grpc/raw_service.h"
 #include "service/grpc/response_room.h"
@@ -65,8 +67,10 @@ void PeerService::Attach(Worker& worker) {
   // gRPC queues the calls that arrive while none of these is waiting.
   for (int i = 0; i < 8; ++i) {
     DEPCACHE_AWAIT(Forward, ForwardResponse);
+    DEPCACHE_AWAIT(Check, CheckResponse);
     DEPCACHE_AWAIT(Await, AwaitResponse);
   }
+  DEPCACHE_AWAIT(ListDependents, ListDependentsResponse);
   DEPCACHE_AWAIT(Identify, Identity);
   DEPCACHE_AWAIT(CallBack, Identity);
   DEPCACHE_AWAIT(Spare, SpareResponse);
@@ -99,9 +103,22 @@ void PeerService::AnswerOnThread(int64_t member,
   }).detach();
 }
 
-void PeerService::Answer(const peer::ForwardRequest& request,
+void PeerService::Answer(peer::ForwardRequest& request,
                          const storage::Callback<peer::ForwardResponse>& done) {
-  done(owner_.Run(request));
+  Spawn(owner_.Run(std::move(request)), done);
+}
+
+void PeerService::Answer(const peer::CheckRequest& request,
+                         const storage::Callback<peer::CheckResponse>& done) {
+  done(AnswerQuestions(local_, request));
+}
+
+void PeerService::Answer(
+    const peer::ListDependentsRequest& request,
+    const storage::Callback<peer::ListDependentsResponse>& done) {
+  if (const absl::Status status = CheckIs(request.member()); !status.ok())
+    return done(status);
+  done(FindDependents(local_.cache.remote(), request));
 }
 
 void PeerService::Answer(const peer::AwaitRequest& request,

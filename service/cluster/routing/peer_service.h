@@ -21,8 +21,12 @@ class PeerService final : public peer::PeerService::AsyncService {
 
  private:
   // Each calls `done` once, on any thread. `request` lasts until then.
-  void Answer(const peer::ForwardRequest& request,
+  void Answer(peer::ForwardRequest& request,
               const storage::Callback<peer::ForwardResponse>& done);
+  void Answer(const peer::CheckRequest& request,
+              const storage::Callback<peer::CheckResponse>& done);
+  void Answer(const peer::ListDependentsRequest& request,
+              const storage::Callback<peer::ListDependentsResponse>& done);
   void Answer(const peer::AwaitRequest& request,
               const storage::Callback<peer::AwaitResponse>& done);
   void Answer(const peer::IdentifyRequest& request,

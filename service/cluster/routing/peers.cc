@@ -11,6 +11,8 @@ namespace depcache::service::cluster {
 namespace {
 
 constexpr std::chrono::milliseconds kForwardTimeout{3000};
+// Less, so that the pieces which do not need that member are still answered.
+constexpr std::chrono::milliseconds kCheckTimeout{2000};
 constexpr std::chrono::milliseconds kAwaitTimeout{500};
 constexpr std::chrono::milliseconds kIdentifyTimeout{1000};
 // What gRPC and the waiting request hold for each call, roughly.
@@ -122,6 +124,19 @@ void Peers::Forward(const Member& to, peer::ForwardRequest request,
                     storage::Callback<peer::ForwardResponse> done) {
   Call(to, std::move(request), kForwardTimeout, std::move(done),
        &PeerStub::AsyncForward);
+}
+
+void Peers::Check(const Member& owner, peer::CheckRequest request,
+                  storage::Callback<peer::CheckResponse> done) {
+  Call(owner, std::move(request), kCheckTimeout, std::move(done),
+       &PeerStub::AsyncCheck);
+}
+
+void Peers::ListDependents(
+    const Member& member, peer::ListDependentsRequest request,
+    storage::Callback<peer::ListDependentsResponse> done) {
+  Call(member, std::move(request), kCheckTimeout, std::move(done),
+       &PeerStub::AsyncListDependents);
 }
 
 void Peers::Await(const Member& member, int64_t revision,

@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_SERVICE_CLUSTER_ROUTING_PEERS_H_
 #define DEPCACHE_SERVICE_CLUSTER_ROUTING_PEERS_H_
 
+#include <chrono>
 #include <condition_variable>
 #include <cstdint>
 #include <functional>
@@ -21,6 +22,19 @@ namespace depcache::service::cluster {
 
 namespace peer = ::depcache::peer::v1;
 
+// How long a call is routed anew while the members change.
+inline constexpr std::chrono::seconds kRoutingPatience{1};
+
+inline absl::Status MembersAreChanging() {
+  return absl::AbortedError("the members are changing");
+}
+
+// What an owner tells a peer, given the result of ServingState::WhileServing.
+inline absl::Status AsOwner(const absl::Status& status) {
+  if (!absl::IsUnavailable(status)) return status;
+  return absl::AbortedError("the member that owns the key is not serving");
+}
+
 // Calls to the other members. Each has a deadline. A callback runs once, on one
 // of the serving threads, and a call without one blocks. Thread-safe.
 class Peers {
@@ -38,6 +52,10 @@ class Peers {
 
   void Forward(const Member& to, peer::ForwardRequest request,
                storage::Callback<peer::ForwardResponse> done);
+  void Check(const Member& owner, peer::CheckRequest request,
+             storage::Callback<peer::CheckResponse> done);
+  void ListDependents(const Member& member, peer::ListDependentsRequest request,
+                      storage::Callback<peer::ListDependentsResponse> done);
   // Gives up after a short while, so that the caller can see if `member` has
   // left.
   void Await(const Member& member, int64_t revision,

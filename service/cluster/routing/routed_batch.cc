@@ -1,5 +1,6 @@
 #include "service/cluster/routing/routed_batch.h"
 
+#include <unordered_set>
 #include <utility>
 
 #include "common/status_macros.h"
@@ -20,9 +21,11 @@ constexpr size_t kBytesPerRound = storage::kMaxMessageBytes / 2;
 // their owners together, or invalidations.
 class RoutedBatch {
  public:
-  RoutedBatch(Forwarder& forwarder, Publisher& publisher, Rights rights,
-              const Responder& responder, BatchRoom room, size_t operations)
-      : forwarder_(forwarder),
+  RoutedBatch(const LocalMember& local, Forwarder& forwarder,
+              Publisher& publisher, Rights rights, const Responder& responder,
+              BatchRoom room, size_t operations)
+      : local_(local),
+        forwarder_(forwarder),
         publisher_(publisher),
         rights_(rights),
         responder_(responder),
@@ -78,11 +81,31 @@ class RoutedBatch {
     storage::Duration grace;
   };
 
+  // Whether one of it and the round changes a key that the other makes a remote
+  // edge to.
+  template <typename Rpc>
+  bool RacesWithRound(const typename Rpc::Request& request) const {
+    if constexpr (requires { request.depends_on(); }) {
+      for (const v1::Dependency& dependency : request.depends_on()) {
+        if (changed_.contains(dependency.key()) &&
+            SlotOf(dependency.key()) != SlotOf(request.key())) {
+          return true;
+        }
+      }
+    }
+    if constexpr (Rpc::kRoute == rpc::Route::kKey &&
+                  Rpc::kAccess == rpc::Access::kChange) {
+      return depended_on_.contains(request.key());
+    }
+    return false;
+  }
+
   // The end of a round gives back the room that its changes did not use.
   template <typename Rpc>
   bool FitsInRound(const typename Rpc::Request& request, size_t bytes) const {
     if (RoomToRun(request) > room_.left()) return false;
     if (Rpc::kRoute == rpc::Route::kInvalidation) return pieces_.empty();
+    if (RacesWithRound<Rpc>(request)) return false;
     size_t pieces = 1;
     if constexpr (Rpc::kRoute == rpc::Route::kKeys)
       pieces = request.keys_size();
@@ -108,6 +131,7 @@ class RoutedBatch {
       static_assert(Rpc::kRoute == rpc::Route::kKey);
       if constexpr (requires { request.depends_on(); })
         DEPCACHE_RETURN_IF_ERROR(CheckDependencies(request));
+      if (Rpc::kAccess == rpc::Access::kChange) changed_.insert(request.key());
       pieces_.push_back({SlotOf(request.key()), std::move(bytes)});
       targets_.push_back(target);
     }
@@ -116,12 +140,15 @@ class RoutedBatch {
   }
 
   template <typename Request>
-  static absl::Status CheckDependencies(const Request& request) {
+  absl::Status CheckDependencies(const Request& request) {
     for (const v1::Dependency& dependency : request.depends_on()) {
       DEPCACHE_RETURN_IF_ERROR(storage::CheckName("key", request.key()));
       DEPCACHE_RETURN_IF_ERROR(
           storage::CheckName("depends_on.key", dependency.key()));
-      DEPCACHE_RETURN_IF_ERROR(CheckSameSlot(request.key(), dependency.key()));
+      if (SlotOf(dependency.key()) == SlotOf(request.key())) continue;
+      DEPCACHE_RETURN_IF_ERROR(
+          local_.CheckMayDepend(request.key(), dependency.key()));
+      depended_on_.insert(dependency.key());
     }
     return absl::OkStatus();
   }
@@ -153,6 +180,8 @@ class RoutedBatch {
 
   Task<bool> FinishRound() {
     round_bytes_ = 0;
+    changed_.clear();
+    depended_on_.clear();
     if (!pieces_.empty()) {
       Replies replies = co_await forwarder_.Deliver(
           peer::KIND_OPERATION, rights_, std::exchange(pieces_, {}),
@@ -223,6 +252,7 @@ class RoutedBatch {
     Count(0, 0);
   }
 
+  const LocalMember& local_;
   Forwarder& forwarder_;
   Publisher& publisher_;
   const Rights rights_;
@@ -239,17 +269,21 @@ class RoutedBatch {
   // One for each piece.
   std::vector<Target> targets_;
   std::vector<Invalidation> invalidations_;
+  // The keys that this round changes, and that it makes remote edges to.
+  std::unordered_set<std::string> changed_;
+  std::unordered_set<std::string> depended_on_;
   size_t round_bytes_ = 0;
 };
 
 }  // namespace
 
 Task<absl::StatusOr<v1::BatchResponse>> RouteOperations(
-    Forwarder& forwarder, Publisher& publisher, Rights rights,
-    const Responder& responder, std::vector<std::string> operations) {
+    const LocalMember& local, Forwarder& forwarder, Publisher& publisher,
+    Rights rights, const Responder& responder,
+    std::vector<std::string> operations) {
   const auto room = BatchRoom::For(responder.Room(), operations.size());
   if (!room.ok()) co_return room.status();
-  RoutedBatch batch(forwarder, publisher, rights, responder, *room,
+  RoutedBatch batch(local, forwarder, publisher, rights, responder, *room,
                     operations.size());
   co_return co_await batch.Run(std::move(operations));
 }

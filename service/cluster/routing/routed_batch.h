@@ -16,12 +16,14 @@ namespace depcache::service::cluster {
 // `responder` has.
 //
 // Operations on keys go to their owners together, so only those of one slot
-// keep their order. An invalidation comes after all before it, and is
+// keep their order, and a new edge keeps its order with the changes of the key
+// that it leads to. An invalidation comes after all before it, and is
 // acknowledged before any after it begins. Requires: each parses, or has a list
 // that is too long.
 Task<absl::StatusOr<v1::BatchResponse>> RouteOperations(
-    Forwarder& forwarder, Publisher& publisher, Rights rights,
-    const Responder& responder, std::vector<std::string> operations);
+    const LocalMember& local, Forwarder& forwarder, Publisher& publisher,
+    Rights rights, const Responder& responder,
+    std::vector<std::string> operations);
 
 }  // namespace depcache::service::cluster
 

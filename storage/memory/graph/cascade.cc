@@ -36,6 +36,7 @@ void Graph::Doom(Node& node) {
 
 void Graph::Kill(Node& node, const Death& death, Instant now) {
   Doom(node);
+  if (node.item->is_stand_in()) return stand_ins_.Remove(node);
   if (death.cause == Cause::kDependency) ++dependents_killed_;
   const Hashed key(node.item->key());
   Shard& shard = shards_[key];
@@ -130,10 +131,10 @@ void Graph::StepKilled(Node& node, Instant now) {
 }
 
 void Graph::Review(Node& node, Instant now) {
-  const bool needed = !node.dependents.empty();
   if (node.item->is_ghost()) {
-    if (!needed || (cycles() == CyclePolicy::kAllow && node.has_dependencies &&
-                    search_.OnlyGhostsDependOn(node))) {
+    if (!node.is_needed() ||
+        (cycles() == CyclePolicy::kAllow && node.has_dependencies &&
+         search_.OnlyGhostsDependOn(node))) {
       const bool dead = stamps_.FateOf(*node.item).IsDead(now);
       Kill(node,
            dead ? stamps_.Explain(*node.item, now) : Death{Cause::kEvicted},
@@ -141,10 +142,12 @@ void Graph::Review(Node& node, Instant now) {
     }
     return;
   }
-  if (needed) return;
+  if (!node.dependents.empty()) return;
   roots_.Remove(node);
-  if (!node.dependencies.empty()) return;
-  {
+  if (node.is_needed() || !node.dependencies.empty()) return;
+  if (node.item->is_stand_in()) {
+    stand_ins_.Remove(node);
+  } else {
     Shard& shard = shards_[Hashed(node.item->key())];
     const Lock lock(shard.mutex);
     node.item->set_node(nullptr);
@@ -154,6 +157,8 @@ void Graph::Review(Node& node, Instant now) {
 
 void Graph::Free(Node& node) {
   Count(*node.item, -1);
+  if (node.has_remote_ancestor) stand_ins_.Unmark(node);
+  if (node.item->is_stand_in()) account_.Refund(node.item->footprint());
   account_.Refund(Footprint(sizeof(Node)) + HeapFootprint(node.dependencies) +
                   HeapFootprint(node.dependents));
   delete &node;

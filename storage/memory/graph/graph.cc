@@ -25,6 +25,7 @@ Graph::Graph(const Shards& shards, Stamps& stamps, Budget& budget,
       account_(budget[MemoryKind::kGraph]),
       options_(options),
       edges_(account_),
+      stand_ins_(account_, options),
       roots_(account_, options.inline_cascade_steps / 2),
       search_(stamps) {}
 
@@ -88,6 +89,26 @@ Node* Graph::Pin(const Hashed& key) {
   if (item == nullptr) return nullptr;
   if (item->node() == nullptr) ReviewSoon(Attach(*item));
   return item->node();
+}
+
+Node& Graph::PinStandIn(const ItemId& id, Ticket ticket) {
+  Node* node = stand_ins_.Find(id);
+  if (node == nullptr) {
+    const Ref<Item> item = Item::MakeStandIn(id.key, id.version);
+    account_.Charge(item->footprint());
+    node = &Attach(*item);
+    stand_ins_.Add(*node);
+    ReviewSoon(*node);
+  }
+  stand_ins_.NoteChecked(*node, ticket);
+  return *node;
+}
+
+void Graph::Learn(const ItemId& id, Fate fate, Ticket ticket, Instant now) {
+  Node* const node = stand_ins_.Find(id);
+  if (node == nullptr) return;
+  stand_ins_.NoteChecked(*node, ticket);
+  Worsen(*node, fate, nullptr, now);
 }
 
 Node& Graph::Attach(Item& item) {
@@ -162,8 +183,11 @@ void Graph::Invalidate(Scope scope, std::string_view name, Instant now,
 
 void Graph::Connect(Node& dependent, absl::Span<Node* const> dependencies) {
   for (Node* dependency : dependencies) {
-    AddRoot(*dependency);
+    const bool remote = dependency->item->is_stand_in();
+    if (!remote) AddRoot(*dependency);
     edges_.Connect(dependent, *dependency);
+    if (remote || dependency->has_remote_ancestor)
+      stand_ins_.MarkDescendants(dependent);
   }
 }
 

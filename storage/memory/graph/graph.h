@@ -12,6 +12,7 @@
 #include "storage/memory/graph/cascade_roots.h"
 #include "storage/memory/graph/graph_search.h"
 #include "storage/memory/graph/node.h"
+#include "storage/memory/graph/stand_ins.h"
 #include "storage/memory/items/shard.h"
 #include "storage/memory/items/stamps.h"
 #include "storage/options.h"
@@ -57,6 +58,13 @@ class Graph {
   // The same, but gives the item a node if it has none, so that it cannot
   // change while the graph's lock is held. A node that gets no edge goes again.
   Node* Pin(const Hashed& key) DEPCACHE_REQUIRES_GRAPH;
+
+  const StandIns& stand_ins() const { return stand_ins_; }
+  // As Pin, for a remote item that the call with `ticket` has found live.
+  Node& PinStandIn(const ItemId& id, Ticket ticket) DEPCACHE_REQUIRES_GRAPH;
+  // See RemoteEdges::Learn.
+  void Learn(const ItemId& id, Fate fate, Ticket ticket,
+             Instant now) DEPCACHE_REQUIRES_GRAPH;
 
   // Brings what has been pushed to `node` up to date, killing it if need be.
   void Resolve(Node& node, Instant now) DEPCACHE_REQUIRES_GRAPH;
@@ -128,6 +136,7 @@ class Graph {
   Account& account_;
   const Options& options_;
   Edges edges_;
+  StandIns stand_ins_;
   CascadeRoots roots_ ABSL_GUARDED_BY(kGraphLock);
   GraphSearch search_ ABSL_GUARDED_BY(kGraphLock);
   // A stack, so that a small cascade need not wait behind a large one.

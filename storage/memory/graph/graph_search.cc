@@ -89,6 +89,22 @@ Fate GraphSearch::FateOfAncestry(Node& node, Instant now, size_t& cost) {
   return worst;
 }
 
+std::vector<Node*> GraphSearch::FindStandIns(Node& node) {
+  std::vector<Node*> stand_ins;
+  if (!node.has_remote_ancestor) return stand_ins;
+  Begin();
+  Frontier up(&Node::dependencies, mark_);
+  up.AddRoot(node);
+  while (Node* above = up.NextEdge()) {
+    if (above->has_remote_ancestor) {
+      up.AddReached(*above);
+    } else if (above->item->is_stand_in() && Visit(*above)) {
+      stand_ins.push_back(above);
+    }
+  }
+  return stand_ins;
+}
+
 std::vector<Node*> GraphSearch::FindChain(absl::Span<Node* const> from,
                                           Node& to) {
   if (to.dependents.empty()) return {};
@@ -133,10 +149,10 @@ GraphSearch::Outcome GraphSearch::FindBelow(
 
 bool GraphSearch::OnlyGhostsDependOn(Node& ghost) {
   constexpr size_t kMaxEdges = 4096;
-  return FindBelow(ghost, kMaxEdges,
-                   [](const Node& node) DEPCACHE_REQUIRES_GRAPH {
-                     return !node.item->is_ghost();
-                   }) == Outcome::kNone;
+  return FindBelow(
+             ghost, kMaxEdges, [](const Node& node) DEPCACHE_REQUIRES_GRAPH {
+               return !node.item->is_ghost() || node.has_remote_dependents;
+             }) == Outcome::kNone;
 }
 
 }  // namespace depcache::storage

@@ -30,6 +30,9 @@ class GraphSearch {
   Fate FateOfAncestry(Node& node, Instant now,
                       size_t& cost) DEPCACHE_REQUIRES_GRAPH;
 
+  // The stand-ins that `node` depends on, at any depth.
+  std::vector<Node*> FindStandIns(Node& node) DEPCACHE_REQUIRES_GRAPH;
+
   // A chain in which each node depends on the next, from one of `from` to `to`;
   // empty if there is none. It searches from both ends, so the cost is that of
   // the smaller side.

@@ -34,6 +34,11 @@ struct Node {
     stale_since = fate.stale_since;
   }
 
+  // Whether its item must leave a ghost when it is evicted.
+  bool is_needed() const DEPCACHE_REQUIRES_GRAPH {
+    return !dependents.empty() || has_remote_dependents;
+  }
+
   std::atomic<Instant> stale_since = kNever;
   std::atomic<Instant> dead_at = kNever;
   // Written under both the graph's lock and the shard's; read under either.
@@ -51,6 +56,10 @@ struct Node {
   uint64_t mark ABSL_GUARDED_BY(kGraphLock) = 0;
   // The steps of a cascade that the last search of its ancestors was worth.
   uint16_t search_steps ABSL_GUARDED_BY(kGraphLock) = 0;
+  // Whether it depends on a stand-in, at any depth.
+  std::atomic<bool> has_remote_ancestor = false;
+  // Whether it has ever had one: nobody says when they are gone.
+  bool has_remote_dependents ABSL_GUARDED_BY(kGraphLock) = false;
 
   Ref<Item> item ABSL_GUARDED_BY(kGraphLock);
   // If one of them made this node stale, it comes first.

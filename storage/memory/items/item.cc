@@ -1,6 +1,7 @@
 #include "storage/memory/items/item.h"
 
 #include <algorithm>
+#include <limits>
 #include <new>
 #include <utility>
 
@@ -24,6 +25,16 @@ Ref<Item> Item::Make(Heap& heap, std::string_view key, std::string_view value,
   char* text =
       std::copy(key.begin(), key.end(), reinterpret_cast<char*>(place));
   std::copy(value.begin(), value.end(), text);
+  return Ref<Item>::Adopt(item);
+}
+
+Ref<Item> Item::MakeStandIn(std::string_view key, Version version) {
+  void* memory = ::operator new(BytesFor(0, key.size(), 0));
+  Item* item = new (memory) Item(0, key.size(), 0, 0);
+  std::copy(key.begin(), key.end(), reinterpret_cast<char*>(item + 1));
+  item->is_stand_in_ = true;
+  item->set_version(version);
+  item->set_checked(std::numeric_limits<Version>::max());
   return Ref<Item>::Adopt(item);
 }
 
@@ -67,6 +78,7 @@ bool Item::IsGhostOf(const Item& item) const {
 void Item::Release() {
   if (references_.fetch_sub(1, std::memory_order_acq_rel) % kWasRead > 1)
     return;
+  if (is_stand_in_) return ::operator delete(this);
   for (Tag* tag : tags()) tag->Release();
   Heap::Free(this, bytes());
 }

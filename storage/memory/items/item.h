@@ -34,6 +34,9 @@ class Item {
   // The caller sets the version before storing the item.
   static Ref<Item> Make(Heap& heap, std::string_view key,
                         std::string_view value, uint32_t flags, TagRefs tags);
+  // See StandIns. It is outside the heap, where nothing could move it, and no
+  // invalidation hits it.
+  static Ref<Item> MakeStandIn(std::string_view key, Version version);
   // A copy, not in the graph, with `value` in place of its own and more tags.
   Ref<Item> CopyWith(Heap& heap, std::string_view value,
                      TagRefs more_tags = {}) const;
@@ -69,6 +72,7 @@ class Item {
   // See storage/item_access.h. The setter requires that it is not stored yet.
   bool is_outdated() const { return is_outdated_; }
   void set_outdated() { is_outdated_ = true; }
+  bool is_stand_in() const { return is_stand_in_; }
   // Whether it is a hit while its fate allows.
   bool is_current() const { return !is_ghost_ && !is_outdated_; }
   size_t footprint() const {
@@ -143,6 +147,7 @@ class Item {
   uint16_t tag_count_ : 9;
   bool is_ghost_ : 1 = false;
   bool is_outdated_ : 1 = false;
+  bool is_stand_in_ : 1 = false;
 };
 
 static_assert(sizeof(Item) == 40, "each byte here is paid for every key");

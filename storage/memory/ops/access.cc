@@ -133,7 +133,7 @@ ScanCursor ScanItems(Store& store, ScanCursor from, size_t count,
   const Instant now = store.clock.Now();
   for (const Ref<Item>& each : met) {
     LookAt(store, Hashed(each->key()), now, [&](const Item* item, Fate fate) {
-      if (IsHit(item, fate, now, Duration::zero()))
+      if (IsHit(item, fate, now, Duration::zero()) && !NeedsRemoteCheck(*item))
         visit(ViewOfItem(*item, now));
     });
   }

@@ -11,11 +11,11 @@
 namespace depcache::storage {
 namespace {
 
-// `chain` ends where it began. A long one is shown by its two ends.
-std::string DescribeCycle(absl::Span<Node* const> chain)
+// A long one is shown by its two ends.
+std::string DescribeChain(absl::Span<Node* const> chain)
     DEPCACHE_REQUIRES_GRAPH {
   constexpr size_t kShownAtEachEnd = 8;
-  std::string text = Quote(chain.back()->item->key());
+  std::string text;
   for (size_t i = 0; i < chain.size(); ++i) {
     if (i == kShownAtEachEnd && chain.size() > 2 * kShownAtEachEnd) {
       i = chain.size() - kShownAtEachEnd;
@@ -24,6 +24,30 @@ std::string DescribeCycle(absl::Span<Node* const> chain)
     absl::StrAppend(&text, " -> ", Quote(chain[i]->item->key()));
   }
   return text;
+}
+
+Node* PinRemote(const Store& store, const GraphLock& graph,
+                const Dependency& dependency) DEPCACHE_REQUIRES_GRAPH {
+  const RemoteInputs* const remote = store.remote_inputs;
+  if (remote == nullptr) return nullptr;
+  const auto found =
+      remote->live.find({std::string(dependency.key), dependency.version});
+  if (found == remote->live.end()) return nullptr;
+  return &graph->PinStandIn({found->first.key, found->second}, remote->ticket);
+}
+
+// As FindChain, from where the inputs' ancestry comes back to this partition.
+std::vector<Node*> FindRemoteChain(const Store& store, const GraphLock& graph,
+                                   Node& node) DEPCACHE_REQUIRES_GRAPH {
+  if (store.remote_inputs == nullptr) return {};
+  std::vector<Node*> returns;
+  for (const ItemId& id : store.remote_inputs->returns) {
+    Node* const found = graph->Find(Hashed(id.key));
+    if (found == nullptr || found->item->version() != id.version) continue;
+    if (found == &node) return {found};
+    returns.push_back(found);
+  }
+  return graph->search().FindChain(returns, node);
 }
 
 absl::Status MissingInputError(const Dependency& missing) {
@@ -40,7 +64,7 @@ absl::Status ConnectInputs(Store& store, std::string_view key,
   if (graph->FirstNotLive({node}, graph.now()) == 0) {
     return NotLiveError("key", key);
   }
-  Inputs inputs = PinInputs(graph, depends_on);
+  Inputs inputs = PinInputs(store, graph, key, depends_on);
   if (inputs.missing != nullptr) return MissingInputError(*inputs.missing);
 
   graph->DropKnown(node, inputs.nodes);
@@ -51,8 +75,9 @@ absl::Status ConnectInputs(Store& store, std::string_view key,
                      " dependencies; the limit is ", kMaxDependenciesPerItem));
   }
   if (graph->cycles() == CyclePolicy::kReject) {
-    DEPCACHE_RETURN_IF_ERROR(CheckNoCycle(
-        graph, *node, inputs.nodes, "the dependency would close a cycle"));
+    DEPCACHE_RETURN_IF_ERROR(
+        CheckNoCycle(store, graph, *node, inputs.nodes,
+                     "the dependency would close a cycle"));
   }
   graph->Connect(*node, inputs.nodes);
   return absl::OkStatus();
@@ -75,11 +100,14 @@ absl::Status CheckDependencies(std::string_view key, Dependencies depends_on) {
   return absl::OkStatus();
 }
 
-Inputs PinInputs(const GraphLock& graph, Dependencies depends_on) {
+Inputs PinInputs(const Store& store, const GraphLock& graph,
+                 std::string_view key, Dependencies depends_on) {
   Inputs inputs;
   inputs.nodes.reserve(depends_on.size());
   for (const Dependency& dependency : depends_on) {
-    Node* node = graph->Pin(Hashed(dependency.key));
+    Node* node = IsRemote(store, key, dependency.key)
+                     ? PinRemote(store, graph, dependency)
+                     : graph->Pin(Hashed(dependency.key));
     if (node != nullptr && dependency.version != 0 &&
         dependency.version != node->item->version()) {
       node = nullptr;
@@ -91,13 +119,16 @@ Inputs PinInputs(const GraphLock& graph, Dependencies depends_on) {
   return inputs;
 }
 
-absl::Status CheckNoCycle(const GraphLock& graph, Node& node,
-                          absl::Span<Node* const> inputs,
+absl::Status CheckNoCycle(const Store& store, const GraphLock& graph,
+                          Node& node, absl::Span<Node* const> inputs,
                           std::string_view problem) {
-  const std::vector<Node*> chain = graph->search().FindChain(inputs, node);
+  std::vector<Node*> chain = graph->search().FindChain(inputs, node);
+  const bool remote = chain.empty();
+  if (remote) chain = FindRemoteChain(store, graph, node);
   if (chain.empty()) return absl::OkStatus();
   return absl::FailedPreconditionError(
-      absl::StrCat(ToAbsl(problem), ": ", DescribeCycle(chain)));
+      absl::StrCat(ToAbsl(problem), ": ", Quote(node.item->key()),
+                   remote ? " -> (other slots)" : "", DescribeChain(chain)));
 }
 
 absl::Status NotLiveError(std::string_view role, std::string_view key) {

@@ -15,6 +15,14 @@ namespace depcache::storage {
 // Checks the arguments alone.
 absl::Status CheckDependencies(std::string_view key, Dependencies depends_on);
 
+// Whether an edge between the two would be remote.
+inline bool IsRemote(const Store& store, std::string_view key,
+                     std::string_view dependency) {
+  const auto partition_of = store.options.partition_of;
+  return partition_of != nullptr &&
+         partition_of(key) != partition_of(dependency);
+}
+
 // The items that a request names as dependencies. They cannot change while the
 // graph's lock is held.
 struct Inputs {
@@ -23,13 +31,14 @@ struct Inputs {
   // Of each one, in order; null if it is not stored, or at another version.
   std::vector<Node*> nodes;
 };
-Inputs PinInputs(const GraphLock& graph,
+Inputs PinInputs(const Store& store, const GraphLock& graph,
+                 std::string_view key,
                  Dependencies depends_on) DEPCACHE_REQUIRES_GRAPH;
 
 // FAILED_PRECONDITION, with `problem` and the path, if any of `inputs` depends
 // on `node` at any depth.
-absl::Status CheckNoCycle(const GraphLock& graph, Node& node,
-                          absl::Span<Node* const> inputs,
+absl::Status CheckNoCycle(const Store& store, const GraphLock& graph,
+                          Node& node, absl::Span<Node* const> inputs,
                           std::string_view problem) DEPCACHE_REQUIRES_GRAPH;
 
 // NOT_FOUND for a call that needs a live key.

@@ -30,8 +30,8 @@ void InvalidateInMemory(Store& store, Sweeper& sweeper, Scope scope,
 }
 
 void ForgetPartitions(Store& store, absl::Span<const size_t> partitions) {
-  // An item's dependents are in its partition, so there is nothing to push
-  // down.
+  // There is nothing to push down: an item's dependents are in its partition,
+  // or learn of this from a check.
   {
     const GraphLock graph(store);
     store.stamps.StampPartitions(partitions);

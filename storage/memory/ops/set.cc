@@ -4,7 +4,9 @@
 #include <string>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "common/status_macros.h"
+#include "storage/base/text.h"
 #include "storage/limits.h"
 #include "storage/memory/entry.h"
 #include "storage/memory/ops/dependencies.h"
@@ -53,6 +55,7 @@ class SetCall {
           store_.fill_tokens.Read(request_.fill_token, key_);
       if (!token.ok()) return token.status();
       token_ = *token;
+      DEPCACHE_RETURN_IF_ERROR(CheckRemoteInputsNameVersions());
     }
     absl::StatusOr<TagRefs> tags = InternTags(store_, request_.tags);
     if (!tags.ok()) return tags.status();
@@ -68,13 +71,27 @@ class SetCall {
     return absl::OkStatus();
   }
 
+  // A token cannot tell whether another cache's item is newer than the miss.
+  absl::Status CheckRemoteInputsNameVersions() const {
+    for (const Dependency& dependency : request_.depends_on) {
+      if (dependency.version == 0 &&
+          IsRemote(store_, request_.key, dependency.key)) {
+        return absl::FailedPreconditionError(absl::StrCat(
+            "a fill must name the version that it read of the dependency ",
+            Quote(dependency.key), ", which is in another slot than ",
+            Quote(request_.key), "; or give both the same part in braces"));
+      }
+    }
+    return absl::OkStatus();
+  }
+
   // Finds out all that Commit needs to know about the dependencies.
   void ExamineInputs(const GraphLock& graph) DEPCACHE_REQUIRES_GRAPH {
-    inputs_ = PinInputs(graph, request_.depends_on);
+    inputs_ = PinInputs(store_, graph, request_.key, request_.depends_on);
     if (token_) rewritten_input_ = InputWrittenAfter(token_->missed_at);
     if (inputs_.missing != nullptr) return;
     if (Node* old = graph->Find(key_)) {
-      cycle_ = CheckNoCycle(graph, *old, inputs_.nodes,
+      cycle_ = CheckNoCycle(store_, graph, *old, inputs_.nodes,
                             "the key would kill its own dependency");
     }
     graph->DropKnown(nullptr, inputs_.nodes);

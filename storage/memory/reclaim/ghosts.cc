@@ -29,14 +29,19 @@ Ref<Item> NextGhost(Store& store) {
 
 // Whether it guards an item in use, or many items. Only its nearest dependents
 // count, or the end of an ever longer chain would keep all of the chain.
-bool IsWorthKeeping(const GraphLock& graph,
+bool IsWorthKeeping(const Recency& recency, const GraphLock& graph,
                     Node& ghost) DEPCACHE_REQUIRES_GRAPH {
   constexpr size_t kNearEdges = 64;
   constexpr size_t kManyDependents = 16;
   // One reuse may be no more than the read that made the next link of a chain.
   constexpr uint32_t kReusesOfAnItemInUse = 2;
   return graph->search().FindBelow(
-             ghost, kNearEdges, [](const Node& node) DEPCACHE_REQUIRES_GRAPH {
+             ghost, kNearEdges, [&](const Node& node) DEPCACHE_REQUIRES_GRAPH {
+               // All that is known of remote dependents is their checks.
+               if (node.has_remote_dependents &&
+                   recency.RankOf(*node.item).first > 0) {
+                 return true;
+               }
                return node.dependents.size() >= kManyDependents ||
                       (!node.item->is_ghost() &&
                        Recency::ReusesOf(*node.item) >= kReusesOfAnItemInUse);
@@ -50,7 +55,7 @@ bool DropNextGhost(Store& store, bool keep_worthy) {
   const GraphLock graph(store);
   Node* const node = graph->Find(key);
   if (node == nullptr || node->item.get() != ghost.get()) return false;
-  if (keep_worthy && IsWorthKeeping(graph, *node)) return false;
+  if (keep_worthy && IsWorthKeeping(store.recency, graph, *node)) return false;
   Entry entry(store, key, graph);
   if (entry.item() != nullptr) entry.Remove(Cause::kEvicted);
   return true;
