@@ -1,5 +1,6 @@
 """Any key can depend on any key."""
 
+import itertools
 import json
 import time
 
@@ -42,7 +43,7 @@ def chain(nodes, pattern="k{}", **first):
     """A key on each member, each of which depends on the one before."""
     keys = [keys_of(node, pattern=pattern)[0] for node in nodes]
     nodes[0].client.set(keys[0], b"1", **first)
-    for before, key in zip(keys, keys[1:], strict=False):
+    for before, key in itertools.pairwise(keys):
         stored = nodes[0].client.set(key, b"1", depends_on=[before])
         assert stored.outcome == proto.SET_OUTCOME_STORED
     return keys

@@ -7,11 +7,12 @@ DEPCACHE_SOAK_SECONDS makes it go round the faults for that long, and hold it to
 import os
 import random
 import subprocess
+import tempfile
 import time
-from pathlib import Path
 
 from server_fixtures import eventually
-from steps import revoke_lease
+from stand_ins import LossyEtcd
+from steps import history_command, revoke_lease
 
 import depcache
 
@@ -65,6 +66,30 @@ def a_lease_ends_early(rig, rng):
         yield
 
 
+def join(rig, *flags):
+    """A fourth node, with no data, takes its share of the slots and gives it back."""
+    node = rig.add("--data-dir", tempfile.mkdtemp(dir=rig.directory), *flags)
+    eventually(lambda: node.cluster().serving, 60)
+    yield
+    node.stop()
+    node.client.close()
+    rig.nodes.remove(node)
+
+
+def a_new_node_joins(rig, rng):
+    return join(rig)
+
+
+def a_watch_stalls_and_skips(rig, rng):
+    with LossyEtcd(rig.etcd) as lossy:
+        for _ in join(rig, "--etcd", lossy.address):
+            time.sleep(1)
+            lossy.losing.set()
+            yield
+            lossy.losing.clear()
+            time.sleep(2)
+
+
 def etcd_loses_its_leader(rig, rng):
     leader = rig.etcd.leader()
     frozen = rng.random() < 0.5
@@ -88,6 +113,8 @@ FAULTS = [
     a_node_is_frozen,
     a_node_is_cut_off_from_etcd,
     a_lease_ends_early,
+    a_new_node_joins,
+    a_watch_stalls_and_skips,
     nodes_are_cut_off_from_each_other,
     etcd_loses_its_leader,
     etcd_loses_its_quorum,
@@ -112,12 +139,9 @@ def test_no_fault_brings_a_stale_read_or_loses_an_invalidation(rig):
     rng = random.Random(SEED)
     rig.start_etcd(3)
     nodes = rig.form(3, linked=True)
-    command = [
-        Path(os.environ["DEPCACHED"]).with_name("depcache-history"),
-        *("--grpc", ",".join(node.address for node in nodes)),
-        *("--memcached", ",".join(node.text for node in nodes)),
-        *("--lossy", "--seed", str(SEED), "--seconds", str(SOAK_SECONDS + 600)),
-    ]
+    command = history_command(
+        nodes, "--lossy", "--seed", str(SEED), "--seconds", str(SOAK_SECONDS + 600)
+    )
     recoveries = {fault.__name__: [] for fault in FAULTS}
     end = time.monotonic() + SOAK_SECONDS
     with subprocess.Popen(command) as checker:

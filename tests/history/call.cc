@@ -25,6 +25,13 @@ Time Latest(Time from, Duration span) {
   return from + (span + kClockError).count();
 }
 
+bool ShareASlot(const std::string& key, const std::string& other) {
+  const size_t open = key.find('{');
+  return open != std::string::npos &&
+         other.find(key.substr(open, key.find('}') + 1 - open)) !=
+             std::string::npos;
+}
+
 std::string Describe(const Call& call) {
   static constexpr std::array kKinds = {"Get",
                                         "Set",

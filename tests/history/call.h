@@ -113,6 +113,9 @@ struct Call {
 // In order of start; the calls of one message in their own order.
 using History = std::vector<Call>;
 
+// Whether both keys have the same part in braces.
+bool ShareASlot(const std::string& key, const std::string& other);
+
 // One line for a counter-example.
 std::string Describe(const Call& call);
 

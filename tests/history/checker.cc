@@ -44,8 +44,8 @@ class Checker {
   Checker(const History& history, Excuses excuses)
       : history_(IdentifyItems(history)),
         excuses_(excuses),
-        lifetimes_(history_, Reader::kStrict, excuses.lossy),
-        tolerant_(history_, Reader::kTolerant, excuses.lossy) {}
+        lifetimes_(history_, Reader::kStrict, excuses),
+        tolerant_(history_, Reader::kTolerant, excuses) {}
 
   Verdict Run() {
     std::map<std::string, std::vector<const Call*>> keys, tags, namespaces;
@@ -251,13 +251,28 @@ class Checker {
           path.emplace_back(next, 0);
           continue;
         }
-        std::string text = "these edges were all accepted:";
+        std::vector<const Call*> cycle;
         for (; step != path.end(); ++step)
-          text +=
-              Line("added by", *edges_[step->first][step->second - 1].second);
+          cycle.push_back(edges_[step->first][step->second - 1].second);
+        if (ClosedByARace(cycle)) continue;
+        std::string text = "these edges were all accepted:";
+        for (const Call* call : cycle) text += Line("added by", *call);
         return Fail(Check::kAcyclic, text);
       }
     }
+  }
+
+  // Whether the cycle spans slots, and its last call overlaps another.
+  bool ClosedByARace(const std::vector<const Call*>& cycle) const {
+    const Call* last = *std::ranges::max_element(cycle, {}, &Call::start);
+    const auto elsewhere = [&](const Call* call) {
+      return !ShareASlot(call->name, last->name);
+    };
+    const auto overlaps = [&](const Call* call) {
+      return call != last && call->end > last->start;
+    };
+    return excuses_.remote_edges && std::ranges::any_of(cycle, elsewhere) &&
+           std::ranges::any_of(cycle, overlaps);
   }
 
   // The memcached port gives no version for an invalidation, so there a later

@@ -23,6 +23,9 @@ struct Excuses {
   bool evicting = false;
   // Every miss is excused.
   bool lossy = false;
+  // An edge between slots holds only from the end of the call that adds it, so
+  // calls that overlap may close a cycle.
+  bool remote_edges = false;
 };
 
 struct Verdict {

@@ -28,7 +28,10 @@ void FillMiss(const Call& miss, Call& set) {
 }
 
 Client::Client(const ClientOptions& options, Ticker& ticker, uint64_t seed)
-    : ticker_(ticker), evicting_(options.evicting), random_(seed) {
+    : ticker_(ticker),
+      evicting_(options.evicting),
+      across_slots_(options.across_slots),
+      random_(seed) {
   for (const std::string& address : options.grpc) {
     routes_.push_back(
         {"unary " + address, false, NewUnary(address, options.timeout)});

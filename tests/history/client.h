@@ -23,6 +23,8 @@ struct ClientOptions {
   Timeout timeout = std::chrono::seconds(2);
   // Writes large values, and asks Inspect about every miss.
   bool evicting = false;
+  // Also makes keys depend on those of other slots.
+  bool across_slots = false;
   // Puts something between each client and the server.
   std::function<std::unique_ptr<Transport>(std::unique_ptr<Transport>)> wrap{};
 };
@@ -38,6 +40,7 @@ class Client {
   bool OneIn(size_t n) { return Below(n) == 0; }
 
   bool evicting() const { return evicting_; }
+  bool across_slots() const { return across_slots_; }
 
   // Returns the call with its answer. It chooses the value of a Set, a number
   // if the key ends in kCounterSuffix, and the delta of an Increment.
@@ -62,6 +65,7 @@ class Client {
 
   Ticker& ticker_;
   bool evicting_;
+  bool across_slots_;
   std::mt19937_64 random_;
   std::vector<Route> routes_;
   History history_;

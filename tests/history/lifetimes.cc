@@ -52,8 +52,10 @@ Time ExposedSince(const Lifetime& life) {
 
 }  // namespace
 
-Lifetimes::Lifetimes(const History& history, Reader reader, bool lossy)
-    : reader_(reader), lossy_(lossy) {
+Lifetimes::Lifetimes(const History& history, Reader reader, Excuses excuses)
+    : reader_(reader),
+      lossy_(excuses.lossy),
+      remote_edges_(excuses.remote_edges) {
   Collect(history);
   NoteSightings(history);
   FindOrigins();
@@ -235,7 +237,12 @@ void Lifetimes::KillByInputs(Lifetime& life, const Call& link,
     if (lives.empty()) continue;
     const Lifetime* last =
         *std::ranges::max_element(lives, {}, &Lifetime::dead_by);
-    Kill(life, last->dead_by, &link == life.set ? nullptr : &link, last);
+    const bool added = &link != life.origin->set;
+    // Even an input in the item's own slot may have a remote ancestor.
+    Kill(life,
+         added && remote_edges_ ? std::max(last->dead_by, linked_by)
+                                : last->dead_by,
+         &link == life.set ? nullptr : &link, last);
     // A candidate whose Set has an unknown outcome has no bound of its own.
     KillAfter(life, writes_, input.key, linked_by);
     for (const std::string& name : NamespacesOf(input.key))

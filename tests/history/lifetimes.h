@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "tests/history/call.h"
+#include "tests/history/checker.h"
 #include "tests/history/timeline.h"
 
 namespace depcache::history {
@@ -46,8 +47,8 @@ enum class Reader : uint8_t { kStrict, kTolerant };
 // and must outlive this.
 class Lifetimes {
  public:
-  // With `lossy`, a key's versions need not grow and nothing is safe.
-  Lifetimes(const History& history, Reader reader, bool lossy);
+  // With Excuses::lossy, a key's versions need not grow and nothing is safe.
+  Lifetimes(const History& history, Reader reader, Excuses excuses);
 
   const std::deque<Lifetime>& all() const { return all_; }
   // Null if no Set can have stored `item`.
@@ -83,6 +84,7 @@ class Lifetimes {
 
   Reader reader_;
   bool lossy_;
+  bool remote_edges_;
   std::deque<Lifetime> all_;
   std::unordered_map<ItemId, Lifetime*> by_item_;
   std::unordered_map<std::string, Timeline<const Lifetime>> by_key_;

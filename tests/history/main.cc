@@ -31,6 +31,7 @@ and 3 if no read hit, which proves nothing.
                              says that the key was evicted; give the server
                              about 256KiB
   --lossy                    excuse every miss
+  --across-slots             for a cluster: make graphs that span its members
 )";
 
 std::atomic<bool> stop_requested = false;
@@ -81,6 +82,9 @@ bool ParseOption(int letter, const char* text, Arguments& arguments) {
     case 'e':
       client.evicting = arguments.excuses.evicting = true;
       return true;
+    case 'a':
+      client.across_slots = arguments.excuses.remote_edges = true;
+      return true;
     case 'l':
       arguments.excuses.lossy = true;
       return true;
@@ -90,7 +94,7 @@ bool ParseOption(int letter, const char* text, Arguments& arguments) {
 }
 
 int Main(int argc, char** argv) {
-  static constexpr std::array<option, 10> kOptions = {{
+  static constexpr std::array<option, 11> kOptions = {{
       {"grpc", required_argument, nullptr, 'g'},
       {"memcached", required_argument, nullptr, 'm'},
       {"seconds", required_argument, nullptr, 'n'},
@@ -99,6 +103,7 @@ int Main(int argc, char** argv) {
       {"timeout-ms", required_argument, nullptr, 't'},
       {"evicting", no_argument, nullptr, 'e'},
       {"lossy", no_argument, nullptr, 'l'},
+      {"across-slots", no_argument, nullptr, 'a'},
       {"help", no_argument, nullptr, 'h'},
       {},
   }};

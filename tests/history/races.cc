@@ -1,5 +1,6 @@
 #include "tests/history/races.h"
 
+#include <algorithm>
 #include <array>
 #include <latch>
 #include <thread>
@@ -24,7 +25,7 @@ class Race {
   Race(Client& first, Client& second, const std::string& prefix, int round)
       : first_(first),
         second_(second),
-        group_(absl::StrCat(prefix, "race:{r", round, "}")),
+        group_(absl::StrCat(prefix, "race:{", prefix, round)),
         tag_(absl::StrCat(prefix, "r", round)) {}
 
   // Whichever call finds the root dead already must not answer before the far
@@ -102,6 +103,22 @@ class Race {
         {Get(2, std::chrono::hours(1)), Get(1, std::chrono::hours(1))});
   }
 
+  // What happens at one end of a chain counts at the other, although no read
+  // has passed it on: it makes a cycle, and it dates the staleness.
+  void AChainIsReadLate() {
+    StoreWithPath(Set(0), Path::kTag, {});
+    first_.Run(SetOn(1, Key(0)));
+    first_.Run(SetOn(2, Key(1)));
+    first_.Run(Depend(0, 2));
+    const Duration hour = std::chrono::hours(1);
+    first_.Run({.kind = Kind::kInvalidateTag, .name = tag_, .grace = hour});
+    WaitOut(kShortSpan);
+    first_.Run(Get(2, kShortSpan));
+    first_.Run(Get(2, hour));
+    Follow(Path::kTag, {});
+    first_.Run(Get(2, hour));
+  }
+
   // Neither is lost, the dependents die, and the sum dies as the number would.
   void TwoIncrementsKeepEveryPath() {
     const std::string counter = Key(1).append(kCounterSuffix);
@@ -175,7 +192,12 @@ class Race {
     }
   }
 
-  std::string Key(int index) const { return absl::StrCat(group_, ":k", index); }
+  // Across slots, each of the first keys has its own, and then each few dozen.
+  std::string Key(int index) const {
+    const int part =
+        first_.across_slots() ? std::min(index, 3 + index / 40) : 0;
+    return absl::StrCat(group_, "-", part, "}:k", index);
+  }
   Call Get(int index, Duration max_staleness = {}) const {
     return {
         .kind = Kind::kGet, .name = Key(index), .max_staleness = max_staleness};
@@ -227,13 +249,18 @@ class Race {
 void RunRace(Client& first, Client& second, const std::string& prefix,
              int round) {
   // The cascade has a smaller share, as its chain would fill the history.
-  static constexpr std::array kRaces = {
-      &Race::TwoEdgesCloseACycle,       &Race::TwoCallsStartOneCascade,
-      &Race::AddDependencyRacesAChange, &Race::ARefillKeepsEveryPath,
-      &Race::AddTagRacesInvalidateTag,  &Race::AGraceEnds,
-      &Race::TwoEdgesCloseACycle,       &Race::TwoIncrementsKeepEveryPath,
-      &Race::AddDependencyRacesAChange, &Race::ARefillKeepsEveryPath,
-      &Race::AddTagRacesInvalidateTag};
+  static constexpr std::array kRaces = {&Race::AChainIsReadLate,
+                                        &Race::TwoEdgesCloseACycle,
+                                        &Race::TwoCallsStartOneCascade,
+                                        &Race::AddDependencyRacesAChange,
+                                        &Race::ARefillKeepsEveryPath,
+                                        &Race::AddTagRacesInvalidateTag,
+                                        &Race::AGraceEnds,
+                                        &Race::TwoEdgesCloseACycle,
+                                        &Race::TwoIncrementsKeepEveryPath,
+                                        &Race::AddDependencyRacesAChange,
+                                        &Race::ARefillKeepsEveryPath,
+                                        &Race::AddTagRacesInvalidateTag};
   Race race(first, second, prefix, round);
   (race.*kRaces[static_cast<size_t>(round) % kRaces.size()])();
 }

@@ -1,5 +1,6 @@
 #include "tests/history/workload.h"
 
+#include <array>
 #include <atomic>
 #include <deque>
 #include <map>
@@ -44,14 +45,22 @@ class RandomCaller {
 
  private:
   std::string Key(size_t index) const {
-    return absl::StrCat(prefix_, "ns", index % kNamespaces, ":{g", group_,
-                        "}:k", index,
+    return absl::StrCat(prefix_, "ns", index % kNamespaces, ":", Slot(index),
+                        ":k", index,
                         index == kCounter ? std::string(kCounterSuffix) : "");
+  }
+  // Across slots, the groups have their keys in 1, 2, 3 and 6 slots.
+  std::string Slot(size_t index) const {
+    constexpr std::array<size_t, kGroups> kKeysPerSlot = {6, 3, 2, 1};
+    const size_t part =
+        client_.across_slots() ? index / kKeysPerSlot[group_] : 0;
+    return absl::StrCat("{g", group_, "-", part, "}");
   }
   std::string Tag() { return absl::StrCat(prefix_, "t", client_.Below(kTags)); }
   std::string Namespace() {
-    std::string name = absl::StrCat(prefix_, "ns", client_.Below(kNamespaces));
-    if (!client_.OneIn(3)) absl::StrAppend(&name, ":{g", group_, "}");
+    const size_t index = client_.Below(kKeysPerGroup);
+    std::string name = absl::StrCat(prefix_, "ns", index % kNamespaces);
+    if (!client_.OneIn(3)) absl::StrAppend(&name, ":", Slot(index));
     return name;
   }
 
@@ -114,6 +123,10 @@ class RandomCaller {
         set.mode = Mode::kAdd;
       } else {
         FillMiss(miss.mapped(), set);
+        // A fill must name the version of a remote dependency.
+        std::erase_if(set.depends_on, [&](const Input& input) {
+          return input.version == 0 && !ShareASlot(set.name, input.key);
+        });
       }
       return set;
     }

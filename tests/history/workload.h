@@ -16,8 +16,8 @@ struct Workload {
 };
 
 // Runs the clients until `done`. Every name is new, so the server need not be
-// empty. Keys that depend on each other share a "{...}" part; tags and
-// namespaces span those groups.
+// empty. Keys that depend on each other share a "{...}" part, unless the
+// clients work across slots; tags and namespaces span those groups.
 History Record(const Workload& workload);
 
 }  // namespace depcache::history
