@@ -66,7 +66,7 @@ std::string_view ParseFlag(char flag, std::string_view token,
     case 'b':
       return DecodeKey(command);
     case 'q':
-      return set(command.quiet, true);
+      return set(command.quiet, command.verb != Verb::kDescribe);
     case 'u':
       return set(command.counts_as_use, false);
     case 'v':

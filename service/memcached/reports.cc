@@ -18,7 +18,7 @@ namespace depcache::service::memcached {
 namespace {
 
 // With the longest keys, their lines still fit a connection's own buffer.
-constexpr size_t kKeysPerStep = 16;
+constexpr size_t kKeysPerStep = 8;
 
 struct Stat {
   Stat(const char* stat_name, const absl::AlphaNum& stat_value)

@@ -282,6 +282,11 @@ TEST_F(SessionTest, TheFlagsThatDebiansMemcachedLacksWork) {
   EXPECT_THAT(Say("ms k 2 E7\r\nmn\r\n"), HasSubstr("E flag is not supported"));
 }
 
+TEST_F(SessionTest, MetaDebugHasNoQuietForm) {
+  Put("k");
+  EXPECT_THAT(Say("me k q\r\n"), StartsWith("ME k "));
+}
+
 TEST_F(SessionTest, AMissThatIsBeingFilledIsAMissToOtherReaders) {
   EXPECT_EQ(Say("mg k v N10\r\nmg k v N10\r\nmg k v\r\nget k\r\n"),
             "VA 0 W\r\n\r\nVA 0 Z\r\n\r\nEN\r\nEND\r\n");
@@ -316,6 +321,26 @@ TEST_F(SessionTest, AnItemMarkedStaleIsOnlyForMetaGet) {
   EXPECT_EQ(Say("mg k\r\n"), "HD X W\r\n");
   InvalidateNamespace("k", 1h);
   EXPECT_EQ(Say("mg k\r\n"), "EN\r\n");
+}
+
+TEST_F(SessionTest, AnItemMarkedStaleIsNotLiveToAnyOtherCommand) {
+  Put("r.a");
+  Put("page");
+  EXPECT_EQ(Say("md r.a I q\r\ndependency page r.a\r\ndependency r.a page\r\n"
+                "add_tag r.a t\r\ntouch r.a 0\r\nma r.a\r\nms r.a 0 MA\r\n\r\n"
+                "md page q\r\nquery_dimension r.*\r\n"
+                "lru_crawler metadump all\r\n"),
+            "NOT_FOUND\r\nNOT_FOUND\r\nNOT_FOUND\r\nNOT_FOUND\r\nNF\r\nNS\r\n"
+            "VALUE r.* 0 0\r\n\r\nEND\r\nEND\r\n");
+}
+
+TEST_F(SessionTest, ADumpOfTheLongestKeysFitsTheConnectionsOwnBuffer) {
+  for (int i = 0; i < 200; ++i) Put(Key(std::string(1020, ' '), i));
+  EXPECT_EQ(std::ranges::count(Say("lru_crawler metadump all\r\n"), '\n'), 201);
+  // This reply stops just short of the point at which a session pauses.
+  Set({.key = "k", .value = std::string(32'000, 'v')});
+  Say("get k\r\nlru_crawler metadump all\r\n");
+  EXPECT_LT(largest_send_, 64 << 10);
 }
 
 TEST_F(SessionTest, ADumpListsLiveKeysAPieceAtATime) {
