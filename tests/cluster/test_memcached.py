@@ -74,6 +74,24 @@ def test_a_query_lists_the_cluster_and_a_dump_lists_one_member(wires):
     assert sorted(re.findall(rb"key=(\S+)", dumps)) == KEYS
 
 
+@pytest.mark.parametrize("change", [b"md root q", b"md root I q", b"ma root q"])
+def test_every_protocol_misses_once_a_key_in_another_slot_changes(
+    two, wires, connect, change
+):
+    a, b = wires
+    binary = connect(two[1].text_address())
+    for key in KEYS:
+        for read, hit, miss in [
+            (lambda k: b.say(b"mg %s\r\n" % k), b"HD\r\n", b"EN\r\n"),
+            (lambda k: ask_in_binary(binary, 0x00, k)[0], 0, 1),
+        ]:
+            stores = b"ms root 1 q\r\n1\r\nms %s 0 q\r\n\r\n" % key
+            assert a.say(stores + b"dependency %s root\r\n" % key) == b"OK\r\n"
+            assert read(key) == hit
+            assert a.say(change + b"\r\n") == b""
+            assert read(key) == miss
+
+
 def test_a_member_counts_the_commands_of_its_own_clients(wires):
     a, b = wires
     b.say(b"stats reset\r\n")

@@ -17,11 +17,12 @@ using memcached::Verb;
 constexpr size_t kKeysPerRound = 1000;
 constexpr std::string_view kEnd = "END\r\n";
 
-absl::Status CheckSlots(const memcached::Command& command) {
+absl::Status CheckSlots(const LocalMember& local,
+                        const memcached::Command& command) {
   absl::Status status;
   if (command.verb != Verb::kDependency) return status;
   for (const std::string_view key : memcached::SplitWords(command.words)) {
-    status.Update(CheckSameSlot(command.key, key));
+    status.Update(local.CheckMayDepend(command.key, key));
   }
   return status;
 }
@@ -50,7 +51,7 @@ void MemcachedRouter::Run(const memcached::Command& command,
     done(reply.ok() ? *std::move(reply) : Complain(envelope, reply.status()));
   };
   absl::Status status = local_.serving.CheckServing();
-  status.Update(CheckSlots(command));
+  status.Update(CheckSlots(local_, command));
   if (!status.ok()) return answer(status);
 
   if (command.retrieves()) {
