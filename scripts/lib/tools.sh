@@ -5,6 +5,7 @@
 buf_version=1.75.0
 etcd_version=3.6.17
 grpcurl_version=1.9.1
+memcached_exporter_version=0.15.0
 
 tools_dir=${XDG_CACHE_HOME:-$HOME/.cache}/depcache/tools
 
@@ -34,13 +35,23 @@ need_etcd() {
   PATH=$dir:$PATH
 }
 
-need_grpcurl() {
-  local dir=$tools_dir/grpcurl-$grpcurl_version
-  if [[ ! -x $dir/grpcurl ]]; then
-    have go || die "installing grpcurl needs Go"
-    say "installing grpcurl $grpcurl_version into $dir"
-    GOBIN=$dir go install \
-      "github.com/fullstorydev/grpcurl/cmd/grpcurl@v$grpcurl_version"
+# need_go_program PACKAGE VERSION
+need_go_program() {
+  local name=${1##*/}
+  local dir=$tools_dir/$name-$2
+  if [[ ! -x $dir/$name ]]; then
+    have go || die "installing $name needs Go"
+    say "installing $name $2 into $dir"
+    GOBIN=$dir go install "$1@v$2"
   fi
   PATH=$dir:$PATH
+}
+
+need_grpcurl() {
+  need_go_program github.com/fullstorydev/grpcurl/cmd/grpcurl "$grpcurl_version"
+}
+
+need_memcached_exporter() {
+  need_go_program github.com/prometheus/memcached_exporter/cmd/memcached_exporter \
+    "$memcached_exporter_version"
 }

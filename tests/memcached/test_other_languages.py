@@ -21,9 +21,13 @@ def address(server):
     return "{}:{}".format(*server.text)
 
 
+def need(program):
+    if not shutil.which(program) and not os.environ.get("REQUIRE_TEST_TOOLS"):
+        pytest.skip(f"needs {program}")
+
+
 def run(*command, **variables):
-    if not shutil.which(command[0]) and not os.environ.get("REQUIRE_TEST_TOOLS"):
-        pytest.skip(f"needs {command[0]}")
+    need(command[0])
     done = subprocess.run(
         command, env=os.environ | variables, capture_output=True, text=True, timeout=300
     )
@@ -79,15 +83,15 @@ def test_memcached_tool_dumps_the_live_items(address, cache):
     assert run(tool, address, "dump") == "add kept 0 0 1\nv\n"
 
 
-# It takes minutes to build, so it is tested only where it is installed.
-@pytest.mark.skipif(not shutil.which("memcached_exporter"), reason="needs the exporter")
 def test_prometheus_exporter(address, server, connect, tmp_path):
+    need("go")
+    program = with_tools('need_"$1" && command -v "$1"', "memcached_exporter")
     connect(server.text).say(b"get missing\r\n")
     log = tmp_path / "log"
     flags = ["--memcached.address", address, "--web.listen-address", "127.0.0.1:0"]
     with (
         log.open("w") as stderr,
-        subprocess.Popen(["memcached_exporter", *flags], stderr=stderr) as exporter,
+        subprocess.Popen([program, *flags], stderr=stderr) as exporter,
     ):
         try:
             pattern = r"Listening on.* address=(127\.0\.0\.1:\d+)\s"
