@@ -35,7 +35,8 @@ struct AccessOptions {
   // As for Touch.
   std::optional<Duration> ttl{};
   // Asks for the key's lease, for this long, if the item is outdated or has
-  // less time left than `refresh_within`.
+  // less time left than `refresh_within`. Without a new `ttl`, the lease ends
+  // when the item expires, if that is sooner.
   Duration lease{};
   Duration refresh_within{};
   // The same if there is no item.

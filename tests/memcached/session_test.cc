@@ -295,6 +295,14 @@ TEST_F(SessionTest, AMissThatIsBeingFilledIsAMissToOtherReaders) {
   EXPECT_EQ(Say("mg k N10\r\n"), "HD W\r\n");
 }
 
+TEST_F(SessionTest, AWinEndsWhenItsItemExpires) {
+  EXPECT_EQ(Say("ms k 1 q T5\r\nv\r\nmg k R10\r\n"), "HD W\r\n");
+  clock_.Advance(4s);
+  EXPECT_EQ(Say("mg k N10\r\n"), "HD Z\r\n");
+  clock_.Advance(1s);
+  EXPECT_EQ(Say("mg k N10\r\n"), "HD W\r\n");
+}
+
 TEST_F(SessionTest, AWinnersValueIsRefusedAfterAnyChange) {
   for (const char* change : {"md n:k\r\n", "md n:k I\r\n", "flush_all\r\n",
                              "invalidate_namespace n\r\n"}) {

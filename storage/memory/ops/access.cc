@@ -83,10 +83,10 @@ class AccessCall {
     if (result_.lease != 0) return {};
     const std::optional<ItemView>& item = result_.item;
     if (!item) return options_.lease_on_miss;
-    const bool due =
-        item->outdated ||
-        item->time_left.value_or(Duration::max()) < options_.refresh_within;
-    return due ? options_.lease : Duration::zero();
+    const Duration left = item->time_left.value_or(Duration::max());
+    if (!item->outdated && left >= options_.refresh_within) return {};
+    // Once the item has expired, its winner can no longer store by version.
+    return options_.ttl ? options_.lease : std::min(options_.lease, left);
   }
 
   void Take(Item* item) {
