@@ -10,7 +10,11 @@ TEST_F(MemoryTest, AMillionUniquelyTaggedItemsExpireUnreadAndLeaveNothing) {
     Set({.key = Key("k", i), .ttl = 1min, .tags = {Key("t", i)}});
   }
   ASSERT_EQ(stats().tags, 1'000'000);
-  clock_.Advance(1min);
+  // The writes of the last minute are remembered for fills, so the background
+  // has to see these grow older than that.
+  clock_.Advance(1s);
+  cache().Reclaim();
+  clock_.Advance(2min);
   cache().Reclaim();
   EXPECT_EQ(stats().memory_bytes, 0);
   EXPECT_EQ(stats().died(Cause::kExpired), 1'000'000);
