@@ -12,7 +12,7 @@ foreach(suite routing edges histories membership safety etcd trimming upgrade fa
   set_tests_properties(Cluster.${suite} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900)
 endforeach()
 # The history checker keeps both cores busy, through elections in real time.
-set_tests_properties(Cluster.faults PROPERTIES RUN_SERIAL ON)
+set_tests_properties(Cluster.faults Cluster.histories PROPERTIES RUN_SERIAL ON)
 set_tests_properties(Cluster.clients Cluster.edges PROPERTIES
   ENVIRONMENT DEPCACHE_CLI=$<TARGET_FILE:depcache>)
 

@@ -6,7 +6,6 @@ import time
 
 import grpc
 import pytest
-from rig import Rig
 from server_fixtures import eventually
 from stand_ins import PeerProxy
 from steps import addresses, cli
@@ -14,15 +13,6 @@ from steps import addresses, cli
 import depcache
 from depcache import proto
 from depcache._router import slot_of
-
-
-@pytest.fixture(scope="module")
-def three(tmp_path_factory):
-    rig = Rig(tmp_path_factory.mktemp("cluster"))
-    try:
-        yield rig.form(3)
-    finally:
-        rig.close()
 
 
 @pytest.fixture

@@ -4,21 +4,11 @@ import subprocess
 
 import grpc
 import pytest
-from rig import Rig
 from steps import own_keys, store
 
 from depcache import proto
 
 KEYS = [f"k{i}" for i in range(60)]
-
-
-@pytest.fixture(scope="module")
-def three(tmp_path_factory):
-    rig = Rig(tmp_path_factory.mktemp("cluster"))
-    try:
-        yield rig.form(3)
-    finally:
-        rig.close()
 
 
 @pytest.fixture

@@ -176,7 +176,7 @@ absl::Status Janitor::Compact(int64_t self) {
   }
   DEPCACHE_RETURN_IF_ERROR(BlockOn(
       AwaitAllMembers(local_, self, revision, now + std::chrono::seconds(1))));
-  const absl::Status status = local_.etcd.Compact(revision);
+  absl::Status status = local_.etcd.Compact(revision);
   // Out of range if someone else has compacted further.
   if (status.ok() || absl::IsOutOfRange(status)) {
     compacted_ = revision;

@@ -116,7 +116,7 @@ absl::Status Follower::CopyFromEtcd(etcd::RangeRequest request, Effect effect) {
 }
 
 absl::Status Follower::Follow() {
-  const absl::Status ending = local_.etcd.Watch(
+  absl::Status ending = local_.etcd.Watch(
       local_.queues.Pick(), local_.keys.root(), control_.revision + 1,
       [this](const etcd::WatchResponse& response) {
         return ApplyResponse(response);
