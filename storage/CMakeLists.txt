@@ -32,7 +32,7 @@ add_library(depcache_storage STATIC
   memory/graph/graph_search.cc
   memory/graph/node.cc
   memory/graph/stand_ins.cc
-  memory/graph/watches.cc
+  memory/graph/soft_series.cc
   memory/index/hash.cc
   memory/index/cell_array.cc
   memory/items/checkpoints.cc

@@ -119,7 +119,8 @@ TEST_P(Failover, AGrpcTargetKeepsItsCommas) {
   EXPECT_EQ(Who(*ClientOf("ipv4:" + both_)), 1);
 }
 
-// Answers as a cluster does when a fill depends on a key of another slot.
+// Answers as a cluster that is not upgraded yet does when a fill depends on a
+// key of another slot.
 struct RefusingMember final : v1::CacheService::Service {
   grpc::Status Get(grpc::ServerContext* /*context*/,
                    const v1::GetRequest* /*request*/,

@@ -67,7 +67,7 @@ void Graph::Worsen(Node& node, Fate fate, const Node* culprit, Instant now) {
 void Graph::Advance(size_t steps, Instant now) {
   steps += std::exchange(steps_owed_, 0);
   while (steps > 0 && Step(now)) --steps;
-  roots_.DropEndedWatches(now);
+  roots_.DropEndedSeries(now);
 
   Instant until = kNever;
   if (queue_ != nullptr || roots_.scanning()) {

@@ -7,7 +7,7 @@ CascadeRoots::CascadeRoots(Account& account, size_t few)
       by_tag_(decltype(by_tag_)::allocator_type(account)),
       by_key_(decltype(by_key_)::allocator_type(account)),
       by_expiry_(decltype(by_expiry_)::allocator_type(account)),
-      watches_(account) {}
+      series_(account) {}
 
 void CascadeRoots::Add(Node& node) {
   if (std::exchange(node.is_root, true)) return;
@@ -15,7 +15,7 @@ void CascadeRoots::Add(Node& node) {
     by_tag_.insert({AddressOf(tag), &node});
   }
   by_key_.insert(&node);
-  watches_.Add(node);
+  series_.Add(node);
   if (node.expires != kNever) by_expiry_.insert({node.expires, &node});
 }
 
@@ -25,7 +25,7 @@ void CascadeRoots::Remove(Node& node) {
     by_tag_.erase({AddressOf(tag), &node});
   }
   by_key_.erase(by_key_.find(&node));
-  watches_.Remove(node);
+  series_.Remove(node);
   if (node.expires != kNever) by_expiry_.erase({node.expires, &node});
 }
 
@@ -46,9 +46,9 @@ void CascadeRoots::ScanEverything() { Start({}); }
 
 void CascadeRoots::StartNeeded(Target target, Instant now, Duration grace) {
   if (grace > Duration::zero()) {
-    const Watches::Name name(target.tag, target.name);
-    target.latecomers = watches_.Repeat(name, now, grace);
-    if (!target.latecomers && HasMany(target)) watches_.Begin(name, now, grace);
+    const SoftSeries::Name name(target.tag, target.name);
+    target.latecomers = series_.Repeat(name, now, grace);
+    if (!target.latecomers && HasMany(target)) series_.Begin(name, now, grace);
   }
   Start(std::move(target));
 }
@@ -91,7 +91,7 @@ Node* CascadeRoots::NextScanned() {
 
 Node* CascadeRoots::Next(const Target& target, const Scan& scan) const {
   if (target.latecomers) {
-    return watches_.NextLatecomer({target.tag, target.name}, scan.after_node);
+    return series_.NextLatecomer({target.tag, target.name}, scan.after_node);
   }
   if (target.tag != 0) {
     const auto next = by_tag_.upper_bound({target.tag, scan.after_node});

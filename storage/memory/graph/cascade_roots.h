@@ -14,7 +14,7 @@
 #include "storage/base/names.h"
 #include "storage/memory/alloc/budget.h"
 #include "storage/memory/graph/node.h"
-#include "storage/memory/graph/watches.h"
+#include "storage/memory/graph/soft_series.h"
 
 namespace depcache::storage {
 
@@ -22,7 +22,7 @@ namespace depcache::storage {
 // can die unnoticed, but these have to pass it on.
 class CascadeRoots {
  public:
-  // A name with no more than `few` roots is not worth a watch.
+  // A name with no more than `few` roots is not worth a series.
   CascadeRoots(Account& account, size_t few);
 
   // A node's tags and expiry must not change while it is a root.
@@ -43,11 +43,9 @@ class CascadeRoots {
   // The next node of some scan, or null if one ended. Requires: scanning().
   Node* NextScanned() DEPCACHE_REQUIRES_GRAPH;
   // For a scanned node, once it has learned its fate.
-  void NoteVisited(Node& node) DEPCACHE_REQUIRES_GRAPH {
-    watches_.Review(node);
-  }
-  void DropEndedWatches(Instant now) DEPCACHE_REQUIRES_GRAPH {
-    if (!scanning()) watches_.DropEnded(now);
+  void NoteVisited(Node& node) DEPCACHE_REQUIRES_GRAPH { series_.Review(node); }
+  void DropEndedSeries(Instant now) DEPCACHE_REQUIRES_GRAPH {
+    if (!scanning()) series_.DropEnded(now);
   }
 
   size_t size() const DEPCACHE_REQUIRES_GRAPH { return by_key_.size(); }
@@ -78,7 +76,7 @@ class CascadeRoots {
     uintptr_t tag = 0;
     // Empty for everything.
     std::string name{};
-    // Whether only the latecomers of its watch are meant.
+    // Whether only the latecomers of its series are meant.
     bool latecomers = false;
 
     auto operator<=>(const Target&) const = default;
@@ -92,7 +90,7 @@ class CascadeRoots {
     bool again = false;
   };
 
-  // Of all the roots of `target`, unless its watch can narrow them down.
+  // Of all the roots of `target`, unless its series can narrow them down.
   void StartNeeded(Target target, Instant now,
                    Duration grace) DEPCACHE_REQUIRES_GRAPH;
   void Start(Target target) DEPCACHE_REQUIRES_GRAPH;
@@ -105,7 +103,7 @@ class CascadeRoots {
   Set<Node*, KeyOrder> by_key_ ABSL_GUARDED_BY(kGraphLock);
   Set<std::pair<Instant, Node*>> by_expiry_ ABSL_GUARDED_BY(kGraphLock);
   std::map<Target, Scan> scans_ ABSL_GUARDED_BY(kGraphLock);
-  Watches watches_ ABSL_GUARDED_BY(kGraphLock);
+  SoftSeries series_ ABSL_GUARDED_BY(kGraphLock);
 };
 
 }  // namespace depcache::storage

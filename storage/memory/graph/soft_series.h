@@ -1,5 +1,5 @@
-#ifndef DEPCACHE_STORAGE_MEMORY_GRAPH_WATCHES_H_
-#define DEPCACHE_STORAGE_MEMORY_GRAPH_WATCHES_H_
+#ifndef DEPCACHE_STORAGE_MEMORY_GRAPH_SOFT_SERIES_H_
+#define DEPCACHE_STORAGE_MEMORY_GRAPH_SOFT_SERIES_H_
 
 #include <cstdint>
 #include <functional>
@@ -17,16 +17,16 @@ namespace depcache::storage {
 
 // Lets a repeated soft invalidation skip the roots that it cannot make worse.
 //
-// A watch begins with a scan of all the roots of a tag or namespace. From then
-// on, each of those roots is stale and due to die by the watch's deadline, or
+// A series begins with a scan of all the roots of a tag or namespace. From then
+// on, each of those roots is stale and due to die by the series' deadline, or
 // still ahead of that scan, or listed as a latecomer. So a repeat with the same
 // grace or a longer one needs to visit only the latecomers.
-class Watches {
+class SoftSeries {
  public:
   // A tag's address and no text, or zero and a namespace.
   using Name = std::pair<uintptr_t, std::string_view>;
 
-  explicit Watches(Account& account) : account_(account) {}
+  explicit SoftSeries(Account& account) : account_(account) {}
 
   // Requires: a scan of all the roots of `name` follows.
   void Begin(Name name, Instant now, Duration grace);
@@ -41,11 +41,11 @@ class Watches {
   // Strikes `root` off the lists whose deadline it now meets.
   void Review(Node& root) DEPCACHE_REQUIRES_GRAPH;
 
-  // In order of address; null after the last. Requires: `name` is watched.
+  // In order of address; null after the last. Requires: `name` has a series.
   Node* NextLatecomer(Name name, Node* after) const;
 
  private:
-  struct Watch {
+  struct Series {
     bool Covers(const Node& root) const;
 
     Duration grace;
@@ -62,12 +62,12 @@ class Watches {
     bool operator()(Name a, Name b) const { return a < b; }
   };
 
-  // Calls `visit(Watch&)` for each watched tag and namespace of `root`.
+  // Calls `visit(Series&)` for the series of each tag and namespace of `root`.
   template <typename Visit>
   void ForEachOf(const Node& root, Visit visit) DEPCACHE_REQUIRES_GRAPH;
 
   Account& account_;
-  std::map<std::pair<uintptr_t, std::string>, Watch, Order> watches_;
+  std::map<std::pair<uintptr_t, std::string>, Series, Order> series_;
   Instant next_end_ = kNever;
 };
 
@@ -77,4 +77,4 @@ inline uintptr_t AddressOf(const Tag* tag) {
 
 }  // namespace depcache::storage
 
-#endif  // DEPCACHE_STORAGE_MEMORY_GRAPH_WATCHES_H_
+#endif  // DEPCACHE_STORAGE_MEMORY_GRAPH_SOFT_SERIES_H_
