@@ -3,6 +3,7 @@
 #include <cstdlib>
 #include <random>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
@@ -90,7 +91,9 @@ void ServerTest::Start(const Strings& flags) {
       server_.Start({.flags = all, .credentials = grpc::SslCredentials(tls)}),
       absl::OkStatus());
   authorization_ = {absl::StrCat("Bearer ", std::getenv("WRAPPER_TOKEN"))};
-  ASSERT_TRUE(Eventually([this] { return Stats().cluster().serving(); }));
+  ASSERT_TRUE(Eventually([this] {
+    return absl::StrContains(server_.output(), "serving in cluster");
+  }));
 }
 
 void ServerTest::TearDown() {

@@ -61,6 +61,9 @@ TEST_F(FrozenClock, MemoryReturnsAfterAMillionTaggedItemsExpireUnread) {
   ASSERT_EQ(Stats().tags(), 1'000'000);
 
   clock_.Advance(61s);
+  ASSERT_TRUE(Eventually([&] { return Stats().items() == 0; }));
+  // Their removal is remembered for a minute, for the sake of slow fills.
+  clock_.Advance(61s);
   EXPECT_TRUE(Eventually([&] { return Stats().memory_bytes() <= baseline; }))
       << "baseline " << baseline << ", now " << Stats().DebugString();
   EXPECT_EQ(Stats().deaths().expired(), 1'000'000);

@@ -331,6 +331,22 @@ TEST_P(RecentChangesTest, NoChangeIsEverForgottenHoweverSmallTheTable) {
 INSTANTIATE_TEST_SUITE_P(MostBytes, RecentChangesTest,
                          ::testing::Values(0, 2000, 1 << 20));
 
+TEST_F(RecentChangesTest, AQuietTableGivesItsGrowthBackAndForgetsNoChange) {
+  RecentChanges changes(3, 1 << 20, account_, checkpoints_);
+  std::mt19937_64 random(1);
+  uint64_t last = 0;
+  for (int i = 0; i < 1000; ++i) changes.Note(last = random(), counter_.Next());
+  checkpoints_.Mark();
+  changes.ShrinkIfQuiet();
+  EXPECT_GT(account_.bytes(), 0);
+  clock_.Advance(61s);
+  checkpoints_.Mark();
+  changes.ShrinkIfQuiet();
+  EXPECT_EQ(account_.bytes(), 0);
+  EXPECT_TRUE(changes.MayHaveChangedAfter(last, 999));
+  EXPECT_FALSE(changes.MayHaveChangedAfter(last, 1000));
+}
+
 TEST_F(RecentChangesTest, ChangesTooOldForAnyFillDoNotGrowTheTable) {
   RecentChanges changes(3, 1 << 20, account_, checkpoints_);
   counter_.StartAfter(1000);

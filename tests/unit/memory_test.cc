@@ -10,11 +10,11 @@ TEST_F(MemoryTest, AMillionUniquelyTaggedItemsExpireUnreadAndLeaveNothing) {
     Set({.key = Key("k", i), .ttl = 1min, .tags = {Key("t", i)}});
   }
   ASSERT_EQ(stats().tags, 1'000'000);
-  // The writes of the last minute are remembered for fills, so the background
-  // has to see these grow older than that.
-  clock_.Advance(1s);
+  clock_.Advance(1min);
   cache().Reclaim();
-  clock_.Advance(2min);
+  // Their removal is remembered for a minute, for the sake of slow fills.
+  EXPECT_EQ(stats().memory_bytes, stats().memory(MemoryKind::kIndex));
+  clock_.Advance(61s);
   cache().Reclaim();
   EXPECT_EQ(stats().memory_bytes, 0);
   EXPECT_EQ(stats().died(Cause::kExpired), 1'000'000);

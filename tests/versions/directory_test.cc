@@ -197,17 +197,27 @@ class TornWriteTest : public DirectoryTest,
                       public ::testing::WithParamInterface<Tear> {};
 
 TEST_P(TornWriteTest, OfAnySizeIsDroppedAndChangesNoVersion) {
+  int attempts = 0;
   // The largest spans several of the log's blocks.
   for (const int count : {1, 50, 1000}) {
     SCOPED_TRACE(count);
-    options_.data_dir = temp_ / std::to_string(count);
-    Populate();
-    ASSERT_NO_FATAL_FAILURE(Open());
     const auto names = ManyNames("torn", count, 100);
-    const Version untouched = Tag(names[0]);
-    last_ = Invalidate("new");
-    files_->Fail(Fault::kSyncError);
-    EXPECT_FALSE(Begin(Scope::kTag, names).Wait().ok());
+    Version untouched = 0;
+    // If a compaction meets the fault first, the write never reaches the log.
+    for (bool in_log = false; !in_log;) {
+      ASSERT_LT(++attempts, 50);
+      Kill();
+      options_.data_dir = temp_ / std::to_string(attempts);
+      Populate();
+      ASSERT_NO_FATAL_FAILURE(Open());
+      untouched = Tag(names[0]);
+      last_ = Invalidate("new");
+      const fs::path log = DatabaseFile(".log");
+      const uintmax_t synced = fs::file_size(log);
+      files_->Fail(Fault::kSyncError);
+      EXPECT_FALSE(Begin(Scope::kTag, names).Wait().ok());
+      in_log = fs::file_size(log) > synced;
+    }
     LosePower(GetParam());
     ASSERT_NO_FATAL_FAILURE(Open());
     EXPECT_EQ(Tag("new"), last_);

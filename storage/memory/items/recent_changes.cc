@@ -42,6 +42,7 @@ void RecentChanges::Note(uint64_t hash, Version version) {
   const auto [index, fingerprint] = PlaceOf(hash);
   Bucket& bucket = buckets_[index];
   if (version <= bucket.floor) return;
+  newest_ = std::max(newest_, version);
   constexpr Version kLargestOffset = (Version{1} << kOffsetBits) - 1;
   if (version - bucket.floor > kLargestOffset)
     bucket.RaiseFloor(version - kLargestOffset / 2);
@@ -67,6 +68,13 @@ bool RecentChanges::MayHaveChangedAfter(uint64_t hash, Version version) const {
   return std::ranges::any_of(bucket.changes, [&](const Change& change) {
     return change.fingerprint == place.fingerprint && change.offset > offset;
   });
+}
+
+void RecentChanges::ShrinkIfQuiet() {
+  if (doublings_ == 0 || newest_ > checkpoints_.horizon()) return;
+  const size_t first_size = buckets_.size() >> std::exchange(doublings_, 0);
+  account_.Refund((buckets_.size() - first_size) * sizeof(Bucket));
+  buckets_ = std::vector<Bucket>(first_size, Bucket{.floor = newest_});
 }
 
 bool RecentChanges::Grow() {

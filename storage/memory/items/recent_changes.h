@@ -20,7 +20,7 @@ namespace depcache::storage {
 // two names that share a bucket and a fingerprint of 14 to 24 bits.
 //
 // Rather than forget a change that a fill may still ask about, the table
-// doubles, as far as it may.
+// doubles, as far as it may. It goes back once all its changes are too old.
 class RecentChanges {
  public:
   // Starts with `buckets` of 128 bytes, and may grow to `most_bytes`. Only the
@@ -30,6 +30,8 @@ class RecentChanges {
 
   void Note(uint64_t hash, Version version);
   bool MayHaveChangedAfter(uint64_t hash, Version version) const;
+  // Returns to the first size if no change is newer than the horizon.
+  void ShrinkIfQuiet();
 
  private:
   static constexpr int kFingerprintBits = 24;
@@ -61,6 +63,7 @@ class RecentChanges {
 
   std::vector<Bucket> buckets_;
   int doublings_ = 0;
+  Version newest_ = 0;
   const size_t most_bytes_;
   Account& account_;
   const Checkpoints& checkpoints_;

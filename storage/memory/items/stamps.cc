@@ -113,6 +113,12 @@ std::optional<std::string_view> Stamps::InvalidatedAfter(
   return culprit;
 }
 
+void Stamps::ShrinkChanges() {
+  const Lock lock(mutex_);
+  recent_tags_.ShrinkIfQuiet();
+  recent_namespaces_.ShrinkIfQuiet();
+}
+
 Ref<Tag> Stamps::StampTag(std::string_view name, Instant now, Duration grace) {
   const Hashed key(name);
   const Lock lock(mutex_);

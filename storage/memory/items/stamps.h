@@ -79,6 +79,8 @@ class Stamps {
   std::optional<std::string_view> InvalidatedAfter(const Item& item,
                                                    Version version) const;
 
+  void ShrinkChanges();
+
   // The newest stamp that may have hit an item.
   Version latest() const { return latest_; }
 

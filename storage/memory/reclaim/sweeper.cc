@@ -1,6 +1,7 @@
 #include "storage/memory/reclaim/sweeper.h"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "storage/memory/entry.h"
@@ -9,6 +10,7 @@ namespace depcache::storage {
 
 Sweeper::StepResult Sweeper::Step() {
   const Lock lock(mutex_);
+  ShrinkChanges();
   size_t freed = DropExpiredLeases();
   if (!in_pass_ && !BeginPass()) return {.worked = freed > 0, .freed = freed};
   if (shard_ < kShardCount) {
@@ -31,6 +33,17 @@ size_t Sweeper::DropExpiredLeases() {
     shard.lease_due = shard.leases.next_expiry();
   }
   return dropped;
+}
+
+void Sweeper::ShrinkChanges() {
+  const Version horizon = store_.checkpoints.horizon();
+  if (std::exchange(horizon_, horizon) == horizon) return;
+  store_.stamps.ShrinkChanges();
+  for (size_t i = 0; i < kShardCount; ++i) {
+    Shard& shard = store_.shards[i];
+    const Lock lock(shard.mutex);
+    shard.items.ShrinkChanges();
+  }
 }
 
 bool Sweeper::BeginPass() {

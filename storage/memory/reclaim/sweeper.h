@@ -36,6 +36,7 @@ class Sweeper {
 
  private:
   size_t DropExpiredLeases();
+  void ShrinkChanges() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   bool BeginPass() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   size_t SweepShard() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   size_t RetireStamps() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -43,6 +44,8 @@ class Sweeper {
   Store& store_;
 
   Mutex mutex_;
+  // As of the last ShrinkChanges.
+  Version horizon_ ABSL_GUARDED_BY(mutex_) = 0;
   bool in_pass_ ABSL_GUARDED_BY(mutex_) = false;
   // Whether this pass covers every shard, or only those with expired items.
   bool full_ ABSL_GUARDED_BY(mutex_) = false;
