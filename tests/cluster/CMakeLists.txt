@@ -7,12 +7,14 @@ set(pytest ${PROJECT_SOURCE_DIR}/clients/python/run_tests.sh $<TARGET_FILE:depca
 set(here ${CMAKE_CURRENT_SOURCE_DIR})
 
 # These mostly sleep, so they may run beside other tests.
-foreach(suite routing edges histories membership safety etcd trimming upgrade faults clients)
+foreach(suite routing edges histories broken_rules membership safety etcd trimming upgrade
+    faults clients)
   add_test(NAME Cluster.${suite} COMMAND ${pytest} ${here}/test_${suite}.py)
   set_tests_properties(Cluster.${suite} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900)
 endforeach()
 # The history checker keeps both cores busy, through elections in real time.
-set_tests_properties(Cluster.faults Cluster.histories PROPERTIES RUN_SERIAL ON)
+set_tests_properties(Cluster.faults Cluster.histories Cluster.broken_rules
+  PROPERTIES RUN_SERIAL ON)
 set_tests_properties(Cluster.clients Cluster.edges PROPERTIES
   ENVIRONMENT DEPCACHE_CLI=$<TARGET_FILE:depcache>)
 

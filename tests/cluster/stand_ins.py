@@ -10,6 +10,8 @@ import grpc
 from google.protobuf import descriptor_pb2, message_factory
 from server_fixtures import ROOT
 
+CONTROL_KEYS = b"/depcache/default/c/"
+
 
 class _Server(grpc.GenericRpcHandler):
     """Answers every method with `answer`, in bytes. A context manager."""
@@ -57,19 +59,60 @@ class LossyEtcd(_Server):
 
 
 @functools.cache
-def peer_messages():
-    folder = ROOT / "service/cluster/routing"
-    command = ["protoc", "-I", folder, "-o/dev/stdout", "peer.proto"]
+def _messages(proto):
+    path = ROOT / "service/cluster" / proto
+    command = ["protoc", "-I", path.parent, "-o/dev/stdout", path.name]
     described = subprocess.run(command, capture_output=True, check=True).stdout
     files = descriptor_pb2.FileDescriptorSet.FromString(described).file
     messages = message_factory.GetMessages(files)
     return {name.rpartition(".")[2]: each for name, each in messages.items()}
 
 
+class LyingEtcd(LossyEtcd):
+    """Keeps a member behind etcd in two ways that it cannot repair.
+
+    While `stalled`, watches lose their events and lists fail, but leases are renewed.
+    While the "Range" or "Watch" method is in `hides_names_from`, its answers lack the
+    invalidated names, but the numbers of the transactions show no gap.
+    """
+
+    def __init__(self, etcd):
+        self.messages = _messages("etcd/etcd.proto")
+        self.stalled, self.hides_names_from = False, set()
+        super().__init__(etcd)
+
+    def answer(self, method, requests, context):
+        name = method.rpartition("/")[2]
+        if name == "Range" and self.stalled:
+            request = next(requests)
+            if self.messages["RangeRequest"].FromString(request).range_end:
+                context.abort(grpc.StatusCode.UNAVAILABLE, "stalled")
+            requests = iter([request])
+        for response in super().answer(method, requests, context):
+            if name == "Watch" and self.stalled:
+                continue
+            hides = name in self.hides_names_from
+            yield self._without_names(name, response) if hides else response
+
+    def _without_names(self, method, response):
+        told = self.messages[f"{method}Response"].FromString(response)
+        entries = told.events if method == "Watch" else told.kvs
+        for entry in list(entries):
+            key = entry.kv.key if method == "Watch" else entry.key
+            if not key.startswith(CONTROL_KEYS):
+                entries.remove(entry)
+        return told.SerializeToString()
+
+
 class PeerCalls(list):
-    """The methods that members have called. `spoil` may change a check's answers."""
+    """The methods that members have called.
+
+    `spoil` may change a check's answers. With `confirms_all`, the proxies say for their
+    members that every revision is applied.
+    """
 
     spoil = None
+    confirms_all = False
 
     def of(self, *methods):
         return sum(map(self.count, methods))
@@ -80,24 +123,31 @@ class PeerProxy(_Server):
 
     def __init__(self, calls):
         self.calls, self.channel = calls, None
+        self.messages = _messages("routing/peer.proto")
         self.connected = threading.Event()
         super().__init__()
+
+    @classmethod
+    @contextlib.contextmanager
+    def add(cls, rig, calls, *flags):
+        """Gives a new node with a proxy before it."""
+        with cls(calls) as proxy:
+            node = rig.add("--advertise", proxy.address, *flags)
+            node.advertised = proxy.address
+            node.await_log("listening on")
+            with grpc.insecure_channel(node.address) as proxy.channel:
+                proxy.connected.set()
+                yield node
 
     @classmethod
     @contextlib.contextmanager
     def form(cls, rig, size, *flags):
         """Gives a cluster with a proxy before each member, and their PeerCalls."""
         calls = PeerCalls()
-        peer_messages()
         rig.start_etcd()
         with contextlib.ExitStack() as stack:
             for _ in range(size):
-                proxy = stack.enter_context(cls(calls))
-                node = rig.add("--advertise", proxy.address, *flags)
-                node.advertised = proxy.address
-                node.await_log("listening on")
-                proxy.channel = stack.enter_context(grpc.insecure_channel(node.address))
-                proxy.connected.set()
+                stack.enter_context(cls.add(rig, calls, *flags))
             rig.settle()
             yield rig.nodes, calls
 
@@ -109,14 +159,16 @@ class PeerProxy(_Server):
     def answer(self, method, request, context):
         self.connected.wait(20)
         self.calls.append(method.rpartition("/")[2])
+        if method.endswith("/Await") and self.calls.confirms_all:
+            return b""
         try:
             response = self.channel.unary_unary(method)(request, timeout=20)
         except grpc.RpcError as error:
             context.abort(error.code(), error.details())
         if not (method.endswith("/Check") and self.calls.spoil):
             return response
-        asked = peer_messages()["CheckRequest"].FromString(request)
-        told = peer_messages()["CheckResponse"].FromString(response)
+        asked = self.messages["CheckRequest"].FromString(request)
+        told = self.messages["CheckResponse"].FromString(response)
         for question, standing in zip(asked.questions, told.standings, strict=True):
             self.calls.spoil(question, standing)
         return told.SerializeToString()
