@@ -18,6 +18,7 @@ class Audit {
 
   void AddShard(size_t index, const ShardItems& items) DEPCACHE_REQUIRES_GRAPH {
     items.AddTo(counted_);
+    change_bytes_ += items.change_bytes();
     std::vector<const Item*> all;
     items.ForEach([&](const Item* item) { all.push_back(item); });
     for (const Item* item : all) {
@@ -49,7 +50,8 @@ class Audit {
            "a tag's record has leaked");
     if (items_ + ghosts_ == 0) {
       Expect(budget.used() == budget[MemoryKind::kNamespaces].bytes() +
-                                  budget[MemoryKind::kLeases].bytes(),
+                                  budget[MemoryKind::kLeases].bytes() +
+                                  change_bytes_ + store_.stamps.change_bytes(),
              "an empty cache is charged for memory");
     }
     return status_;
@@ -122,6 +124,7 @@ class Audit {
   int64_t items_ = 0;
   int64_t ghosts_ = 0;
   int64_t edges_ = 0;
+  size_t change_bytes_ = 0;
   size_t item_bytes_ = 0;
   size_t dimensions_ = 0;
   size_t roots_ = 0;

@@ -125,7 +125,13 @@ void Graph::StepKilled(Node& node, Instant now) {
   const bool done = node.dependents.empty();
   if (done) Dequeue();
   if (dependent != nullptr && !dependent->killed) {
-    Kill(*dependent, {Cause::kDependency, node.item->key()}, now);
+    // A snapshot leaves a needless ghost of an item that has expired.
+    const bool expired = dependent->item->is_ghost() &&
+                         !dependent->is_needed() && dependent->expires <= now;
+    Kill(*dependent,
+         expired ? Death{Cause::kExpired}
+                 : Death{Cause::kDependency, node.item->key()},
+         now);
   }
   if (done) Free(node);
 }

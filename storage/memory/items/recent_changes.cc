@@ -72,8 +72,8 @@ bool RecentChanges::MayHaveChangedAfter(uint64_t hash, Version version) const {
 
 void RecentChanges::ShrinkIfQuiet() {
   if (doublings_ == 0 || newest_ > checkpoints_.horizon()) return;
+  account_.Refund(charged_bytes());
   const size_t first_size = buckets_.size() >> std::exchange(doublings_, 0);
-  account_.Refund((buckets_.size() - first_size) * sizeof(Bucket));
   buckets_ = std::vector<Bucket>(first_size, Bucket{.floor = newest_});
 }
 

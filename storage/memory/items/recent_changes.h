@@ -33,6 +33,10 @@ class RecentChanges {
   // Returns to the first size if no change is newer than the horizon.
   void ShrinkIfQuiet();
 
+  size_t charged_bytes() const {
+    return (buckets_.size() - (buckets_.size() >> doublings_)) * sizeof(Bucket);
+  }
+
  private:
   static constexpr int kFingerprintBits = 24;
   static constexpr int kOffsetBits = 64 - kFingerprintBits;

@@ -70,6 +70,7 @@ class ShardItems {
   void NoteChange(const Hashed& key, Version version) {
     changes_.Note(key.hash, version);
   }
+  size_t change_bytes() const { return changes_.charged_bytes(); }
   void ShrinkChanges() { changes_.ShrinkIfQuiet(); }
   // Whether `key` may have been written or deleted after `version`.
   bool MayHaveChangedAfter(const Hashed& key, Version version) const;

@@ -113,6 +113,11 @@ std::optional<std::string_view> Stamps::InvalidatedAfter(
   return culprit;
 }
 
+size_t Stamps::change_bytes() const {
+  const SharedLock lock(mutex_);
+  return recent_tags_.charged_bytes() + recent_namespaces_.charged_bytes();
+}
+
 void Stamps::ShrinkChanges() {
   const Lock lock(mutex_);
   recent_tags_.ShrinkIfQuiet();

@@ -79,6 +79,7 @@ class Stamps {
   std::optional<std::string_view> InvalidatedAfter(const Item& item,
                                                    Version version) const;
 
+  size_t change_bytes() const;
   void ShrinkChanges();
 
   // The newest stamp that may have hit an item.
