@@ -1,7 +1,7 @@
 """The history checker catches a cluster that breaks one of its safety rules.
 
-Each test brings about a fault and sees no violation. Then it breaks the rule that made
-the fault harmless, from outside the members, and sees one.
+A test that needs a fault first sees no violation with it. Then it breaks the rule that
+made the fault harmless, from outside the members, and sees one.
 """
 
 import subprocess
@@ -129,3 +129,12 @@ def test_a_joiner_serves_before_it_has_caught_up(rig, etcd):
     etcd.hides_names_from = {"Range"}
     # A joiner has no items that could be stale, but its names' versions are old.
     assert_caught(rig, "rolled back", check=check_a_join)
+
+
+def test_two_members_get_the_same_range_of_item_versions(rig):
+    rig.start_etcd()
+    for _ in range(2):
+        # Above the range that a member would derive from the time of day.
+        rig.etcd.ctl("put", ROOT + "c/items", str(2**52 + 2**51))
+        rig.form(1, LEASE)
+    assert_caught(rig, "torn")

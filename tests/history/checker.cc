@@ -56,6 +56,7 @@ class Checker {
         keys[call.name].push_back(&strict);
         if (call.unknown()) continue;
         CheckWhole(call);
+        CheckVersionIsNew(call);
         CheckNotStale(strict);
         CheckNotCold(strict);
         CheckGrace(call);
@@ -118,6 +119,15 @@ class Checker {
           absl::StrCat("the value also has version ", life->version, ":",
                        Line("read by  ", call), Line("stored by", *life->set)));
     }
+  }
+
+  void CheckVersionIsNew(const Call& call) {
+    if (!call.ok() || !call.may_have_stored() || call.version == 0) return;
+    const auto [first, is_new] = writes_.try_emplace(call.version, &call);
+    if (is_new) return;
+    Fail(Check::kTorn,
+         "two items have one version:" + Line("stored by", *first->second) +
+             Line("stored by", call));
   }
 
   void CheckNotStale(const Call& call) {
@@ -314,6 +324,8 @@ class Checker {
   Lifetimes lifetimes_;
   Lifetimes tolerant_;
   std::deque<Call> stale_as_misses_;
+  // By the version that each was given.
+  std::unordered_map<int64_t, const Call*> writes_;
   std::unordered_map<const Lifetime*,
                      std::vector<std::pair<const Lifetime*, const Call*>>>
       edges_;
