@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "tests/unit/cache_fixture.h"
 
 namespace depcache::service::memcached {
@@ -136,9 +137,10 @@ TEST_F(SessionTest, TheValueOfABadKeyIsNotRunAsACommand) {
 TEST_F(SessionTest, ALongKeyIsFoundAnywhereInARetrieval) {
   for (std::string others; others.size() < 600; others += "k ") {
     const std::string start = "get " + others + std::string(250, 'k');
-    ASSERT_EQ(Say(start + " k\r\n" + start + "k k\r\n" + start + "k\r\n"),
-              "END\r\nCLIENT_ERROR bad command line format\r\n"
-              "CLIENT_ERROR bad command line format\r\n");
+    ASSERT_EQ(
+        Say(absl::StrCat(start, " k\r\n", start, "k k\r\n", start, "k\r\n")),
+        "END\r\nCLIENT_ERROR bad command line format\r\n"
+        "CLIENT_ERROR bad command line format\r\n");
   }
 }
 
