@@ -147,6 +147,27 @@ def test_staleness_reaches_the_far_end(nodes):
     assert not client.get(leaf, max_staleness=600).found
 
 
+def wide_pages(node):
+    """Pages in one slot, which pass the limit on ancestors only together."""
+    pages = [f"{{pages}}{i}" for i in range(17)]
+    for i, page in enumerate(pages):
+        inputs = [f"{{inputs}}{i}-{n}" for n in range(6000)]
+        sets = [{"set": {"key": key}} for key in inputs]
+        node.call("Batch", proto.BatchRequest(operations=sets))
+        assert node.client.set(f"{{middles}}{i}", b"", depends_on=inputs).version
+        assert node.client.set(page, b"", depends_on=[f"{{middles}}{i}"]).version
+    return pages
+
+
+def test_the_limit_on_ancestors_kills_no_item_that_is_within_it(nodes):
+    pages = wide_pages(nodes[0])
+    client = nodes[0].client
+    assert all(result.found for result in client.batch_get(pages))
+    with pytest.raises(depcache.CacheError, match="too many keys of other slots"):
+        client.set("{pages}all", b"", depends_on=pages)
+    assert all(client.get(page).found for page in pages)
+
+
 def test_a_cycle_across_members_is_refused(nodes):
     root, _, leaf = chain(nodes)
     with pytest.raises(depcache.CacheError, match="would close a cycle"):
@@ -214,7 +235,9 @@ def test_a_dead_owner_fails_only_the_calls_that_need_it_and_then_they_miss(rig):
     assert failed.error.code == grpc.StatusCode.UNAVAILABLE.value[0]
     assert "cannot check the dependency" in failed.error.message
     assert read.get.found
-    assert nodes[1].client.set(middle, b"new").version
+    replace = [{"set": {"key": middle}}, {"get": {"key": middle}}]
+    results = nodes[1].call("Batch", proto.BatchRequest(operations=replace)).results
+    assert results[1].get.found
     rig.settle()
     assert not nodes[1].client.get(leaf).found
 

@@ -56,6 +56,10 @@ Questions Checker::AboutDependencies(const Needs& needs) {
 Checker::Verdict Checker::Judge(const Needs& needs) {
   for (const storage::Question& question : AboutKeys(needs)) {
     const Ancestry::Finding* finding = ancestry_.Find(question);
+    if (finding != nullptr && absl::IsOutOfRange(finding->status) &&
+        !needs.depends_on.empty()) {
+      return {absl::ResourceExhaustedError(finding->status.message())};
+    }
     if (finding == nullptr || finding->known() ||
         absl::IsOutOfRange(finding->status)) {
       return {.needs_check = true};
@@ -100,12 +104,20 @@ Task<bool> Checker::Check(absl::Span<const Needs> pieces) {
   }
   const Questions questions(distinct.begin(), distinct.end());
   ancestry_ = co_await Ancestry::Trace(questions, ask_);
+  // The limits are for one piece, not for several together.
+  const bool too_far =
+      std::ranges::any_of(questions, [&](const storage::Question& question) {
+        return absl::IsOutOfRange(ancestry_.Find(question)->status);
+      });
+  if (too_far && pieces.size() > 1)
+    co_return co_await Check(pieces.first(pieces.size() / 2));
   for (const storage::Question& question : questions) {
     const Ancestry::Finding& finding = *ancestry_.Find(question);
     if (question.new_edge) continue;
     if (finding.known()) {
       edges_.Learn(question.item, finding.fate, ticket_);
-    } else if (absl::IsOutOfRange(finding.status)) {
+    } else if (absl::IsOutOfRange(finding.status) &&
+               pieces.front().depends_on.empty()) {
       // Nobody could ever read what depends on it.
       edges_.Learn(question.item, storage::Fate::Dead(), ticket_);
     }

@@ -178,6 +178,8 @@ absl::Status Owner::Advance(Job& job, absl::Span<const Needs> needs,
       verdict = checker.Judge(needs[end]);
       if (!verdict.may_run() || verdict.inputs) break;
     }
+    // The pieces before it may replace the item that could not be checked.
+    if (end > job.next() && !verdict.status.ok()) verdict = {};
     RunOrFail(job, end);
   };
   const auto run_alone = [&](int64_t /*self*/, const View& /*view*/) {
