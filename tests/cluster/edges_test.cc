@@ -276,6 +276,25 @@ TEST_F(EdgesTest, AChainPastTheLimitIsRefusedOrDies) {
   EXPECT_FALSE(Hits(last));
 }
 
+TEST_F(EdgesTest, AnItemDiesIfTheAnswersAboutItWouldBeTooLarge) {
+  Store("{s}hub");
+  std::vector<std::string> spokes(400);
+  for (size_t i = 0; i < spokes.size(); ++i)
+    Store(spokes[i] = Key("{s}", i), {"{s}hub"});
+  Store("page", spokes);
+  // Each of these is in the answer about every spoke.
+  for (int i = 0; i < 400; ++i) {
+    const std::string input = Key(std::string(1000, 'i'), i);
+    Store(input);
+    ASSERT_THAT(Depend("{s}hub", input), storage::IsOk());
+    if (i == 20) {
+      EXPECT_TRUE(Hits("page"));
+    }
+  }
+  EXPECT_FALSE(Hits("page"));
+  EXPECT_TRUE(Hits("{s}0"));
+}
+
 TEST_F(EdgesTest, AFillMustNameTheVersionOfARemoteDependency) {
   Store("price");
   const std::string token = Get("page").fill_token;

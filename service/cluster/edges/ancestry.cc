@@ -7,31 +7,40 @@
 #include "absl/strings/str_cat.h"
 
 namespace depcache::service::cluster {
-namespace {
+
+size_t AnswerBytes(const storage::Standing& standing) {
+  size_t bytes = 0;
+  for (const storage::ItemId& item : standing.rests_on)
+    bytes += sizeof(item) + item.key.size();
+  return bytes;
+}
 
 absl::Status TooFarToCheck() {
   return absl::OutOfRangeError(absl::StrCat(
       "depends_on leads through too many keys of other slots; the limit is ",
-      kMaxHops, " in a row and ", kMaxRemoteAncestors,
-      " in all. Give keys that belong together the same part in braces"));
+      kMaxHops, " in a row and ", kMaxRemoteAncestors, " in all, named in ",
+      kMaxAnswerBytes,
+      " bytes. Give keys that belong together the same part in braces"));
 }
-
-}  // namespace
 
 Task<Ancestry> Ancestry::Trace(Questions questions, AskOwners ask) {
   Ancestry ancestry;
   std::vector<Record>& records = ancestry.records_;
   for (storage::Question& each : questions) ancestry.Meet(std::move(each));
   size_t answered = 0;
-  for (size_t hops = 0; hops < kMaxHops && answered < records.size() &&
-                        records.size() <= kMaxRemoteAncestors;
+  size_t bytes = 0;
+  for (size_t hops = 0;
+       hops < kMaxHops && answered < records.size() &&
+       records.size() <= kMaxRemoteAncestors && bytes <= kMaxAnswerBytes;
        ++hops) {
     Questions round;
     for (size_t i = answered; i < records.size(); ++i)
       round.push_back(records[i].question);
     Standings standings = co_await ask(std::move(round));
-    for (auto& standing : standings)
+    for (auto& standing : standings) {
+      if (standing.ok()) bytes += AnswerBytes(*standing);
       ancestry.Take(answered++, std::move(standing));
+    }
   }
   while (answered < records.size()) ancestry.Take(answered++, TooFarToCheck());
   ancestry.PassFindingsDown();

@@ -16,6 +16,13 @@ namespace depcache::service::cluster {
 // Of one check.
 inline constexpr size_t kMaxHops = 256;
 inline constexpr size_t kMaxRemoteAncestors = 100'000;
+// Each answer names all of an item's nearest remote ancestors, so in a dense
+// graph the answers are far larger than the edges.
+inline constexpr size_t kMaxAnswerBytes = size_t{128} << 20;
+size_t AnswerBytes(const storage::Standing& standing);
+
+// OUT_OF_RANGE, naming those limits.
+absl::Status TooFarToCheck();
 
 using Questions = std::vector<storage::Question>;
 using Standings = std::vector<absl::StatusOr<storage::Standing>>;

@@ -171,6 +171,11 @@ class EdgeWalk {
     std::vector<Stop> next;
     for (size_t i = 0; i < edges.size(); ++i) {
       v1::Relative& edge = edges[i];
+      if (down_ && absl::IsUnavailable(ends[i].status())) {
+        // Nobody can tell whether it lives.
+        complete_.erase(edge.via());
+        continue;
+      }
       if (ends[i].ok() && ends[i]->version() == edge.version()) {
         edge.set_state(ends[i]->state());
         if (met_.insert(edge.key()).second)

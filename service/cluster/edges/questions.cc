@@ -94,6 +94,7 @@ Task<Standings> AskMembers(LocalMember& local, Questions questions) {
   Standings standings(questions.size());
   std::vector<size_t> waiting(questions.size());
   std::iota(waiting.begin(), waiting.end(), 0);
+  size_t bytes = 0;
   while (true) {
     const ServingState::Place place = local.serving.place();
     if (!place.view->Has(place.self)) {
@@ -116,6 +117,7 @@ Task<Standings> AskMembers(LocalMember& local, Questions questions) {
       for (const size_t i : inquiries[call].indexes) {
         if (answer.ok() && at < answer->standings_size()) {
           standings[i] = ReadStanding(answer->standings(at++), asked);
+          bytes += AnswerBytes(*standings[i]);
           continue;
         }
         standings[i] = CannotCheck(
@@ -126,6 +128,10 @@ Task<Standings> AskMembers(LocalMember& local, Questions questions) {
       }
     }
     if (waiting.empty()) co_return standings;
+    if (bytes > kMaxAnswerBytes) {
+      for (const size_t i : waiting) standings[i] = TooFarToCheck();
+      co_return standings;
+    }
     const bool in_time = co_await local.applied.Pause(deadline);
     if (!in_time) co_return standings;
   }
