@@ -7,6 +7,7 @@
 // handler in service/api. Leaving out the row, its field of Operation or the
 // handler is a compile error.
 
+#include <concepts>
 #include <utility>
 
 #include "depcache/v1/cache.pb.h"
@@ -63,7 +64,11 @@ enum class Repeat { kNever, kSafe, kWithoutLease };
   CALL(Pipeline,                 kPerOperation, kPerOperation, kNever)                              \
   CALL(Inspect,                  kRead,         kKey,          kSafe)                               \
   CALL(GetStats,                 kRead,         kThisMember,   kSafe)                               \
-  CALL(GetSlots,                 kRead,         kThisMember,   kSafe)
+  CALL(GetSlots,                 kRead,         kThisMember,   kSafe)                               \
+  CALL(Hold,                     kRead,         kThisMember,   kNever)                              \
+  CALL(ListKeys,                 kRead,         kEveryMember,  kSafe)                               \
+  CALL(Watch,                    kRead,         kThisMember,   kNever)                              \
+  CALL(GetTop,                   kRead,         kEveryMember,  kSafe)
 // clang-format on
 
 // For the rows that a use of DEPCACHE_RPCS does not want.
@@ -114,6 +119,10 @@ using Taking = decltype(Describe(std::declval<const Request&>()));
 
 template <typename Rpc>
 concept IsOperation = requires { Rpc::kField; };
+
+// A stream on which the server speaks without being asked.
+template <typename Rpc>
+concept IsConversation = std::same_as<Rpc, Hold> || std::same_as<Rpc, Watch>;
 
 // Returns `visit(Rpc())` for the RPC that `kind` names, or `none()` if it names
 // none.

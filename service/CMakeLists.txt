@@ -49,16 +49,7 @@ target_include_directories(depcache_health_protos SYSTEM PUBLIC ${CMAKE_CURRENT_
 target_link_libraries(depcache_health_protos PUBLIC protobuf::libprotobuf)
 
 add_library(depcache_service STATIC
-  api/batch.cc
-  api/handlers.cc
-  api/inspect.cc
-  api/lookups.cc
-  api/methods.cc
-  api/stats.cc
-  api/wire/batch_reader.cc
-  api/wire/batch_writer.cc
-  api/wire/output.cc
-  api/wire/wire.cc
+  grpc/conversation_call.cc
   grpc/health.cc
   grpc/library_logs.cc
   grpc/pipeline_call.cc
@@ -74,6 +65,7 @@ target_link_libraries(depcache_service
   PRIVATE depcache_health_protos gRPC::grpc++_reflection absl::flat_hash_map
     absl::synchronization)
 
+add_subdirectory(api)
 add_subdirectory(cluster)
 add_subdirectory(memcached)
 

@@ -26,6 +26,9 @@ struct Options {
   CyclePolicy cycles = CyclePolicy::kReject;
   // Whether Close saves the items and Open loads them.
   bool warm_restart = true;
+  // How long a client may use its copies without a word from the server. Zero
+  // allows no copies.
+  Duration near_timeout{};
   Logger log = DiscardLog;
   // For a member of a cluster, whose versions come through Cache::external, and
   // whose keys fall into partitions that it can lose.

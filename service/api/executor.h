@@ -8,11 +8,14 @@
 #include <algorithm>
 #include <cstddef>
 #include <string_view>
+#include <utility>
 
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
+#include "common/status_macros.h"
 #include "grpcpp/support/byte_buffer.h"
 #include "protos/rpcs.h"
+#include "service/api/conversation.h"
 #include "service/security/rights.h"
 #include "storage/cache.h"
 #include "storage/limits.h"
@@ -39,12 +42,20 @@ class Responder {
 
 // One RPC of CacheService, for code that picks it at run time.
 struct Method {
+  enum class Shape {
+    kUnary,
+    // A stream of requests, each with one response.
+    kPipeline,
+    kConversation,
+  };
+
   const char* path;
   rpc::Access access;
-  // Whether a call is a stream of requests, each with one response.
-  bool streaming;
+  Shape shape;
   // Executor::Execute, on this process's cache. Returns the held bytes.
   size_t (*run)(storage::Cache&, Rights, grpc::ByteBuffer& request, Responder&);
+  // Executor::Open likewise. A conversation has this in place of `run`.
+  Opened (*open)(storage::Cache&, Conversation::Wake);
 };
 
 // In the order of DEPCACHE_RPCS.
@@ -91,6 +102,9 @@ class Executor {
   // them.
   virtual Started Execute(const Method& method, Rights rights,
                           grpc::ByteBuffer& request, Responder& responder) = 0;
+  // Starts a conversation, which must not outlive the executor.
+  virtual Opened Open(const Method& method, Rights rights,
+                      Conversation::Wake wake) = 0;
 };
 
 class LocalExecutor final : public Executor {
@@ -106,6 +120,12 @@ class LocalExecutor final : public Executor {
       return {};
     }
     return {method.run(cache_, rights, request, responder)};
+  }
+
+  Opened Open(const Method& method, Rights rights,
+              Conversation::Wake wake) override {
+    DEPCACHE_RETURN_IF_ERROR(CheckAccess(method.access, rights));
+    return method.open(cache_, std::move(wake));
   }
 
  private:

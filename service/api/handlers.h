@@ -8,6 +8,7 @@
 
 #include "absl/status/status.h"
 #include "depcache/v1/cache.pb.h"
+#include "service/api/conversation.h"
 #include "service/security/rights.h"
 #include "storage/cache.h"
 #include "storage/limits.h"
@@ -43,6 +44,8 @@ absl::Status Handle(Context, const v1::ExtendLeaseRequest&,
                     v1::ExtendLeaseResponse&);
 absl::Status Handle(Context, const v1::GetSlotsRequest&, v1::GetSlotsResponse&);
 absl::Status Handle(Context, const v1::InspectRequest&, v1::InspectResponse&);
+absl::Status Handle(Context, const v1::ListKeysRequest&, v1::ListKeysResponse&);
+absl::Status Handle(Context, const v1::GetTopRequest&, v1::GetTopResponse&);
 absl::Status Handle(Context, const v1::GetStatsRequest&, v1::GetStatsResponse&);
 
 // These take effect at once and answer when the disk has.
@@ -54,6 +57,9 @@ void Start(storage::Cache&, const v1::FlushRequest&,
            storage::Callback<v1::FlushResponse> done);
 void Start(storage::Cache&, const v1::GetVersionsRequest&,
            storage::Callback<v1::GetVersionsResponse> done);
+
+Opened OpenHold(storage::Cache&, Conversation::Wake wake);
+Opened OpenWatch(storage::Cache&, Conversation::Wake wake);
 
 template <typename Rpc>
 concept WaitsForDisk =

@@ -78,8 +78,16 @@ constexpr auto RunOf() {
 
 template <typename Rpc>
 constexpr Method MakeMethod() {
-  return {Rpc::kPath, Rpc::kAccess, std::is_same_v<Rpc, rpc::Pipeline>,
-          RunOf<Rpc>()};
+  using enum Method::Shape;
+  if constexpr (std::is_same_v<Rpc, rpc::Hold>) {
+    return {Rpc::kPath, Rpc::kAccess, kConversation, nullptr, OpenHold};
+  } else if constexpr (std::is_same_v<Rpc, rpc::Watch>) {
+    return {Rpc::kPath, Rpc::kAccess, kConversation, nullptr, OpenWatch};
+  } else {
+    return {Rpc::kPath, Rpc::kAccess,
+            std::is_same_v<Rpc, rpc::Pipeline> ? kPipeline : kUnary,
+            RunOf<Rpc>(), nullptr};
+  }
 }
 
 #define DEPCACHE_METHOD(name, ...) MakeMethod<rpc::name>(),

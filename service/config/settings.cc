@@ -138,6 +138,17 @@ absl::Status ApplyWarmRestart(const std::string& text, Config& config) {
   return ReadSwitch(text, config.cache.warm_restart);
 }
 
+absl::Status ApplyNearTimeout(const std::string& text, Config& config) {
+  const auto length =
+      common::ParseDuration(absl::EqualsIgnoreCase(text, "off") ? "0s" : text);
+  if (!length || *length > std::chrono::minutes(1) ||
+      (length->count() != 0 && *length < std::chrono::milliseconds(50))) {
+    return Expected("off, or a duration from 50ms to 1m");
+  }
+  config.cache.near_timeout = *length;
+  return absl::OkStatus();
+}
+
 absl::Status ApplyMemcachedUnauthenticated(const std::string& text,
                                            Config& config) {
   return ReadSwitch(text, config.memcached.unauthenticated);
@@ -246,6 +257,9 @@ constexpr Setting kSettings[] = {
     {"warm-restart", kSwitch, "on",
      "Whether a clean stop saves the items for the next start",
      ApplyWarmRestart},
+    {"near-timeout", "DURATION", "off",
+     "Lets clients keep copies; a frozen one delays writes this long",
+     ApplyNearTimeout},
     {"threads", "N", "auto", "Threads that serve calls; auto is one per core",
      ApplyThreads},
     {"tls-cert", "FILE", "", "Serve TLS with this PEM certificate chain",

@@ -10,6 +10,7 @@ namespace depcache::service {
 // one arrives, and deletes itself when it has ended.
 void AwaitUnaryCall(Worker& worker, const Method& method);
 void AwaitPipelineCall(Worker& worker, const Method& method);
+void AwaitConversationCall(Worker& worker, const Method& method);
 
 }  // namespace depcache::service
 

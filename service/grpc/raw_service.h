@@ -20,7 +20,8 @@ class RawService final : public grpc::Service {
     for (const Method& method : Methods()) {
       AddMethod(new grpc::internal::RpcServiceMethod(
           method.path,
-          method.streaming ? RpcMethod::BIDI_STREAMING : RpcMethod::NORMAL_RPC,
+          method.shape == Method::Shape::kUnary ? RpcMethod::NORMAL_RPC
+                                                : RpcMethod::BIDI_STREAMING,
           nullptr));
       MarkMethodRaw(IndexOf(method));
     }

@@ -16,6 +16,17 @@ constexpr int kWaitingCalls = 32;
 
 thread_local const Worker* current_worker = nullptr;
 
+void AwaitCall(Worker& worker, const Method& method) {
+  switch (method.shape) {
+    case Method::Shape::kUnary:
+      return AwaitUnaryCall(worker, method);
+    case Method::Shape::kPipeline:
+      return AwaitPipelineCall(worker, method);
+    case Method::Shape::kConversation:
+      return AwaitConversationCall(worker, method);
+  }
+}
+
 }  // namespace
 
 Worker::Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
@@ -39,9 +50,7 @@ Worker::~Worker() {
 
 void Worker::Start() {
   for (const Method& method : Methods()) {
-    for (int i = 0; i < kWaitingCalls; ++i) {
-      (method.streaming ? AwaitPipelineCall : AwaitUnaryCall)(*this, method);
-    }
+    for (int i = 0; i < kWaitingCalls; ++i) AwaitCall(*this, method);
   }
   thread_ = std::thread([this] {
     pthread_setname_np(pthread_self(), "depcache-rpc");

@@ -19,6 +19,10 @@ class TimedExecutor final : public Executor {
 
   Started Execute(const Method& method, Rights rights,
                   grpc::ByteBuffer& request, Responder& responder) override;
+  Opened Open(const Method& method, Rights rights,
+              Conversation::Wake wake) override {
+    return inner_.Open(method, rights, std::move(wake));
+  }
 
  private:
   Executor& inner_;

@@ -170,7 +170,10 @@ void FuzzRequests(std::string_view input) {
     const auto lead = static_cast<uint8_t>(part.front());
     if ((lead & kASecondLaterBit) != 0)
       reused.clock().Advance(std::chrono::seconds(1));
-    Call(reused.cache(), methods[(lead & kMethodBits) % methods.size()],
+    const service::Method& method =
+        methods[(lead & kMethodBits) % methods.size()];
+    if (method.shape == service::Method::Shape::kConversation) continue;
+    Call(reused.cache(), method,
          (lead & kReadOnlyBit) != 0 ? service::Rights::kReadOnly
                                     : service::Rights::kReadWrite,
          View(part).substr(1));

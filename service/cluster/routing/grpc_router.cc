@@ -108,6 +108,12 @@ Started GrpcRouter::Execute(const Method& method, Rights rights,
   return (this->*kBegin[IndexOf(method)])(method, {rights, request, responder});
 }
 
+Opened GrpcRouter::Open(const Method& method, Rights rights,
+                        Conversation::Wake wake) {
+  DEPCACHE_RETURN_IF_ERROR(local_.serving.CheckServing());
+  return LocalExecutor(local_.cache).Open(method, rights, std::move(wake));
+}
+
 template <typename Rpc>
 Started GrpcRouter::Begin(const Method& method, Call call) {
   if constexpr (rpc::IsOperation<Rpc> ||
@@ -152,6 +158,8 @@ absl::Status GrpcRouter::Route(const Call& call) {
     return RouteOperation<Rpc>(call);
   } else if constexpr (Rpc::kRoute == rpc::Route::kPerOperation) {
     return RouteBatch(call, Request::descriptor()->full_name().c_str());
+  } else if constexpr (rpc::IsConversation<Rpc>) {
+    return absl::InternalError("a conversation has no single answer");
   } else {
     Request request;
     DEPCACHE_RETURN_IF_ERROR(Parse(call.request, request));
@@ -221,6 +229,14 @@ absl::Status GrpcRouter::Answer(const Call& call,
   Spawn(ReadVersions(local_, std::move(request)),
         SendTo<v1::GetVersionsResponse>(call.responder));
   return absl::OkStatus();
+}
+
+absl::Status GrpcRouter::Answer(const Call&, const v1::ListKeysRequest&) {
+  return absl::UnimplementedError("ListKeys");
+}
+
+absl::Status GrpcRouter::Answer(const Call&, const v1::GetTopRequest&) {
+  return absl::UnimplementedError("GetTop");
 }
 
 absl::Status GrpcRouter::Answer(const Call& call,

@@ -19,6 +19,8 @@ class GrpcRouter final : public Executor {
 
   Started Execute(const Method& method, Rights rights,
                   grpc::ByteBuffer& request, Responder& responder) override;
+  Opened Open(const Method& method, Rights rights,
+              Conversation::Wake wake) override;
 
  private:
   struct Call {
@@ -38,11 +40,13 @@ class GrpcRouter final : public Executor {
   template <typename Rpc>
   absl::Status RouteOperation(const Call& call);
   absl::Status RouteBatch(const Call& call, const char* type_name);
-  // One for each RPC that is neither an operation nor a batch of them.
+  // One for each other RPC that is no conversation.
   absl::Status Answer(const Call& call, const v1::FlushRequest& request);
   absl::Status Answer(const Call& call, v1::QueryDimensionRequest request);
   absl::Status Answer(const Call& call, const v1::InspectRequest& request);
   absl::Status Answer(const Call& call, v1::GetVersionsRequest request);
+  absl::Status Answer(const Call& call, const v1::ListKeysRequest& request);
+  absl::Status Answer(const Call& call, const v1::GetTopRequest& request);
   absl::Status Answer(const Call& call, const v1::GetStatsRequest& request);
   absl::Status Answer(const Call& call, const v1::GetSlotsRequest& request);
 
