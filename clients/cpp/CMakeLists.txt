@@ -22,6 +22,7 @@ add_library(depcache_client STATIC
   src/slot.cc
   src/text.cc
   src/transport.cc
+  src/watcher.cc
   src/worker.cc)
 add_library(depcache::client ALIAS depcache_client)
 depcache_target(depcache_client)

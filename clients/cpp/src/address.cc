@@ -1,11 +1,15 @@
 #include "clients/cpp/src/address.h"
 
+#include <sys/un.h>
+
 #include <algorithm>
 #include <charconv>
 #include <cstdint>
+#include <optional>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "clients/cpp/src/text.h"
 
@@ -20,6 +24,16 @@ bool IsGrpcTarget(std::string_view address) {
     if (address.starts_with(scheme)) return true;
   }
   return address.find(":///") != std::string_view::npos;
+}
+
+constexpr size_t kMaxSocketPath = sizeof(sockaddr_un::sun_path) - 1;
+
+// The PATH of "unix:PATH". With "unix:///" it is a URI, and gRPC's to read.
+std::optional<std::string_view> SocketPathOf(std::string_view address) {
+  if (!address.starts_with("unix:") || address.starts_with("unix:///")) {
+    return std::nullopt;
+  }
+  return address.substr(address.find(':') + 1);
 }
 
 }  // namespace
@@ -55,6 +69,14 @@ absl::StatusOr<std::vector<std::string>> ParseAddresses(
       return absl::InvalidArgumentError(
           absl::StrCat("an address in ", Quote(list), " is empty"));
     }
+    if (const auto path = SocketPathOf(address);
+        path && (path->empty() || path->size() > kMaxSocketPath ||
+                 path->starts_with("//"))) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("the address ", Quote(address),
+                       " is not unix:PATH with a path of 1 to ", kMaxSocketPath,
+                       " bytes, such as unix:/run/depcache.sock"));
+    }
     if (!IsHostAndPort(address) && !IsGrpcTarget(address)) {
       return absl::InvalidArgumentError(
           absl::StrCat("the address ", Quote(address),
@@ -62,6 +84,12 @@ absl::StatusOr<std::vector<std::string>> ParseAddresses(
     }
   }
   return addresses;
+}
+
+std::string TargetOf(const std::string& address) {
+  if (!SocketPathOf(address)) return address;
+  return absl::StrReplaceAll(address,
+                             {{"%", "%25"}, {"?", "%3F"}, {"#", "%23"}});
 }
 
 }  // namespace depcache::internal

@@ -241,9 +241,7 @@ void Batcher::OnResponse(Stream& stream) {
 
 void Batcher::OnFinished(Stream& stream) {
   stream.finished = true;
-  const absl::Status status =
-      stream.status.ok() ? absl::UnavailableError("the server ended the stream")
-                         : FromGrpc(stream.status);
+  const absl::Status status = EndOfStream(stream.status);
   Lane& lane = *stream.lane;
   const bool unavailable = absl::IsUnavailable(status);
   // Only one that never started can still be current.

@@ -137,6 +137,25 @@ absl::StatusOr<v1::InspectResponse> Client::Inspect(
   return transport_->Unary(request, options.timeout);
 }
 
+absl::StatusOr<v1::ListKeysResponse> Client::ListKeys(
+    const ListKeysOptions& options) {
+  v1::ListKeysRequest request;
+  DEPCACHE_RETURN_IF_ERROR(
+      Put("prefix", options.prefix, request.mutable_prefix()));
+  DEPCACHE_RETURN_IF_ERROR(Put("tag", options.tag, request.mutable_tag()));
+  DEPCACHE_RETURN_IF_ERROR(
+      Put("page token", options.page_token, request.mutable_page_token()));
+  request.set_details(options.details);
+  request.set_page_size(options.page_size);
+  return transport_->Unary(request, options.timeout);
+}
+
+absl::StatusOr<v1::GetTopResponse> Client::GetTop(const TopOptions& options) {
+  v1::GetTopRequest request;
+  request.set_limit(options.limit);
+  return transport_->Unary(request, options.timeout);
+}
+
 absl::StatusOr<v1::GetStatsResponse> Client::GetStats(Timeout timeout) {
   return transport_->Unary(v1::GetStatsRequest(), timeout);
 }

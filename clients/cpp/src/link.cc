@@ -5,6 +5,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "clients/cpp/src/address.h"
 #include "clients/cpp/src/text.h"
 #include "common/status_macros.h"
 #include "common/text_file.h"
@@ -80,6 +81,11 @@ absl::Status FromGrpc(const grpc::Status& status) {
           status.error_message()};
 }
 
+absl::Status EndOfStream(const grpc::Status& status) {
+  return status.ok() ? absl::UnavailableError("the server ended the stream")
+                     : FromGrpc(status);
+}
+
 bool IsOutage(const absl::Status& status) {
   return absl::IsUnavailable(status) || absl::IsDeadlineExceeded(status) ||
          absl::IsResourceExhausted(status);
@@ -107,9 +113,9 @@ absl::StatusOr<Dialer> Dialer::Create(const ClientOptions& options) {
 }
 
 LinkPtr Dialer::Dial(const std::string& address) const {
-  return std::make_shared<Link>(
-      Link{grpc::CreateCustomChannel(address, credentials_, arguments_),
-           authorization_});
+  return std::make_shared<Link>(Link{
+      grpc::CreateCustomChannel(TargetOf(address), credentials_, arguments_),
+      address, authorization_});
 }
 
 Exchange::Exchange(const Link& link, const Request& request, Deadline deadline,

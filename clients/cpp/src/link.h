@@ -25,6 +25,9 @@ gpr_timespec ToTimespec(Deadline deadline);
 
 absl::Status FromGrpc(const grpc::Status& status);
 
+// The same for a stream that should have gone on, so never OK.
+absl::Status EndOfStream(const grpc::Status& status);
+
 // Whether the cache is at fault, and not the caller.
 bool IsOutage(const absl::Status& status);
 
@@ -36,6 +39,7 @@ struct Link {
   void Authorize(grpc::ClientContext& context) const;
 
   std::shared_ptr<grpc::Channel> channel;
+  std::string address;
   std::string authorization;
 };
 

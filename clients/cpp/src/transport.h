@@ -61,6 +61,8 @@ class Transport {
   Deadline DeadlineOf(Timeout timeout) const {
     return DeadlineAfter(timeout.value_or(timeout_));
   }
+  const Dialer& dialer() const { return dialer_; }
+  Route& entry() { return *entry_; }
   LeaseKeeper& leases() { return leases_; }
 
  private:

@@ -15,6 +15,7 @@
 #include "absl/status/statusor.h"
 #include "depcache/options.h"
 #include "depcache/types.h"
+#include "depcache/watcher.h"
 
 namespace depcache {
 
@@ -24,7 +25,9 @@ class BatchRequest;
 class BatchResponse;
 class GetSlotsResponse;
 class GetStatsResponse;
+class GetTopResponse;
 class InspectResponse;
+class ListKeysResponse;
 }  // namespace v1
 
 namespace internal {
@@ -123,6 +126,14 @@ class Client {
                                           Timeout timeout = {});
   absl::StatusOr<v1::InspectResponse> Inspect(
       std::string_view key, const InspectOptions& options = {});
+  // One page, which may be empty although more follow.
+  absl::StatusOr<v1::ListKeysResponse> ListKeys(
+      const ListKeysOptions& options = {});
+  // Returns once the watch has begun, so it sees every later invalidation.
+  absl::StatusOr<std::unique_ptr<Watcher>> Watch(
+      const WatchOptions& options = {});
+  // A call makes the server sample for 10 s, so the first finds no rates.
+  absl::StatusOr<v1::GetTopResponse> GetTop(const TopOptions& options = {});
   absl::StatusOr<v1::GetStatsResponse> GetStats(Timeout timeout = {});
   absl::StatusOr<v1::GetSlotsResponse> GetSlots(Timeout timeout = {});
   // Whether gRPC's standard health service says SERVING, at any address.

@@ -37,8 +37,8 @@ struct TlsOptions {
 };
 
 struct ClientOptions {
-  // "host:port", or any gRPC target. For a cluster, several members with
-  // commas between them.
+  // "host:port", "unix:PATH", or any gRPC target. For a cluster, several
+  // members with commas between them.
   std::string address = "127.0.0.1:50051";
   Duration timeout = std::chrono::seconds(2);
   // Absent: plain text.
@@ -140,6 +140,31 @@ struct InspectOptions {
   int32_t depth = 1;
   // In each direction; 0 means 1,000.
   int32_t max_edges = 0;
+  Timeout timeout{};
+};
+
+struct ListKeysOptions {
+  std::string prefix{};
+  // If not empty, only keys that have this tag themselves.
+  std::string tag{};
+  // Also report each key's size and time left.
+  bool details = false;
+  // 0 means 1,000.
+  int32_t page_size = 0;
+  std::string page_token{};
+  Timeout timeout{};
+};
+
+struct WatchOptions {
+  // Only names that start with it, namespaces that enclose it, and Flush.
+  std::string prefix{};
+  // For the watch to begin.
+  Timeout timeout{};
+};
+
+struct TopOptions {
+  // The length of each list; 0 means 10.
+  int32_t limit = 0;
   Timeout timeout{};
 };
 
