@@ -9,7 +9,8 @@ pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-pull)
 add_library(depcache_service_base STATIC
   base/address.cc
   base/log.cc
-  base/process.cc)
+  base/process.cc
+  base/unix_socket.cc)
 target_compile_definitions(depcache_service_base PRIVATE
   DEPCACHE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(depcache_service_base PUBLIC depcache_storage_base absl::time)

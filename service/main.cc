@@ -12,11 +12,11 @@
 #include "common/units.h"
 #include "service/base/log.h"
 #include "service/base/process.h"
+#include "service/base/unix_socket.h"
 #include "service/cluster/cluster.h"
 #include "service/config/config.h"
 #include "service/grpc/library_logs.h"
 #include "service/grpc/server.h"
-#include "service/memcached/unix_socket.h"
 #include "service/metrics/endpoint.h"
 #include "service/metrics/recorder.h"
 #include "storage/base/text.h"
@@ -126,8 +126,7 @@ absl::Status Run(Config config) {
   if (config.memcached.listen) {
     DEPCACHE_RETURN_IF_ERROR(CheckCanListen(*config.memcached.listen));
   } else if (config.memcached.enabled()) {
-    DEPCACHE_RETURN_IF_ERROR(
-        memcached::ClearSocketPath(config.memcached.socket_path));
+    DEPCACHE_RETURN_IF_ERROR(ClearSocketPath(config.memcached.socket_path));
   }
   std::optional<Recorder> recorder;
   if (config.metrics_listen) {

@@ -14,6 +14,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "service/base/unix_socket.h"
 
 namespace depcache::service {
 namespace {
@@ -52,13 +53,24 @@ std::optional<Address> Address::Parse(std::string_view text) {
   return Address{std::string(host), port};
 }
 
+std::optional<Address> Address::ParseSocket(std::string_view text) {
+  constexpr std::string_view kScheme = "unix:";
+  if (!text.starts_with(kScheme) || text == kScheme ||
+      text.find('\0') != std::string_view::npos) {
+    return {};
+  }
+  return Address{"", 0, std::string(text.substr(kScheme.size()))};
+}
+
 std::string Address::ToString() const {
+  if (!socket_path.empty()) return "unix:" + socket_path;
   return host.find(':') == std::string::npos
              ? absl::StrCat(host, ":", port)
              : absl::StrCat("[", host, "]:", port);
 }
 
 bool Address::IsLoopback() const {
+  if (!socket_path.empty()) return true;
   if (in_addr v4{}; inet_pton(AF_INET, host.c_str(), &v4) == 1)
     return ntohl(v4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
   if (in6_addr v6{}; inet_pton(AF_INET6, host.c_str(), &v6) == 1) {
@@ -69,6 +81,7 @@ bool Address::IsLoopback() const {
 }
 
 absl::Status CheckCanListen(const Address& address) {
+  if (!address.socket_path.empty()) return ClearSocketPath(address.socket_path);
   const auto failure = [&](const std::string& cause) {
     return absl::UnavailableError(
         absl::StrCat("cannot listen on ", address.ToString(), ": ", cause));

@@ -14,16 +14,22 @@ struct Address {
   std::string host;
   // To listen on port 0 is to pick a free one.
   int port = 0;
+  // If not empty, the address is this Unix socket, and has no host or port.
+  std::string socket_path{};
 
   // "HOST:PORT", or "[HOST]:PORT" for IPv6.
   static std::optional<Address> Parse(std::string_view text);
+  // "unix:PATH".
+  static std::optional<Address> ParseSocket(std::string_view text);
   std::string ToString() const;
-  // Judges by the text alone: of all names, only "localhost" counts.
+  // Judges by the text alone: of all names, only "localhost" counts. So does a
+  // Unix socket.
   bool IsLoopback() const;
 };
 
 // Binds `address` for a moment. gRPC does not say why it cannot listen, and is
 // content with some of a name's addresses while another server has the rest.
+// It would also replace a Unix socket in use; for those, see ClearSocketPath.
 absl::Status CheckCanListen(const Address& address);
 
 }  // namespace depcache::service

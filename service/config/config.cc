@@ -66,11 +66,13 @@ absl::StatusOr<Config> LoadConfig(absl::Span<const std::string> arguments,
       return status;
   }
   DEPCACHE_RETURN_IF_ERROR(CheckComplete(config.security));
-  if (const std::string host =
-          config.cluster.advertise.value_or(config.server.listen).host;
-      config.cluster.enabled() && (host == "0.0.0.0" || host == "::")) {
+  if (const Address own =
+          config.cluster.advertise.value_or(config.server.listen);
+      config.cluster.enabled() &&
+      (own.host == "0.0.0.0" || own.host == "::" || !own.socket_path.empty())) {
     return absl::InvalidArgumentError(
-        absl::StrCat("the other members cannot reach this one at ", host,
+        absl::StrCat("the other members cannot reach this one at ",
+                     own.host.empty() ? "a Unix socket" : own.host,
                      "; give its address with --advertise"));
   }
   if (config.memcached.enabled() && config.security.authenticates() &&

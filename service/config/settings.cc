@@ -52,17 +52,17 @@ absl::Status ApplyMetricsListen(const std::string& text, Config& config) {
 }
 
 absl::Status ApplyMemcachedListen(const std::string& text, Config& config) {
-  constexpr std::string_view kUnix = "unix:";
   memcached::ServerOptions& port = config.memcached;
   port.socket_path.clear();
   if (ReadOptionalAddress(text, "", port.listen).ok()) return absl::OkStatus();
-  if (text.starts_with(kUnix)) port.socket_path = text.substr(kUnix.size());
+  port.socket_path = Address::ParseSocket(text).value_or(Address()).socket_path;
   if (port.enabled()) return absl::OkStatus();
   return Expected("off, unix:PATH or HOST:PORT, such as 127.0.0.1:11211");
 }
 
-absl::Status ApplyMemcachedSocketMode(const std::string& text, Config& config) {
-  mode_t& mode = config.memcached.socket_mode;
+template <auto kPart>
+absl::Status ApplySocketMode(const std::string& text, Config& config) {
+  mode_t& mode = (config.*kPart).socket_mode;
   const char* const end = text.data() + text.size();
   const auto parsed = std::from_chars(text.data(), end, mode, 8);
   if (parsed.ec == std::errc() && parsed.ptr == end && mode <= 0777)
@@ -79,10 +79,12 @@ absl::Status ApplyMemcachedConnections(const std::string& text,
 }
 
 absl::Status ApplyListen(const std::string& text, Config& config) {
-  const std::optional<Address> address = Address::Parse(text);
+  std::optional<Address> address = Address::ParseSocket(text);
+  if (!address) address = Address::Parse(text);
   if (!address)
     return Expected(
-        "HOST:PORT, such as 127.0.0.1:50051, 0.0.0.0:50051 or [::1]:50051");
+        "unix:PATH or HOST:PORT, such as 127.0.0.1:50051, 0.0.0.0:50051 or "
+        "[::1]:50051");
   config.server.listen = *address;
   return absl::OkStatus();
 }
@@ -241,7 +243,9 @@ absl::Status ApplyEtcdUser(const std::string& text, Config& config) {
 
 constexpr Setting kSettings[] = {
     {"listen", "HOST:PORT", "127.0.0.1:50051",
-     "Where to serve gRPC; port 0 picks a free one", ApplyListen},
+     "Where to serve gRPC; or unix:PATH. Port 0 picks a free one", ApplyListen},
+    {"socket-mode", "OCTAL", "700", "The permissions of that Unix socket",
+     ApplySocketMode<&Config::server>},
     {"data-dir", "DIR", "./depcache-data",
      "Where versions and saved items are kept; created if missing",
      ApplyDataDir},
@@ -278,7 +282,8 @@ constexpr Setting kSettings[] = {
      "Where to serve memcached's protocols; or unix:PATH",
      ApplyMemcachedListen},
     {"memcached-socket-mode", "OCTAL", "700",
-     "The permissions of that Unix socket", ApplyMemcachedSocketMode},
+     "The permissions of that Unix socket",
+     ApplySocketMode<&Config::memcached>},
     {"memcached-wildcards", kSwitch, "on",
      "Whether a classic get of a key such as a.* lists the keys that match",
      ApplyMemcachedWildcards},

@@ -1,5 +1,7 @@
 #include "service/grpc/server.h"
 
+#include <sys/stat.h>
+
 #include <chrono>
 #include <deque>
 #include <optional>
@@ -7,6 +9,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/synchronization/mutex.h"
 #include "common/status_macros.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
@@ -118,9 +121,10 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
   grpc::ServerBuilder builder;
   ConfigureTransport(builder);
   BoundResources(2 * options.buffers->limit(), builder);
-  builder.AddListeningPort(options.listen.ToString(),
-                           CredentialsFor(options.security.tls),
-                           &parts->address.port);
+  // gRPC reads the address as a URI.
+  builder.AddListeningPort(
+      absl::StrReplaceAll(options.listen.ToString(), {{"%", "%25"}}),
+      CredentialsFor(options.security.tls), &parts->address.port);
   builder.RegisterService(&parts->service);
   builder.RegisterService(&parts->health);
   if (options.extra_service != nullptr)
@@ -132,7 +136,12 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
         parts->authenticator ? &*parts->authenticator : nullptr,
         *parts->buffers));
   }
+  // No stranger may connect before a socket has its mode.
+  const mode_t mask = umask(0077);
   parts->server = builder.BuildAndStart();
+  umask(mask);
+  if (parts->server != nullptr && !options.listen.socket_path.empty())
+    chmod(options.listen.socket_path.c_str(), options.socket_mode);
   if (parts->server == nullptr) {
     return absl::UnavailableError(
         absl::StrCat("cannot listen on ", options.listen.ToString(),

@@ -1,6 +1,8 @@
 #ifndef DEPCACHE_SERVICE_GRPC_SERVER_H_
 #define DEPCACHE_SERVICE_GRPC_SERVER_H_
 
+#include <sys/types.h>
+
 #include <functional>
 #include <memory>
 
@@ -22,6 +24,8 @@ class Worker;
 
 struct ServerOptions {
   Address listen;
+  // The permissions of `listen`, if it is a Unix socket.
+  mode_t socket_mode = 0700;
   int threads = 1;
   Security security{};
   // If set, requests are timed. It is made for `threads` and outlives the

@@ -18,7 +18,7 @@ target_link_libraries(depcache_memcached_protocol PUBLIC
   depcache_service_base depcache_storage absl::inlined_vector)
 
 find_path(ASIO_INCLUDE_DIR asio/io_context.hpp REQUIRED)
-add_library(depcache_memcached STATIC connection.cc server.cc unix_socket.cc)
+add_library(depcache_memcached STATIC connection.cc server.cc)
 target_include_directories(depcache_memcached SYSTEM PRIVATE ${ASIO_INCLUDE_DIR})
 target_compile_definitions(depcache_memcached PRIVATE ASIO_NO_DEPRECATED)
 target_link_libraries(depcache_memcached PUBLIC depcache_memcached_protocol)

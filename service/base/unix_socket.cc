@@ -1,4 +1,4 @@
-#include "service/memcached/unix_socket.h"
+#include "service/base/unix_socket.h"
 
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -12,7 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "storage/base/text.h"
 
-namespace depcache::service::memcached {
+namespace depcache::service {
 namespace {
 
 // Returns an errno, or 0.
@@ -55,4 +55,4 @@ absl::Status ClearSocketPath(const std::string& path) {
   return unlink(path.c_str()) == 0 ? absl::OkStatus() : system_failure(errno);
 }
 
-}  // namespace depcache::service::memcached
+}  // namespace depcache::service
