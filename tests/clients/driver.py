@@ -89,6 +89,8 @@ class Driver:
         elif call := self.calls.get(message["id"]):
             if message.get("event") == "load":
                 call.loads.append(message["keys"])
+            elif "event" in message:
+                call.events.append(message)
             else:
                 call.reply = message
 
@@ -132,6 +134,8 @@ class Call:
         self.inside = client.within(self)
         # The keys of each call of the loader.
         self.loads = []
+        # What a watch has reported.
+        self.events = []
         self.reply = None
         self._loads_ended = 0
 

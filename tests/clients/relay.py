@@ -17,6 +17,7 @@ class _Connection:
         self.writers = [writer]
         self.dropped = False
         self.doomed = False
+        self.answers_wait = False
         self.stalled_streams = set()
         self.partial_messages = defaultdict(bytearray)
 
@@ -35,7 +36,9 @@ class Relay:
         self._connections = set()
         self._flowing = asyncio.Event()
         self._listener = None
-        self._stall = self._lose = self._hold_at = None
+        self._stall = self._lose = self._hold_at = self._hold_answer = None
+        self._answering = asyncio.Event()
+        self._delay = 0
         # Keeps the port while nothing listens on it.
         self._port = socket.socket()
         self._port.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -59,8 +62,17 @@ class Relay:
         """A hold that begins when the next request that holds `text` is on its way."""
         self._hold_at = text.encode()
 
+    def hold_answer(self, text):
+        """The next request that holds `text` runs, and its connection's answers wait."""
+        self.loop.call_soon_threadsafe(self._answering.clear)
+        self._hold_answer = text.encode()
+
+    def slow(self, seconds):
+        """Each message from the server takes this much longer."""
+        self._delay = seconds
+
     def heal(self):
-        """Ends a cut or a hold."""
+        """Ends a cut, a hold or slowness."""
         self._run(self._heal())
 
     def drop(self):
@@ -95,9 +107,11 @@ class Relay:
 
     async def _let_go(self):
         self._flowing.set()
+        self._answering.set()
+        self._delay = 0
 
     async def _heal(self):
-        self._flowing.set()
+        await self._let_go()
         if self._listener is None:
             host, port = self._port.getsockname()
             self._listener = await asyncio.start_server(
@@ -151,12 +165,19 @@ class Relay:
             if kind == _DATA and connection.doomed:
                 connection.abort()
                 return
+            if kind == _DATA and connection.answers_wait:
+                await self._answering.wait()
+            if kind == _DATA and self._delay:
+                await asyncio.sleep(self._delay)
             yield header + payload
 
     def _note(self, connection, stream, payload):
         if self._hold_at is not None and self._hold_at in payload:
             self._hold_at = None
             self._flowing.clear()
+        if self._hold_answer is not None and self._hold_answer in payload:
+            self._hold_answer = None
+            connection.answers_wait = True
         if self._stall is not None and self._stall in payload:
             self._stall = None
             connection.stalled_streams.add(stream)

@@ -1,10 +1,14 @@
 """Addresses, proxies, TLS and tokens."""
 
+import os
 import subprocess
+import tempfile
+from pathlib import Path
 
 import pytest
 from driver import CallError
-from server_fixtures import ROOT, Server
+from rig import Process
+from server_fixtures import ROOT, Server, eventually
 
 WRITER, READER = "secret-rw", "secret-ro"
 
@@ -29,6 +33,25 @@ def test_a_wrong_address_is_refused_with_the_right_form(new_client, address):
 def test_a_host_name_is_an_address(new_client, relay, n):
     client = new_client(relay.address.replace("127.0.0.1", "localhost"))
     assert client.set(key=n.k, value="v")["outcome"] == "STORED"
+
+
+@pytest.mark.new_server
+def test_a_unix_socket_is_an_address(new_client, tmp_path, n):
+    # The path of a socket may have about 100 bytes.
+    with tempfile.TemporaryDirectory() as short:
+        address = f"unix:{short}/socket"
+        command = [os.environ["DEPCACHED"], "--listen", address, "--data-dir"]
+        server = Process([*command, tmp_path / "data"], tmp_path / "log")
+        try:
+            eventually(Path(short, "socket").exists)
+            client = new_client(address)
+            eventually(lambda: client.start("get", key=n.k).code() == "OK")
+            assert client.compute(n.k, "v", tags=[n.t]) == "v"
+            assert client.get(key=n.k)["found"]
+            client.invalidate_tag(tags=[n.t])
+            assert not client.get(key=n.k)["found"]
+        finally:
+            server.kill()
 
 
 def test_proxy_variables_are_not_followed(client, proxy, n):
