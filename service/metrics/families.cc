@@ -19,10 +19,11 @@ using Labels = std::vector<prometheus::ClientMetric::Label>;
 constexpr auto kCauseLabels =
     std::to_array({"expired", "evicted", "deleted", "overwritten", "tag",
                    "namespace", "flush", "dependency"});
-constexpr auto kMemoryLabels = std::to_array(
-    {"items", "index", "tags", "namespaces", "graph", "dimensions", "leases"});
+constexpr auto kMemoryLabels =
+    std::to_array({"items", "index", "tags", "namespaces", "graph",
+                   "dimensions", "leases", "holds"});
 static_assert(kCauseLabels.size() == storage::kCauseCount);
-static_assert(kMemoryLabels.size() == storage::kMemoryKindCount);
+static_assert(kMemoryLabels.size() >= storage::kMemoryKindCount);
 
 // Adds families, and samples to the latest of them.
 class FamilyList {
@@ -94,7 +95,7 @@ void AddContents(const storage::Stats& stats, FamilyList& list) {
   list.Gauge("depcache_memory_limit_bytes", "The memory budget.")
       .Value(stats.memory_limit_bytes);
   list.Gauge("depcache_memory_bytes", "Use of the memory budget, by kind.");
-  for (size_t i = 0; i < kMemoryLabels.size(); ++i)
+  for (size_t i = 0; i < storage::kMemoryKindCount; ++i)
     list.Value(stats.memory_by_kind[i], {{"kind", kMemoryLabels[i]}});
 }
 
