@@ -74,3 +74,4 @@ target_link_libraries(depcache_storage
   PUBLIC depcache_storage_base
   PRIVATE depcache_versions absl::btree absl::inlined_vector
     PkgConfig::xxhash RocksDB::rocksdb-shared)
+add_subdirectory(observe)

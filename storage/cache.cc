@@ -18,6 +18,7 @@
 #include "storage/memory/ops/writes.h"
 #include "storage/memory/reclaim/eviction.h"
 #include "storage/memory/reclaim/reclaimer.h"
+#include "storage/observe/observer.h"
 #include "storage/remote_edges.h"
 #include "storage/snapshot/warm_restart.h"
 #include "storage/versions/version_store.h"
@@ -52,6 +53,7 @@ struct Cache::Parts {
   std::unique_ptr<VersionStore> versions;
   Store store{options, counter};
   RemoteEdges remote{store};
+  Observer observer{store};
   Sweeper sweeper{store};
   Reclaimer reclaimer{store, sweeper};
   std::unique_ptr<Invalidator> invalidator;
@@ -66,7 +68,7 @@ absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(Options options) {
   if (!versions.ok()) return versions.status();
   parts->versions = *std::move(versions);
   parts->invalidator = std::make_unique<Invalidator>(
-      parts->store, parts->sweeper, *parts->versions);
+      parts->store, parts->sweeper, *parts->versions, parts->observer);
   parts->external.emplace(parts->store, *parts->invalidator, *parts->versions);
   snapshot::Load(parts->store, *parts->versions);
   parts->store.checkpoints.Mark();
@@ -87,21 +89,25 @@ absl::Status Cache::Close() {
 
 absl::Status Cache::Get(std::string_view key, const GetOptions& options,
                         LookupVisitor visit) {
+  parts_->observer.key_uses.Count(key);
   return GetItem(parts_->store, key, options, visit);
 }
 
 absl::Status Cache::BatchGet(Names keys, const ReadOptions& options,
                              BatchVisitor visit) {
+  parts_->observer.key_uses.Count(keys);
   return GetItems(parts_->store, keys, options, visit);
 }
 
 absl::Status Cache::GetAndTouch(std::string_view key, Duration ttl,
                                 LookupVisitor visit) {
+  parts_->observer.key_uses.Count(key);
   return GetAndTouchItem(parts_->store, key, ttl, visit);
 }
 
 absl::Status Cache::Access(std::string_view key, const AccessOptions& options,
                            AccessVisitor visit) {
+  parts_->observer.key_uses.Count(key);
   return AccessItem(parts_->store, key, options, visit);
 }
 
@@ -116,6 +122,7 @@ size_t Cache::ValueBytes(Names keys, Duration max_staleness) {
 }
 
 absl::StatusOr<SetResult> Cache::Set(const SetRequest& request) {
+  parts_->observer.key_uses.Count(request.key);
   return SetItem(parts_->store, request);
 }
 
@@ -129,6 +136,7 @@ absl::StatusOr<bool> Cache::Touch(std::string_view key, Duration ttl) {
 
 absl::StatusOr<std::optional<int64_t>> Cache::Increment(std::string_view key,
                                                         int64_t delta) {
+  parts_->observer.key_uses.Count(key);
   return IncrementItem(parts_->store, key, delta);
 }
 
@@ -141,6 +149,7 @@ absl::StatusOr<bool> Cache::Edit(std::string_view key, Editor edit) {
 absl::StatusOr<EditResult> Cache::Edit(std::string_view key,
                                        const EditOptions& options,
                                        Editor edit) {
+  parts_->observer.key_uses.Count(key);
   return EditItem(parts_->store, key, options, edit);
 }
 
@@ -206,6 +215,8 @@ Stats Cache::GetStats() const {
   stats.uptime = parts_->options.clock->Now() - parts_->opened;
   return stats;
 }
+
+Observer& Cache::observer() { return parts_->observer; }
 
 const Options& Cache::options() const { return parts_->options; }
 

@@ -17,6 +17,7 @@
 
 namespace depcache::storage {
 
+class Observer;
 class RemoteEdges;
 
 // The cache, with every rule and limit. docs/guarantees.md states them.
@@ -102,6 +103,7 @@ class Cache {
   // Changes neither recency nor statistics.
   absl::StatusOr<Inspection> Inspect(const InspectQuery& query);
   Stats GetStats() const;
+  Observer& observer();
   const Options& options() const;
 
   ExternalVersions& external();

@@ -26,6 +26,17 @@ absl::Status CheckTolerances(const char* field,
   return absl::OkStatus();
 }
 
+// Watchers hear of an invalidation when its caller does.
+Callback<Version> Announcing(Feed& feed, Announcement announcement,
+                             Callback<Version> done) {
+  return [&feed, announcement = std::move(announcement),
+          done = std::move(done)](absl::StatusOr<Version> version) mutable {
+    announcement.version = version.value_or(0);
+    feed.Announce(std::move(announcement));
+    done(std::move(version));
+  };
+}
+
 }  // namespace
 
 void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
@@ -38,6 +49,9 @@ void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
     done(std::move(status));
     return;
   }
+  if (observer_.feed.watched())
+    done =
+        Announcing(observer_.feed, {scope, canonical, grace}, std::move(done));
   // Memory first: whoever sees the new version must not find the old items.
   Apply(scope, canonical, grace);
   versions_.Record(scope, std::move(canonical), grace, std::move(done));
@@ -49,6 +63,11 @@ absl::Status Invalidator::Follow(const Followed& change,
   if (!change.names.empty() || change.position)
     DEPCACHE_RETURN_IF_ERROR(versions_.CheckRoom());
   if (change.kills) Apply(change.scope, change.names, change.grace);
+  // Whoever reads the feed of a follower waits for the other followers.
+  if (change.kills && observer_.feed.watched()) {
+    observer_.feed.Announce(
+        {change.scope, change.names, change.grace, change.version});
+  }
   versions_.Follow(change, done);
   return absl::OkStatus();
 }
@@ -56,6 +75,9 @@ absl::Status Invalidator::Follow(const Followed& change,
 void Invalidator::Apply(Scope scope, const std::vector<std::string>& names,
                         Duration grace) {
   InvalidateInMemory(store_, sweeper_, scope, names, grace);
+  if (scope == Scope::kTag) {
+    for (const std::string& tag : names) observer_.tag_invalidations.Count(tag);
+  }
   if (scope == Scope::kEverything) {
     ++flushes_;
   } else {

@@ -7,6 +7,7 @@
 #include "storage/base/names.h"
 #include "storage/memory/reclaim/sweeper.h"
 #include "storage/memory/store.h"
+#include "storage/observe/observer.h"
 #include "storage/types.h"
 #include "storage/versions/version_store.h"
 
@@ -16,8 +17,12 @@ namespace depcache::storage {
 // Thread-safe.
 class Invalidator {
  public:
-  Invalidator(Store& store, Sweeper& sweeper, VersionStore& versions)
-      : store_(store), sweeper_(sweeper), versions_(versions) {}
+  Invalidator(Store& store, Sweeper& sweeper, VersionStore& versions,
+              Observer& observer)
+      : store_(store),
+        sweeper_(sweeper),
+        versions_(versions),
+        observer_(observer) {}
 
   void Invalidate(Scope scope, Names names, Duration grace,
                   Callback<Version> done);
@@ -34,6 +39,7 @@ class Invalidator {
   Store& store_;
   Sweeper& sweeper_;
   VersionStore& versions_;
+  Observer& observer_;
   std::atomic<int64_t> tags_ = 0;
   std::atomic<int64_t> namespaces_ = 0;
   std::atomic<int64_t> flushes_ = 0;

@@ -73,6 +73,15 @@ struct EditResult {
 // A place among the keys, which means nothing to another process. A scan starts
 // at zero, and is complete when it is back there.
 using ScanCursor = uint64_t;
+// Which of the live keys a scan visits.
+struct ScanFilter {
+  std::string_view prefix{};
+  // Empty means any.
+  std::string_view tag{};
+  size_t least_value_bytes = 0;
+  // Also those with a remote ancestor, which the caller has to check.
+  bool unchecked = false;
+};
 // Runs under a lock: it copies what it needs and does not call the cache.
 using ScanVisitor = absl::FunctionRef<void(const ItemView&)>;
 

@@ -47,6 +47,8 @@ add_library(depcache_cluster STATIC
   membership/serving_state.cc
   membership/slots.cc
   membership/warden.cc
+  routing/cluster_listings.cc
+  routing/cluster_watch.cc
   routing/forwarder.cc
   routing/grpc_router.cc
   routing/memcached_router.cc

@@ -10,6 +10,7 @@ depcache_test(e2e_test
     lifecycle_test.cc
     limits_test.cc
     metrics_test.cc
+    observe_test.cc
     scenarios_test.cc
     slow_disk_test.cc
     soft_invalidation_test.cc

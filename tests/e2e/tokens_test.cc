@@ -73,9 +73,9 @@ TEST_F(Tokens, AReadOnlyTokenIsDeniedEveryRpcButTheReads) {
   std::set<std::string> changes;
   for (int i = 0; i < service_.method_count(); ++i)
     changes.insert(service_.method(i)->name());
-  for (const char* read :
-       {"Get", "BatchGet", "GetVersions", "QueryDimension", "Batch", "Pipeline",
-        "Inspect", "GetStats", "GetSlots"})
+  for (const char* read : {"Get", "BatchGet", "GetVersions", "QueryDimension",
+                           "Batch", "Pipeline", "Inspect", "GetStats",
+                           "GetSlots", "Hold", "ListKeys", "Watch", "GetTop"})
     changes.erase(read);
   EXPECT_EQ(MethodsEnding(grpc::PERMISSION_DENIED), changes);
   EXPECT_TRUE(Get("k").found());

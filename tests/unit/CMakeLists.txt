@@ -10,6 +10,7 @@ depcache_test(unit_tests
     invalidation_test.cc
     items_test.cc
     memory_test.cc
+    observer_test.cc
     refill_test.cc
     restart_test.cc
     soft_test.cc

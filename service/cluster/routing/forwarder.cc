@@ -35,16 +35,17 @@ absl::Status StatusOf(const peer::Failure& failure) {
 // Matches beyond the earliest place where a member's page stopped wait for the
 // next page, as that member may have more before them.
 absl::StatusOr<v1::QueryDimensionResponse> MergePages(
-    const v1::QueryDimensionRequest& request, Answers& answers, size_t count) {
+    const v1::QueryDimensionRequest& request,
+    const std::vector<std::string>& replies) {
   storage::DimensionQuery query{
       .axis =
           request.has_first() ? storage::Axis::kFirst : storage::Axis::kSecond,
       .part = request.has_first() ? request.first() : request.second()};
   std::vector<std::string> matches;
   std::optional<std::string> stop;
-  for (size_t i = 0; i < count; ++i) {
+  for (const std::string& reply : replies) {
     v1::QueryDimensionResponse page;
-    page.ParseFromString(answers[i]->replies(0));
+    page.ParseFromString(reply);
     matches.insert(matches.end(), page.matches().begin(), page.matches().end());
     if (page.next_page_token().empty()) continue;
     query.page_token = page.next_page_token();
@@ -140,32 +141,46 @@ Task<Replies> Forwarder::Deliver(peer::Kind kind, Rights rights,
   }
 }
 
-Task<absl::StatusOr<v1::QueryDimensionResponse>> Forwarder::Query(
-    v1::QueryDimensionRequest request) {
+Task<absl::StatusOr<std::vector<std::string>>> Forwarder::Ask(
+    peer::Kind kind, const Choose& choose) {
   const auto deadline = AppliedRevision::Clock::now() + kRoutingPatience;
   while (true) {
     const ServingState::Place place = local_.serving.place();
+    if (place.view->members().empty())
+      co_return absl::UnavailableError("the cluster has no members");
     peer::ForwardRequest forward;
-    forward.set_kind(peer::KIND_QUERY_DIMENSION);
-    forward.add_pieces(request.SerializeAsString());
-    // If all agree on who the members are, each slot is listed by exactly one.
+    forward.set_kind(kind);
     forward.set_view(place.view->fingerprint());
+    const auto members = choose(*place.view, *forward.add_pieces());
+    if (!members.ok()) co_return members.status();
     Answers answers;
-    for (const Member& member : place.view->members())
+    for (const Member& member : *members)
       Send(member, place.self, forward, answers.Add());
     co_await answers.All();
 
-    const size_t count = place.view->members().size();
-    absl::Status status = count == 0
-                              ? absl::AbortedError("the cluster has no members")
-                              : absl::OkStatus();
-    for (size_t i = 0; i < count; ++i)
-      status.Update(CheckReplies(answers[i], 1));
-    if (status.ok()) co_return MergePages(request, answers, count);
+    absl::Status status;
+    std::vector<std::string> replies;
+    for (size_t i = 0; i < members->size() && status.ok(); ++i) {
+      status = CheckReplies(answers[i], 1);
+      if (status.ok())
+        replies.push_back(std::move(*answers[i]->mutable_replies(0)));
+    }
+    if (status.ok()) co_return replies;
     if (!absl::IsAborted(status)) co_return status;
     const bool in_time = co_await local_.applied.Pause(deadline);
     if (!in_time) co_return ForClient(status);
   }
+}
+
+Task<absl::StatusOr<v1::QueryDimensionResponse>> Forwarder::Query(
+    v1::QueryDimensionRequest request) {
+  const Choose all = [&](const View& view, std::string& piece) {
+    piece = request.SerializeAsString();
+    return view.members();
+  };
+  const auto replies = co_await Ask(peer::KIND_QUERY_DIMENSION, all);
+  if (!replies.ok()) co_return replies.status();
+  co_return MergePages(request, *replies);
 }
 
 }  // namespace depcache::service::cluster

@@ -2,6 +2,7 @@
 #define DEPCACHE_SERVICE_CLUSTER_ROUTING_FORWARDER_H_
 
 #include <cstddef>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -33,6 +34,15 @@ class Forwarder {
   Task<Replies> Deliver(peer::Kind kind, Rights rights,
                         std::vector<Piece> pieces,
                         size_t room = storage::kMaxMessageBytes);
+
+  // Picks some of a view's members, at least one, and writes the piece that
+  // they all get. It runs again if the members change.
+  using Choose = std::function<absl::StatusOr<std::vector<Member>>(
+      const View& view, std::string& piece)>;
+  // The replies of those members, all of which agree on that view, so that each
+  // slot has one owner.
+  Task<absl::StatusOr<std::vector<std::string>>> Ask(peer::Kind kind,
+                                                     const Choose& choose);
 
   // Merges one page from each member.
   Task<absl::StatusOr<v1::QueryDimensionResponse>> Query(

@@ -14,6 +14,8 @@
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
 #include "service/cluster/edges/inspection.h"
+#include "service/cluster/routing/cluster_listings.h"
+#include "service/cluster/routing/cluster_watch.h"
 #include "service/cluster/routing/ownership.h"
 #include "service/cluster/routing/routed_batch.h"
 
@@ -111,6 +113,8 @@ Started GrpcRouter::Execute(const Method& method, Rights rights,
 Opened GrpcRouter::Open(const Method& method, Rights rights,
                         Conversation::Wake wake) {
   DEPCACHE_RETURN_IF_ERROR(local_.serving.CheckServing());
+  if (&method == &MethodOf<rpc::Watch>())
+    return OpenClusterWatch(local_, std::move(wake));
   return LocalExecutor(local_.cache).Open(method, rights, std::move(wake));
 }
 
@@ -231,12 +235,16 @@ absl::Status GrpcRouter::Answer(const Call& call,
   return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::Answer(const Call&, const v1::ListKeysRequest&) {
-  return absl::UnimplementedError("ListKeys");
+absl::Status GrpcRouter::Answer(const Call& call, v1::ListKeysRequest request) {
+  Spawn(ListKeysInCluster(forwarder_, std::move(request)),
+        SendTo<v1::ListKeysResponse>(call.responder));
+  return absl::OkStatus();
 }
 
-absl::Status GrpcRouter::Answer(const Call&, const v1::GetTopRequest&) {
-  return absl::UnimplementedError("GetTop");
+absl::Status GrpcRouter::Answer(const Call& call, v1::GetTopRequest request) {
+  Spawn(GetTopInCluster(forwarder_, std::move(request)),
+        SendTo<v1::GetTopResponse>(call.responder));
+  return absl::OkStatus();
 }
 
 absl::Status GrpcRouter::Answer(const Call& call,

@@ -45,8 +45,8 @@ class GrpcRouter final : public Executor {
   absl::Status Answer(const Call& call, v1::QueryDimensionRequest request);
   absl::Status Answer(const Call& call, const v1::InspectRequest& request);
   absl::Status Answer(const Call& call, v1::GetVersionsRequest request);
-  absl::Status Answer(const Call& call, const v1::ListKeysRequest& request);
-  absl::Status Answer(const Call& call, const v1::GetTopRequest& request);
+  absl::Status Answer(const Call& call, v1::ListKeysRequest request);
+  absl::Status Answer(const Call& call, v1::GetTopRequest request);
   absl::Status Answer(const Call& call, const v1::GetStatsRequest& request);
   absl::Status Answer(const Call& call, const v1::GetSlotsRequest& request);
 

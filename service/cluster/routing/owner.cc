@@ -7,6 +7,7 @@
 
 #include "common/status_macros.h"
 #include "depcache/v1/cache.pb.h"
+#include "service/api/listings.h"
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
 #include "service/cluster/edges/needs.h"
@@ -16,6 +17,7 @@
 #include "service/memcached/changes.h"
 #include "service/memcached/retrieval.h"
 #include "storage/limits.h"
+#include "storage/observe/observer.h"
 
 namespace depcache::service::cluster {
 namespace {
@@ -89,6 +91,12 @@ Task<absl::StatusOr<peer::ForwardResponse>> Owner::Run(
   if (request.room() != 0)
     room = std::clamp<size_t>(request.room(), Responder::kLeastRoom, room);
   Job job{std::move(request), room};
+  if (job.request.kind() == peer::KIND_LIST_KEYS ||
+      job.request.kind() == peer::KIND_GET_TOP) {
+    const absl::Status status = co_await Observe(job);
+    if (!status.ok()) co_return status;
+    co_return std::move(job.response);
+  }
   const bool query = job.request.kind() == peer::KIND_QUERY_DIMENSION;
   bool remote = false;
   absl::Status status;
@@ -203,27 +211,70 @@ Task<absl::Status> Owner::CheckMatches(Job& job) {
   v1::QueryDimensionResponse page;
   query.ParseFromString(job.request.pieces(0));
   page.ParseFromString(job.response.replies(0));
-  std::vector<Needs> needs(page.matches_size());
-  for (int i = 0; i < page.matches_size(); ++i) {
-    needs[i].keys.push_back(query.has_first()
-                                ? query.first() + "." + page.matches(i)
-                                : page.matches(i) + "." + query.second());
+  const bool row = query.has_first();
+  const std::string fixed = row ? query.first() + "." : "." + query.second();
+  std::vector<storage::ListedKey> listed;
+  for (const std::string& match : page.matches())
+    listed.push_back({row ? fixed + match : match + fixed});
+  const absl::Status status = co_await KeepLive(job, listed);
+  page.clear_matches();
+  for (const storage::ListedKey& each : listed) {
+    page.add_matches(each.key.substr(row ? fixed.size() : 0,
+                                     each.key.size() - fixed.size()));
   }
-  google::protobuf::RepeatedPtrField<std::string> matches;
-  matches.Swap(page.mutable_matches());
-  Checker checker = MakeChecker();
-  Checker::Verdict verdict;
-  int next = 0;
-  const auto keep_live = [&](int64_t /*self*/, const View& /*view*/) {
-    for (; next < matches.size(); ++next) {
-      verdict = checker.Judge(needs[next]);
-      if (!verdict.may_run()) return;
-      if (local_.cache.remote().IsLive(needs[next].keys[0]))
-        page.add_matches(matches[next]);
+  job.response.set_replies(0, page.SerializeAsString());
+  co_return status;
+}
+
+Task<absl::Status> Owner::Observe(Job& job) {
+  v1::ListKeysRequest keys_request;
+  v1::GetTopRequest top_request;
+  const bool keys = job.request.kind() == peer::KIND_LIST_KEYS;
+  if (job.request.pieces_size() != 1 ||
+      !(keys ? keys_request.ParseFromString(job.request.pieces(0))
+             : top_request.ParseFromString(job.request.pieces(0)))) {
+    co_return NotForwardable();
+  }
+  absl::StatusOr<storage::KeyPage> page = storage::KeyPage();
+  absl::StatusOr<storage::Top> top = storage::Top();
+  bool remote = false;
+  const auto observe = [&](int64_t /*self*/, const View& /*view*/) {
+    remote = local_.cache.remote().any();
+    if (keys) {
+      page = local_.cache.observer().ListKeys(QueryOf(keys_request));
+    } else {
+      top = local_.cache.observer().GetTop(top_request.limit());
     }
   };
-  for (int checks = 1; next < matches.size(); ++checks) {
-    const int first = next;
+  absl::Status status = AsOwnerOf(job, /*alone=*/false, observe);
+  status.Update(keys ? page.status() : top.status());
+  if (!status.ok()) co_return status;
+  std::vector<storage::ListedKey>& listed = keys ? page->keys : top->largest;
+  if (remote) status = co_await KeepLive(job, listed);
+  job.response.add_replies(
+      keys ? ToProto(*page, keys_request.details()).SerializeAsString()
+           : ToProto(*top).SerializeAsString());
+  co_return status;
+}
+
+Task<absl::Status> Owner::KeepLive(Job& job,
+                                   std::vector<storage::ListedKey>& listed) {
+  std::vector<storage::ListedKey> all = std::exchange(listed, {});
+  std::vector<Needs> needs(all.size());
+  for (size_t i = 0; i < all.size(); ++i) needs[i].keys.push_back(all[i].key);
+  Checker checker = MakeChecker();
+  Checker::Verdict verdict;
+  size_t next = 0;
+  const auto keep_live = [&](int64_t /*self*/, const View& /*view*/) {
+    for (; next < all.size(); ++next) {
+      verdict = checker.Judge(needs[next]);
+      if (!verdict.may_run()) return;
+      if (local_.cache.remote().IsLive(all[next].key))
+        listed.push_back(std::move(all[next]));
+    }
+  };
+  for (int checks = 1; next < all.size(); ++checks) {
+    const size_t first = next;
     co_await checker.Check(absl::MakeConstSpan(needs).subspan(first));
     absl::Status status = AsOwnerOf(job, /*alone=*/false, keep_live);
     status.Update(verdict.status);
@@ -231,7 +282,6 @@ Task<absl::Status> Owner::CheckMatches(Job& job) {
     if (!status.ok()) co_return status;
     if (next != first) checks = 0;
   }
-  job.response.set_replies(0, page.SerializeAsString());
   co_return absl::OkStatus();
 }
 

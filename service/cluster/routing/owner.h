@@ -7,6 +7,7 @@
 #include "service/cluster/edges/checker.h"
 #include "service/cluster/local_member.h"
 #include "service/memcached/port.h"
+#include "storage/observe/observations.h"
 
 namespace depcache::service::cluster {
 
@@ -50,6 +51,11 @@ class Owner {
                        Checker& checker);
   // Takes out of a query's reply the matches that a check finds dead.
   Task<absl::Status> CheckMatches(Job& job);
+  // Answers a ListKeys or a GetTop.
+  Task<absl::Status> Observe(Job& job);
+  // Takes out of `listed` the keys that a check finds dead.
+  Task<absl::Status> KeepLive(Job& job,
+                              std::vector<storage::ListedKey>& listed);
 
   // Each runs the next pieces, up to `end`.
   void RunOrFail(Job& job, int end);

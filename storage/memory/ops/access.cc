@@ -24,6 +24,13 @@ ItemView ViewOfItem(const Item& item, Instant now) {
           .outdated = item.is_outdated()};
 }
 
+bool Passes(const Item& item, const ScanFilter& filter) {
+  const auto named = [&](const Tag* tag) { return tag->key() == filter.tag; };
+  return item.value().size() >= filter.least_value_bytes &&
+         item.key().starts_with(filter.prefix) &&
+         (filter.tag.empty() || std::ranges::any_of(item.tags(), named));
+}
+
 // One call of Access.
 class AccessCall {
  public:
@@ -116,25 +123,29 @@ absl::Status AccessItem(Store& store, std::string_view key,
 }
 
 ScanCursor ScanItems(Store& store, ScanCursor from, size_t count,
-                     ScanVisitor visit) {
+                     ScanVisitor visit, const ScanFilter& filter) {
   count = std::clamp<size_t>(count, 1, kMaxPageSize);
   size_t index = from % kShardCount;
   uint64_t place = from / kShardCount;
+  size_t examined = 0;
   std::vector<Ref<Item>> met;
-  while (met.size() < count && index < kShardCount) {
+  while (examined < count && index < kShardCount) {
     Shard& shard = store.shards[index];
     const SharedLock lock(shard.mutex);
-    place =
-        shard.items.index().Walk(place, count - met.size(),
-                                 [&](Item* item) { met.emplace_back(*item); });
+    place = shard.items.index().Walk(place, count - examined, [&](Item* item) {
+      ++examined;
+      if (Passes(*item, filter)) met.emplace_back(*item);
+    });
     if (place == 0) ++index;
   }
   // An exact fate may need the graph's lock, which comes before a shard's.
   const Instant now = store.clock.Now();
   for (const Ref<Item>& each : met) {
     LookAt(store, Hashed(each->key()), now, [&](const Item* item, Fate fate) {
-      if (IsHit(item, fate, now, Duration::zero()) && !NeedsRemoteCheck(*item))
+      if (IsHit(item, fate, now, Duration::zero()) && Passes(*item, filter) &&
+          (filter.unchecked || !NeedsRemoteCheck(*item))) {
         visit(ViewOfItem(*item, now));
+      }
     });
   }
   return index == kShardCount ? 0 : place * kShardCount + index;

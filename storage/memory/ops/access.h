@@ -16,7 +16,7 @@ namespace depcache::storage {
 absl::Status AccessItem(Store& store, std::string_view key,
                         const AccessOptions& options, AccessVisitor visit);
 ScanCursor ScanItems(Store& store, ScanCursor from, size_t count,
-                     ScanVisitor visit);
+                     ScanVisitor visit, const ScanFilter& filter = {});
 
 }  // namespace depcache::storage
 
