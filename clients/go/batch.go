@@ -16,7 +16,8 @@ const fullBatchBytes = 8 << 20
 
 // A Batch runs up to 10,000 operations in order, in one round trip. It is no
 // transaction: others' calls may run in between, and an operation that fails
-// does not stop the rest. Concurrent calls share messages without one.
+// does not stop the rest. Concurrent calls share messages without one. Its reads
+// always go to the server, even with [Config.NearBytes].
 //
 // Each method is like that of [Client], and its result is ready after
 // [Batch.Run]. Until then, leave the slices that it was given unchanged. A Batch
@@ -62,6 +63,7 @@ func enqueue[T any](b *Batch, build func() op[T], record func(*fill, T)) *Pendin
 	}
 	e.finish = func(response []byte, err error) {
 		if p.err = err; err == nil {
+			b.client.near.afterAnswer(o.message, response)
 			p.value, p.err = o.decode(response)
 		}
 		b.client.backlog.keepIfLost(o.message, err)
@@ -86,7 +88,7 @@ func (b *Batch) Get(key string, opts ...GetOption) *Pending[Item] {
 // BatchGet adds a [Client.BatchGet], with the margin of [Batch.Get].
 func (b *Batch) BatchGet(keys []string, opts ...BatchGetOption) *Pending[[]Item] {
 	o := collect(opts)
-	return enqueue(b, func() op[[]Item] { return batchGetOp(keys, &o, b.client.timeout) },
+	return enqueue(b, func() op[[]Item] { return batchGetOp(keys, &o, b.client.timeout, claim{}) },
 		func(f *fill, items []Item) { f.recordAll(keys, items) })
 }
 
@@ -154,6 +156,7 @@ func (b *Batch) run(ctx context.Context, unordered bool) error {
 		if e.request, err = newRequest(e.build()); err != nil {
 			e.finish(nil, err)
 		} else {
+			c.near.beforeSending(&e.request)
 			entries = append(entries, e)
 		}
 	}

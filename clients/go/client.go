@@ -21,6 +21,7 @@ type session struct {
 	config  Config
 	router  *router
 	backlog *backlog
+	near    *nearCache
 	close   func()
 	// The server has no ExtendLease.
 	fixedLeases atomic.Bool
@@ -41,7 +42,11 @@ func New(config Config) (*Client, error) {
 	s := &session{config: config}
 	s.router = newRouter(ctx, &s.config, addresses)
 	s.backlog = newBacklog(s.router)
+	if config.NearBytes > 0 {
+		s.near = newNearCache(s.router, s.backlog)
+	}
 	s.close = sync.OnceFunc(func() {
+		s.near.close()
 		cancel()
 		for _, n := range s.router.given {
 			n.remove()
@@ -55,8 +60,9 @@ func New(config Config) (*Client, error) {
 }
 
 // Close ends the connections and the background work. Calls in progress fail
-// with [ErrClosed], and invalidations that were kept in an outage are lost. The
-// error is always nil.
+// with [ErrClosed], and invalidations that were kept in an outage are lost. With
+// [Config.NearBytes], it tells the servers that the copies are gone, so call it
+// before the program exits. The error is always nil.
 func (c *Client) Close() error {
 	c.close()
 	return nil
@@ -94,11 +100,13 @@ func (o op[T]) runAt(ctx context.Context, c *Client, deadline time.Time, target 
 	if err != nil {
 		return none, err
 	}
+	c.near.beforeSending(&req)
 	response, err := c.send(ctx, &req, deadline, target)
 	if err != nil {
 		c.backlog.keepIfLost(o.message, err)
 		return none, err
 	}
+	c.near.afterAnswer(o.message, response)
 	return o.decode(response)
 }
 

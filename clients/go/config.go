@@ -17,8 +17,8 @@ import (
 
 // Config holds the settings of a [Client]. A zero field takes its default.
 type Config struct {
-	// Address is the server as host:port, or several members of one cluster
-	// with commas between them. The default is 127.0.0.1:50051.
+	// Address is the server as host:port or unix:PATH, or several members of one
+	// cluster with commas between them. The default is 127.0.0.1:50051.
 	Address string
 	// Timeout bounds each call, including its retries. A context can only
 	// shorten it; see [Client.WithTimeout]. The default is 2 s.
@@ -33,6 +33,12 @@ type Config struct {
 	// MaxWait is how long [Typed.GetOrCompute] waits for another caller's
 	// loader. The default is 10 s.
 	MaxWait time.Duration
+	// NearBytes is the memory for copies of the items that the client reads. A
+	// read is answered from its copy until the server recalls it, and writers wait
+	// for that, so copies are never stale. But if this process freezes or dies,
+	// writes to what it holds wait for up to the server's --near-timeout, without
+	// which this has no effect. The default is to keep no copies.
+	NearBytes int64
 	// Logger is told of outages, and of values that were not stored. The
 	// default is [slog.Default].
 	Logger *slog.Logger
@@ -42,6 +48,9 @@ type Config struct {
 func (c Config) completed() (Config, error) {
 	if min(c.Timeout, c.Lease, c.MaxWait) < 0 {
 		return c, invalid("Timeout, Lease and MaxWait must not be negative")
+	}
+	if c.NearBytes < 0 {
+		return c, invalid("NearBytes must not be negative, got %d", c.NearBytes)
 	}
 	if strings.ContainsFunc(c.Token, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return c, invalid("Token must be printable ASCII, without spaces or line ends")
@@ -98,19 +107,35 @@ func parseAddresses(list string) ([]string, error) {
 	var addresses []string
 	for address := range strings.SplitSeq(list, ",") {
 		address = strings.TrimSpace(address)
-		if !isAddress(address) {
-			return nil, invalid(`an address must be host:port, like "127.0.0.1:50051", got %q`, address)
+		if path, ok := socketPath(address); ok {
+			isURL := strings.HasPrefix(path, "//") && !strings.HasPrefix(path, "///")
+			if path == "" || len(path) > maxSocketPathBytes || isURL || strings.ContainsRune(path, 0) {
+				return nil, invalid("unix: must be followed by a path of 1 to %d bytes, got %q", maxSocketPathBytes, address)
+			}
+		} else if !isHostAndPort(address) {
+			return nil, invalid(`an address must be host:port, like "127.0.0.1:50051", or unix:PATH, got %q`, address)
 		}
 		addresses = append(addresses, address)
 	}
 	return addresses, nil
 }
 
+const maxSocketPathBytes = 107
+
+// socketPath returns the file that a unix: address names.
+func socketPath(address string) (path string, ok bool) {
+	path, ok = strings.CutPrefix(address, "unix:")
+	if ok && strings.HasPrefix(path, "@") {
+		path = "./" + path // Package net would take it for an abstract name.
+	}
+	return path, ok
+}
+
 var hostName = regexp.MustCompile(`^([\w-]{1,63}\.)*[\w-]{1,63}\.?$`)
 
-func isAddress(address string) bool {
+func isHostAndPort(address string) bool {
 	host, port, err := net.SplitHostPort(address)
-	if err != nil {
+	if err != nil || host == "unix" {
 		return false
 	}
 	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 {

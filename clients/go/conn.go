@@ -2,6 +2,7 @@ package depcache
 
 import (
 	"context"
+	"net"
 	"net/url"
 	"slices"
 	"sync/atomic"
@@ -13,14 +14,18 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	pb "depcache/gen/depcache/v1"
 )
 
 // A fixed window spares the ping that gRPC would send for each response, to
 // estimate one.
 const windowBytes = 8 << 20
 
-// A conn is one gRPC channel to a node, with one Pipeline stream. It is never
-// repaired: its node replaces it, so gRPC's back-off plays no part.
+// A conn is one gRPC channel to a node, with one Pipeline stream unless it belongs
+// to a holder or a watcher. It is never repaired: its owner replaces it, so
+// gRPC's back-off plays no part.
 //
 // A retired conn takes no more calls, and closes when its last one ends.
 type conn struct {
@@ -65,6 +70,12 @@ func newConn(n *node) (*conn, *Error) {
 	}
 	// The dialer resolves the name, afresh for each connection.
 	target := url.URL{Scheme: "passthrough", Path: "/" + n.address}
+	if path, ok := socketPath(n.address); ok {
+		target.Path = "/localhost" // The name that TLS expects.
+		options = append(options, grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "unix", path)
+		}))
+	}
 	channel, err := grpc.NewClient(target.String(), options...)
 	if err != nil {
 		return nil, newError(unsent, codes.Unavailable, "%v", err)
@@ -100,16 +111,31 @@ func dial(n *node, limit time.Duration) (*conn, *Error) {
 // greet opens a Pipeline stream and waits for the answer to an empty message.
 // Unlike a ping, that passes through proxies and shows that the server serves.
 func (c *conn) greet(ctx context.Context) (grpc.ClientStream, *Error) {
-	both := &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}
-	stream, err := c.channel.NewStream(ctx, both, rpcPipeline.path)
+	stream, failure := c.open(ctx, rpcPipeline)
+	if failure != nil {
+		return nil, failure
+	}
+	_ = stream.SendMsg([]byte{}) // RecvMsg reports a failure, with its cause.
+	return stream, receiveFrom(stream, new(pb.PipelineResponse))
+}
+
+func (c *conn) open(ctx context.Context, r *rpc) (grpc.ClientStream, *Error) {
+	stream, err := c.channel.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, r.path)
 	if err != nil {
 		return nil, fromGRPC(err, nil)
 	}
-	_ = stream.SendMsg([]byte{}) // RecvMsg reports a failure, with its cause.
-	if err := stream.RecvMsg(new([]byte)); err != nil {
-		return nil, fromGRPC(err, stream.Trailer())
-	}
 	return stream, nil
+}
+
+func receiveFrom(stream grpc.ClientStream, message proto.Message) *Error {
+	var body []byte
+	if err := stream.RecvMsg(&body); err != nil {
+		return fromGRPC(err, stream.Trailer())
+	}
+	if err := proto.Unmarshal(body, message); err != nil {
+		return malformed(err)
+	}
+	return nil
 }
 
 // checkIdentity is for an address that a member advertises. It may be a private

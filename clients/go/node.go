@@ -36,6 +36,7 @@ type node struct {
 	patience time.Duration
 	// Ends the pause between two probes.
 	hurry nudge
+	seat  holderSeat
 
 	// Written under mu, and read without it.
 	current   atomic.Pointer[conn]
@@ -69,6 +70,7 @@ func newNode(r *router, address string) *node {
 		address:  address,
 		patience: min(r.config.Timeout/4, longestPatience),
 		hurry:    newNudge(),
+		seat:     holderSeat{pauses: holderPauses},
 		verdict:  &verdict{reached: make(chan struct{})},
 	}
 }
@@ -112,6 +114,12 @@ func (n *node) isNotServing() bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.notServing
+}
+
+func (n *node) isRemoved() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.removed
 }
 
 // acquire returns a connection that the caller has entered.

@@ -45,19 +45,30 @@ func (c *Client) QueryDimension(ctx context.Context, query DimensionQuery) (Dime
 // Dimension yields every match of a query, and reads pages as it goes. An error
 // ends the sequence.
 func (c *Client) Dimension(ctx context.Context, query DimensionQuery) iter.Seq2[string, error] {
-	return func(yield func(string, error) bool) {
-		for next := query; ; {
-			page, err := c.QueryDimension(ctx, next)
+	return paged(query.PageToken, func(token string) ([]string, string, error) {
+		next := query
+		next.PageToken = token
+		page, err := c.QueryDimension(ctx, next)
+		return page.Matches, page.NextPageToken, err
+	})
+}
+
+// paged yields the entries of one page after another.
+func paged[T any](first string, read func(token string) (entries []T, next string, _ error)) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for token := first; ; {
+			entries, next, err := read(token)
 			if err != nil {
-				yield("", err)
+				var none T
+				yield(none, err)
 				return
 			}
-			for _, match := range page.Matches {
-				if !yield(match, nil) {
+			for _, entry := range entries {
+				if !yield(entry, nil) {
 					return
 				}
 			}
-			if next.PageToken = page.NextPageToken; next.PageToken == "" {
+			if token = next; token == "" {
 				return
 			}
 		}

@@ -51,14 +51,9 @@ func toItem(r *pb.GetResponse) Item {
 }
 
 var (
-	decodeItem  = decoder(toItem)
-	decodeItems = decoder(func(r *pb.BatchGetResponse) []Item {
-		items := make([]Item, len(r.Results))
-		for i, result := range r.Results {
-			items[i] = toItem(result)
-		}
-		return items
-	})
+	decodeItem    = decoder(toItem)
+	decodeAnswer  = decoder(itself[*pb.GetResponse])
+	decodeAnswers = decoder((*pb.BatchGetResponse).GetResults)
 )
 
 func (o *options) sourceAge(margin time.Duration) *durationpb.Duration {
@@ -71,19 +66,34 @@ func (o *options) sourceAge(margin time.Duration) *durationpb.Duration {
 }
 
 func getOp(key string, o *options, margin time.Duration) op[Item] {
-	return op[Item]{rpcGet, &pb.GetRequest{
-		Key: key, MaxStaleness: optional(o.maxStaleness), Lease: optional(o.lease), SourceAge: o.sourceAge(margin),
-	}, decodeItem}
+	return op[Item]{rpcGet, getRequest(key, o, margin), decodeItem}
 }
 
-func batchGetOp(keys []string, o *options, margin time.Duration) op[[]Item] {
-	request := &pb.BatchGetRequest{Keys: keys, MaxStaleness: optional(o.maxStaleness), SourceAge: o.sourceAge(margin)}
+func getRequest(key string, o *options, margin time.Duration) *pb.GetRequest {
+	return &pb.GetRequest{
+		Key: key, MaxStaleness: optional(o.maxStaleness), Lease: optional(o.lease), SourceAge: o.sourceAge(margin),
+	}
+}
+
+// batchGetOp settles the claim if it gets its answers.
+func batchGetOp(keys []string, o *options, margin time.Duration, cl claim) op[[]Item] {
+	request := &pb.BatchGetRequest{
+		Keys: keys, MaxStaleness: optional(o.maxStaleness), SourceAge: o.sourceAge(margin), Holder: cl.number,
+	}
 	return op[[]Item]{rpcBatchGet, request, func(body []byte) ([]Item, error) {
-		items, err := decodeItems(body)
-		if err == nil && len(items) != len(keys) {
+		answers, err := decodeAnswers(body)
+		if err != nil {
+			return nil, err
+		}
+		if len(answers) != len(keys) {
 			return nil, malformed("the results do not match the keys")
 		}
-		return items, err
+		cl.settle(answers, nil)
+		items := make([]Item, len(answers))
+		for i, answer := range answers {
+			items[i] = toItem(answer)
+		}
+		return items, nil
 	}}
 }
 
@@ -103,19 +113,34 @@ func (c *Client) BatchGet(ctx context.Context, keys []string, opts ...BatchGetOp
 	return items, err
 }
 
+// mayUseCopies is false for a read that must fail, whether it has a copy or not.
+func (c *Client) mayUseCopies(ctx context.Context, o *options) bool {
+	return c.near != nil && ctx.Err() == nil && o.maxStaleness >= 0 && o.lease >= 0
+}
+
 // get records no dependency.
+func (c *Client) get(ctx context.Context, key string, o *options) (Item, error) {
+	if c.mayUseCopies(ctx, o) {
+		if found := c.near.lookUp(key); found != nil {
+			return found.item(), nil
+		}
+	}
+	return c.fetch(ctx, key, o)
+}
+
+// fetch reads from the server.
 //
 // The server counts a source age from when it runs the request. So if the round
 // trip took longer than the margin, the token may be dated too late, and the
 // read is made again with a wider one.
-func (c *Client) get(ctx context.Context, key string, o *options) (Item, error) {
+func (c *Client) fetch(ctx context.Context, key string, o *options) (Item, error) {
 	deadline := c.deadline(ctx)
 	if o.sourceTime.IsZero() {
-		return getOp(key, o, 0).runAt(ctx, c, deadline, nil)
+		return c.fetchOnce(ctx, key, o, 0, deadline)
 	}
 	for margin := sourceAgeMargin; ; {
 		began := time.Now()
-		item, err := getOp(key, o, margin).runAt(ctx, c, deadline, nil)
+		item, err := c.fetchOnce(ctx, key, o, margin, deadline)
 		took := time.Since(began)
 		if took <= margin || item.FillToken == "" {
 			return item, err
@@ -128,8 +153,51 @@ func (c *Client) get(ctx context.Context, key string, o *options) (Item, error) 
 	}
 }
 
+func (c *Client) fetchOnce(
+	ctx context.Context, key string, o *options, margin time.Duration, deadline time.Time,
+) (Item, error) {
+	if c.near == nil {
+		return getOp(key, o, margin).runAt(ctx, c, deadline, nil)
+	}
+	request, cl := getRequest(key, o, margin), c.near.claim(c.router.ownerOf(key), key)
+	request.Holder = cl.number
+	answer, err := op[*pb.GetResponse]{rpcGet, request, decodeAnswer}.runAt(ctx, c, deadline, nil)
+	cl.settle([]*pb.GetResponse{answer}, err)
+	if err != nil {
+		return Item{}, err
+	}
+	return toItem(answer), nil
+}
+
 // batchGet is to BatchGet as get is to Get.
 func (c *Client) batchGet(ctx context.Context, keys []string, o *options) ([]Item, error) {
+	if !c.mayUseCopies(ctx, o) || len(keys) == 0 || len(keys) > maxItems {
+		return c.fetchMany(ctx, keys, o)
+	}
+	items := make([]Item, len(keys))
+	var missing []int
+	for i, key := range keys {
+		if found := c.near.lookUp(key); found != nil {
+			items[i] = found.item()
+		} else {
+			missing = append(missing, i)
+		}
+	}
+	if len(missing) == 0 {
+		return items, nil
+	}
+	fetched, err := c.fetchMany(ctx, pick(keys, missing), o)
+	if err != nil {
+		return nil, err
+	}
+	for i, place := range missing {
+		items[place] = fetched[i]
+	}
+	return items, nil
+}
+
+// fetchMany is to BatchGet as fetch is to Get.
+func (c *Client) fetchMany(ctx context.Context, keys []string, o *options) ([]Item, error) {
 	deadline := c.deadline(ctx)
 	for margin := sourceAgeMargin; ; {
 		began := time.Now()
@@ -146,17 +214,24 @@ func (c *Client) batchGet(ctx context.Context, keys []string, o *options) ([]Ite
 func (c *Client) getFromOwners(
 	ctx context.Context, keys []string, o *options, margin time.Duration, deadline time.Time,
 ) ([]Item, error) {
+	from := func(owner *node, keys []string) ([]Item, error) {
+		cl := c.near.claim(owner, keys...)
+		items, err := batchGetOp(keys, o, margin, cl).runAt(ctx, c, deadline, owner)
+		if err != nil {
+			cl.settle(nil, err)
+		}
+		return items, err
+	}
 	// Too many keys go whole, so that they are refused with or without a cluster.
 	if c.router.table.Load().owners == nil || len(keys) > maxItems {
-		return batchGetOp(keys, o, margin).runAt(ctx, c, deadline, nil)
+		return from(nil, keys)
 	}
 	items, errs := make([]Item, len(keys)), make([]error, len(keys))
 	var parts sync.WaitGroup
 	for owner, places := range c.router.byOwner(len(keys), func(i int) string { return keys[i] }) {
-		part := batchGetOp(pick(keys, places), o, margin)
 		parts.Go(func() {
 			var found []Item
-			found, errs[places[0]] = part.runAt(ctx, c, deadline, owner)
+			found, errs[places[0]] = from(owner, pick(keys, places))
 			for i, item := range found {
 				items[places[i]] = item
 			}

@@ -86,9 +86,7 @@ func (r *router) send(ctx context.Context, req *request, deadline time.Time, tar
 		if target == nil && req.key != "" {
 			target = r.ownerOf(req.key)
 		}
-		if target == nil {
-			target = r.anyNode()
-		}
+		target = r.orAny(target)
 		response, failure := target.exchange(ctx, req, deadline, alone)
 		switch {
 		case failure == nil:
@@ -151,6 +149,13 @@ func (r *router) anyNode() *node {
 		}
 	}
 	return r.given[inUse]
+}
+
+func (r *router) orAny(n *node) *node {
+	if n == nil {
+		return r.anyNode()
+	}
+	return n
 }
 
 func (r *router) hasOtherThan(n *node) bool {
@@ -219,7 +224,7 @@ func (r *router) adopt(slots *pb.GetSlotsResponse) {
 	for _, address := range slots.Addresses {
 		if member := old.members[address]; member != nil {
 			table.members[address] = member
-		} else if table.members[address] == nil && isAddress(address) {
+		} else if table.members[address] == nil && isHostAndPort(address) {
 			table.members[address] = r.newMember(address)
 		}
 	}

@@ -58,6 +58,10 @@ var (
 	rpcInspect             = newRPC("Inspect", routeKey, repeatSafe)
 	rpcGetStats            = newRPC("GetStats", routeThisMember, repeatSafe)
 	rpcGetSlots            = newRPC("GetSlots", routeThisMember, repeatSafe)
+	rpcHold                = newRPC("Hold", routeThisMember, repeatNever)
+	rpcListKeys            = newRPC("ListKeys", routeEveryMember, repeatSafe)
+	rpcWatch               = newRPC("Watch", routeThisMember, repeatNever)
+	rpcGetTop              = newRPC("GetTop", routeEveryMember, repeatSafe)
 
 	rpcsByName = map[string]*rpc{}
 )
@@ -78,6 +82,15 @@ func newRPC(name string, route route, repeat repeat) *rpc {
 // pipelined reports whether calls may share messages. An invalidation waits for
 // the disk, and would hold up the reads behind it.
 func (r *rpc) pipelined() bool { return r.field != 0 && r.route != routeInvalidation }
+
+// changesKey reports whether a call may change the item of its key.
+func (r *rpc) changesKey() bool {
+	switch r {
+	case rpcSet, rpcDelete, rpcTouch, rpcIncrement, rpcAddDependency, rpcAddTag:
+		return true
+	}
+	return false
+}
 
 // insistent reports whether a call is tried until its deadline, even in an outage.
 func (r *rpc) insistent() bool { return r.route == routeInvalidation || r == rpcDelete }

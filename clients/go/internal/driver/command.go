@@ -29,6 +29,7 @@ type command struct {
 	FillToken                       string `json:"fill_token"`
 	PageSize                        int32  `json:"page_size"`
 	PageToken                       string `json:"page_token"`
+	NearBytes                       int64  `json:"near_bytes"`
 	DependsOn                       []struct {
 		Key     string
 		Version int64 `json:",string"`

@@ -118,12 +118,13 @@ func (warnings) Write(line []byte) (int, error) {
 
 func open(c *command) error {
 	config := depcache.Config{
-		Address: c.Address,
-		Timeout: c.Timeout.duration(),
-		Token:   c.Token,
-		Lease:   c.Lease.duration(),
-		MaxWait: c.MaxWait.duration(),
-		Logger:  slog.New(slog.NewTextHandler(warnings{}, &slog.HandlerOptions{Level: slog.LevelWarn})),
+		Address:   c.Address,
+		Timeout:   c.Timeout.duration(),
+		Token:     c.Token,
+		Lease:     c.Lease.duration(),
+		MaxWait:   c.MaxWait.duration(),
+		NearBytes: c.NearBytes,
+		Logger:    slog.New(slog.NewTextHandler(warnings{}, &slog.HandlerOptions{Level: slog.LevelWarn})),
 	}
 	if c.TLS != nil {
 		var err error

@@ -278,6 +278,63 @@ func (Cause) EnumDescriptor() ([]byte, []int) {
 	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{3}
 }
 
+// Which call made an invalidation.
+type InvalidationKind int32
+
+const (
+	// Never sent.
+	InvalidationKind_INVALIDATION_KIND_UNSPECIFIED InvalidationKind = 0
+	// InvalidateTag.
+	InvalidationKind_INVALIDATION_KIND_TAG InvalidationKind = 1
+	// InvalidateNamespace.
+	InvalidationKind_INVALIDATION_KIND_NAMESPACE InvalidationKind = 2
+	// Flush.
+	InvalidationKind_INVALIDATION_KIND_FLUSH InvalidationKind = 3
+)
+
+// Enum value maps for InvalidationKind.
+var (
+	InvalidationKind_name = map[int32]string{
+		0: "INVALIDATION_KIND_UNSPECIFIED",
+		1: "INVALIDATION_KIND_TAG",
+		2: "INVALIDATION_KIND_NAMESPACE",
+		3: "INVALIDATION_KIND_FLUSH",
+	}
+	InvalidationKind_value = map[string]int32{
+		"INVALIDATION_KIND_UNSPECIFIED": 0,
+		"INVALIDATION_KIND_TAG":         1,
+		"INVALIDATION_KIND_NAMESPACE":   2,
+		"INVALIDATION_KIND_FLUSH":       3,
+	}
+)
+
+func (x InvalidationKind) Enum() *InvalidationKind {
+	p := new(InvalidationKind)
+	*p = x
+	return p
+}
+
+func (x InvalidationKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (InvalidationKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_depcache_v1_cache_proto_enumTypes[4].Descriptor()
+}
+
+func (InvalidationKind) Type() protoreflect.EnumType {
+	return &file_depcache_v1_cache_proto_enumTypes[4]
+}
+
+func (x InvalidationKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use InvalidationKind.Descriptor instead.
+func (InvalidationKind) EnumDescriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{4}
+}
+
 // The input of Get.
 type GetRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -294,7 +351,9 @@ type GetRequest struct {
 	// token whose fill is refused. The age counts from when the server runs the
 	// request, so add a margin for the way there, and do not fill with the token
 	// if the round trip took longer than that margin.
-	SourceAge     *durationpb.Duration `protobuf:"bytes,4,opt,name=source_age,json=sourceAge,proto3" json:"source_age,omitempty"`
+	SourceAge *durationpb.Duration `protobuf:"bytes,4,opt,name=source_age,json=sourceAge,proto3" json:"source_age,omitempty"`
+	// From the caller's Hold stream. Asks for a hold on a hit.
+	Holder        uint64 `protobuf:"varint,5,opt,name=holder,proto3" json:"holder,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -357,6 +416,13 @@ func (x *GetRequest) GetSourceAge() *durationpb.Duration {
 	return nil
 }
 
+func (x *GetRequest) GetHolder() uint64 {
+	if x != nil {
+		return x.Holder
+	}
+	return 0
+}
+
 // The answer for one key. Flat on purpose: a hit costs one message and one
 // string.
 type GetResponse struct {
@@ -378,7 +444,13 @@ type GetResponse struct {
 	LeaseGranted bool `protobuf:"varint,7,opt,name=lease_granted,json=leaseGranted,proto3" json:"lease_granted,omitempty"`
 	// For a caller that asked for a lease: the last attempts to fill this key
 	// failed, so it should load the value itself rather than wait.
-	FillFailed    bool `protobuf:"varint,8,opt,name=fill_failed,json=fillFailed,proto3" json:"fill_failed,omitempty"`
+	FillFailed bool `protobuf:"varint,8,opt,name=fill_failed,json=fillFailed,proto3" json:"fill_failed,omitempty"`
+	// Not zero if the caller may keep a copy until the key is recalled. Each grant
+	// is a hold of its own, with a new number, even for a key that is held already.
+	Hold uint64 `protobuf:"varint,9,opt,name=hold,proto3" json:"hold,omitempty"`
+	// With a hold: the least time left among the item and its ancestors, if one of
+	// them expires. Count it from when the read was sent.
+	HoldTime      *durationpb.Duration `protobuf:"bytes,10,opt,name=hold_time,json=holdTime,proto3" json:"hold_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -469,6 +541,20 @@ func (x *GetResponse) GetFillFailed() bool {
 	return false
 }
 
+func (x *GetResponse) GetHold() uint64 {
+	if x != nil {
+		return x.Hold
+	}
+	return 0
+}
+
+func (x *GetResponse) GetHoldTime() *durationpb.Duration {
+	if x != nil {
+		return x.HoldTime
+	}
+	return nil
+}
+
 // The input of BatchGet.
 type BatchGetRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -477,7 +563,9 @@ type BatchGetRequest struct {
 	// As in GetRequest.
 	MaxStaleness *durationpb.Duration `protobuf:"bytes,2,opt,name=max_staleness,json=maxStaleness,proto3" json:"max_staleness,omitempty"`
 	// As in GetRequest.
-	SourceAge     *durationpb.Duration `protobuf:"bytes,3,opt,name=source_age,json=sourceAge,proto3" json:"source_age,omitempty"`
+	SourceAge *durationpb.Duration `protobuf:"bytes,3,opt,name=source_age,json=sourceAge,proto3" json:"source_age,omitempty"`
+	// As in GetRequest.
+	Holder        uint64 `protobuf:"varint,4,opt,name=holder,proto3" json:"holder,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -531,6 +619,13 @@ func (x *BatchGetRequest) GetSourceAge() *durationpb.Duration {
 		return x.SourceAge
 	}
 	return nil
+}
+
+func (x *BatchGetRequest) GetHolder() uint64 {
+	if x != nil {
+		return x.Holder
+	}
+	return 0
 }
 
 // The result of BatchGet.
@@ -2894,6 +2989,184 @@ func (x *PipelineResponse) GetSlotsRevision() int64 {
 	return 0
 }
 
+// One message from a holder. The first must be a ping.
+type HoldRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Not zero: asks for more time. Each ping has a greater number than the last.
+	Ping uint64 `protobuf:"varint,1,opt,name=ping,proto3" json:"ping,omitempty"`
+	// The last HoldResponse.recall whose copies are gone, or zero.
+	Recalled uint64 `protobuf:"varint,2,opt,name=recalled,proto3" json:"recalled,omitempty"`
+	// Holds whose copies are gone, at most 10,000. Unknown ones are ignored.
+	Release []uint64 `protobuf:"varint,3,rep,packed,name=release,proto3" json:"release,omitempty"`
+	// Holds whose copies were read since they were last listed, at most 10,000.
+	// Their items count as used.
+	Used []uint64 `protobuf:"varint,4,rep,packed,name=used,proto3" json:"used,omitempty"`
+	// All copies are gone, and no answer still on its way will be kept. Ends the
+	// holds and the stream. Without this, holds last until the time runs out.
+	Leave         bool `protobuf:"varint,5,opt,name=leave,proto3" json:"leave,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HoldRequest) Reset() {
+	*x = HoldRequest{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HoldRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HoldRequest) ProtoMessage() {}
+
+func (x *HoldRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HoldRequest.ProtoReflect.Descriptor instead.
+func (*HoldRequest) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *HoldRequest) GetPing() uint64 {
+	if x != nil {
+		return x.Ping
+	}
+	return 0
+}
+
+func (x *HoldRequest) GetRecalled() uint64 {
+	if x != nil {
+		return x.Recalled
+	}
+	return 0
+}
+
+func (x *HoldRequest) GetRelease() []uint64 {
+	if x != nil {
+		return x.Release
+	}
+	return nil
+}
+
+func (x *HoldRequest) GetUsed() []uint64 {
+	if x != nil {
+		return x.Used
+	}
+	return nil
+}
+
+func (x *HoldRequest) GetLeave() bool {
+	if x != nil {
+		return x.Leave
+	}
+	return false
+}
+
+// One message to a holder, who must act on them in order, and on a message's
+// recall before its pong.
+type HoldResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the first message: the value for GetRequest.holder. It means nothing to
+	// another process, including another member of the cluster.
+	Holder uint64 `protobuf:"varint,1,opt,name=holder,proto3" json:"holder,omitempty"`
+	// Not zero if the message recalls anything. It grows with each such message.
+	Recall uint64 `protobuf:"varint,2,opt,name=recall,proto3" json:"recall,omitempty"`
+	// The keys whose copies must go, with any answers that are still on their way.
+	Keys []string `protobuf:"bytes,3,rep,name=keys,proto3" json:"keys,omitempty"`
+	// The same for every key.
+	All bool `protobuf:"varint,4,opt,name=all,proto3" json:"all,omitempty"`
+	// Not zero: the ping that this answers. Earlier ones may go unanswered.
+	Pong uint64 `protobuf:"varint,5,opt,name=pong,proto3" json:"pong,omitempty"`
+	// With a pong: copies may be used for nine tenths of this, counted from when
+	// that ping was sent. After that, or when the stream ends, all copies go.
+	Time          *durationpb.Duration `protobuf:"bytes,6,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HoldResponse) Reset() {
+	*x = HoldResponse{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HoldResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HoldResponse) ProtoMessage() {}
+
+func (x *HoldResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HoldResponse.ProtoReflect.Descriptor instead.
+func (*HoldResponse) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *HoldResponse) GetHolder() uint64 {
+	if x != nil {
+		return x.Holder
+	}
+	return 0
+}
+
+func (x *HoldResponse) GetRecall() uint64 {
+	if x != nil {
+		return x.Recall
+	}
+	return 0
+}
+
+func (x *HoldResponse) GetKeys() []string {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *HoldResponse) GetAll() bool {
+	if x != nil {
+		return x.All
+	}
+	return false
+}
+
+func (x *HoldResponse) GetPong() uint64 {
+	if x != nil {
+		return x.Pong
+	}
+	return 0
+}
+
+func (x *HoldResponse) GetTime() *durationpb.Duration {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
 // The input of Inspect.
 type InspectRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2910,7 +3183,7 @@ type InspectRequest struct {
 
 func (x *InspectRequest) Reset() {
 	*x = InspectRequest{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[38]
+	mi := &file_depcache_v1_cache_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2922,7 +3195,7 @@ func (x *InspectRequest) String() string {
 func (*InspectRequest) ProtoMessage() {}
 
 func (x *InspectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[38]
+	mi := &file_depcache_v1_cache_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2935,7 +3208,7 @@ func (x *InspectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectRequest.ProtoReflect.Descriptor instead.
 func (*InspectRequest) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{38}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *InspectRequest) GetKey() string {
@@ -2974,7 +3247,7 @@ type Reason struct {
 
 func (x *Reason) Reset() {
 	*x = Reason{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[39]
+	mi := &file_depcache_v1_cache_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2986,7 +3259,7 @@ func (x *Reason) String() string {
 func (*Reason) ProtoMessage() {}
 
 func (x *Reason) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[39]
+	mi := &file_depcache_v1_cache_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2999,7 +3272,7 @@ func (x *Reason) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reason.ProtoReflect.Descriptor instead.
 func (*Reason) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{39}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Reason) GetCause() Cause {
@@ -3044,7 +3317,7 @@ type Relative struct {
 
 func (x *Relative) Reset() {
 	*x = Relative{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[40]
+	mi := &file_depcache_v1_cache_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3056,7 +3329,7 @@ func (x *Relative) String() string {
 func (*Relative) ProtoMessage() {}
 
 func (x *Relative) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[40]
+	mi := &file_depcache_v1_cache_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3069,7 +3342,7 @@ func (x *Relative) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Relative.ProtoReflect.Descriptor instead.
 func (*Relative) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{40}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Relative) GetKey() string {
@@ -3129,7 +3402,7 @@ type Relatives struct {
 
 func (x *Relatives) Reset() {
 	*x = Relatives{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[41]
+	mi := &file_depcache_v1_cache_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3141,7 +3414,7 @@ func (x *Relatives) String() string {
 func (*Relatives) ProtoMessage() {}
 
 func (x *Relatives) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[41]
+	mi := &file_depcache_v1_cache_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3154,7 +3427,7 @@ func (x *Relatives) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Relatives.ProtoReflect.Descriptor instead.
 func (*Relatives) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{41}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Relatives) GetDirectCount() int64 {
@@ -3209,7 +3482,7 @@ type InspectResponse struct {
 
 func (x *InspectResponse) Reset() {
 	*x = InspectResponse{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[42]
+	mi := &file_depcache_v1_cache_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3221,7 +3494,7 @@ func (x *InspectResponse) String() string {
 func (*InspectResponse) ProtoMessage() {}
 
 func (x *InspectResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[42]
+	mi := &file_depcache_v1_cache_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3234,7 +3507,7 @@ func (x *InspectResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectResponse.ProtoReflect.Descriptor instead.
 func (*InspectResponse) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{42}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *InspectResponse) GetState() KeyState {
@@ -3307,6 +3580,567 @@ func (x *InspectResponse) GetDependents() *Relatives {
 	return nil
 }
 
+// The input of ListKeys. Keep the filters the same from page to page.
+type ListKeysRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Only keys that start with this text.
+	Prefix string `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	// If not empty, only keys that have this tag themselves.
+	Tag string `protobuf:"bytes,2,opt,name=tag,proto3" json:"tag,omitempty"`
+	// Also report each key's size and time left.
+	Details bool `protobuf:"varint,3,opt,name=details,proto3" json:"details,omitempty"`
+	// About how many keys to return. At most 10,000; 0 means 1,000.
+	PageSize int32 `protobuf:"varint,4,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// Empty, or next_page_token from the previous page. FAILED_PRECONDITION if the
+	// server has restarted since, or the members of the cluster have changed.
+	PageToken     string `protobuf:"bytes,5,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListKeysRequest) Reset() {
+	*x = ListKeysRequest{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[45]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListKeysRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListKeysRequest) ProtoMessage() {}
+
+func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[45]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListKeysRequest.ProtoReflect.Descriptor instead.
+func (*ListKeysRequest) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{45}
+}
+
+func (x *ListKeysRequest) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *ListKeysRequest) GetTag() string {
+	if x != nil {
+		return x.Tag
+	}
+	return ""
+}
+
+func (x *ListKeysRequest) GetDetails() bool {
+	if x != nil {
+		return x.Details
+	}
+	return false
+}
+
+func (x *ListKeysRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListKeysRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+// One live key.
+type ListedKey struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Written as in InspectResponse.
+	Key string `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	// Of the value, in bytes.
+	Size int64 `protobuf:"varint,2,opt,name=size,proto3" json:"size,omitempty"`
+	// Until its own TTL ends. Absent if it has none.
+	TimeLeft      *durationpb.Duration `protobuf:"bytes,3,opt,name=time_left,json=timeLeft,proto3" json:"time_left,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListedKey) Reset() {
+	*x = ListedKey{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListedKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListedKey) ProtoMessage() {}
+
+func (x *ListedKey) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListedKey.ProtoReflect.Descriptor instead.
+func (*ListedKey) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *ListedKey) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *ListedKey) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *ListedKey) GetTimeLeft() *durationpb.Duration {
+	if x != nil {
+		return x.TimeLeft
+	}
+	return nil
+}
+
+// One page of a ListKeys. A listing has no key twice, and has every key that is
+// live from its first page to its last.
+type ListKeysResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A page examines about 10,000 keys at most, so it may be short or empty even
+	// when more follow.
+	Keys []*ListedKey `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListKeysResponse) Reset() {
+	*x = ListKeysResponse{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListKeysResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListKeysResponse) ProtoMessage() {}
+
+func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListKeysResponse.ProtoReflect.Descriptor instead.
+func (*ListKeysResponse) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *ListKeysResponse) GetKeys() []*ListedKey {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *ListKeysResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+// The input of Watch.
+type WatchRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Only names that start with this text, namespaces that enclose it, and Flush.
+	Prefix        string `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchRequest) Reset() {
+	*x = WatchRequest{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchRequest) ProtoMessage() {}
+
+func (x *WatchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
+func (*WatchRequest) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *WatchRequest) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+// The invalidation of one name.
+type Invalidation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Which call made it.
+	Kind InvalidationKind `protobuf:"varint,1,opt,name=kind,proto3,enum=depcache.v1.InvalidationKind" json:"kind,omitempty"`
+	// The tag or namespace; empty for a Flush.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// Its new version; 0 if the disk failed.
+	Version int64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
+	// Absent unless it was soft.
+	Grace         *durationpb.Duration `protobuf:"bytes,4,opt,name=grace,proto3" json:"grace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Invalidation) Reset() {
+	*x = Invalidation{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[49]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Invalidation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Invalidation) ProtoMessage() {}
+
+func (x *Invalidation) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[49]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Invalidation.ProtoReflect.Descriptor instead.
+func (*Invalidation) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{49}
+}
+
+func (x *Invalidation) GetKind() InvalidationKind {
+	if x != nil {
+		return x.Kind
+	}
+	return InvalidationKind_INVALIDATION_KIND_UNSPECIFIED
+}
+
+func (x *Invalidation) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Invalidation) GetVersion() int64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Invalidation) GetGrace() *durationpb.Duration {
+	if x != nil {
+		return x.Grace
+	}
+	return nil
+}
+
+// One message from Watch. The first is empty, and says that the watch has begun.
+type WatchResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In order. No read that starts now sees what they killed.
+	Invalidations []*Invalidation `protobuf:"bytes,1,rep,name=invalidations,proto3" json:"invalidations,omitempty"`
+	// Whether some before these were left out, because the watcher fell behind.
+	Missed        bool `protobuf:"varint,2,opt,name=missed,proto3" json:"missed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchResponse) Reset() {
+	*x = WatchResponse{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[50]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchResponse) ProtoMessage() {}
+
+func (x *WatchResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[50]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
+func (*WatchResponse) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{50}
+}
+
+func (x *WatchResponse) GetInvalidations() []*Invalidation {
+	if x != nil {
+		return x.Invalidations
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetMissed() bool {
+	if x != nil {
+		return x.Missed
+	}
+	return false
+}
+
+// The input of GetTop.
+type GetTopRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The length of each list. At most 100; 0 means 10.
+	Limit         int32 `protobuf:"varint,1,opt,name=limit,proto3" json:"limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTopRequest) Reset() {
+	*x = GetTopRequest{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[51]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTopRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTopRequest) ProtoMessage() {}
+
+func (x *GetTopRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[51]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTopRequest.ProtoReflect.Descriptor instead.
+func (*GetTopRequest) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{51}
+}
+
+func (x *GetTopRequest) GetLimit() int32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+// How often a key is used or a tag is invalidated.
+type Rate struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Written as in InspectResponse.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// An estimate.
+	PerSecond     float64 `protobuf:"fixed64,2,opt,name=per_second,json=perSecond,proto3" json:"per_second,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Rate) Reset() {
+	*x = Rate{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Rate) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Rate) ProtoMessage() {}
+
+func (x *Rate) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Rate.ProtoReflect.Descriptor instead.
+func (*Rate) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{52}
+}
+
+func (x *Rate) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Rate) GetPerSecond() float64 {
+	if x != nil {
+		return x.PerSecond
+	}
+	return 0
+}
+
+// The result of GetTop, for a whole cluster. Each list starts with its greatest.
+type GetTopResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The recent time that the rates cover.
+	Window *durationpb.Duration `protobuf:"bytes,1,opt,name=window,proto3" json:"window,omitempty"`
+	// Keys by reads and Sets, whether they hit or not.
+	Hottest []*Rate `protobuf:"bytes,2,rep,name=hottest,proto3" json:"hottest,omitempty"`
+	// Live keys by size. Each call examines some more of the keys.
+	Largest []*ListedKey `protobuf:"bytes,3,rep,name=largest,proto3" json:"largest,omitempty"`
+	// The share of the keys that has been examined for that, from 0 to 1.
+	Examined float64 `protobuf:"fixed64,4,opt,name=examined,proto3" json:"examined,omitempty"`
+	// Tags by invalidations.
+	Invalidated   []*Rate `protobuf:"bytes,5,rep,name=invalidated,proto3" json:"invalidated,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTopResponse) Reset() {
+	*x = GetTopResponse{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[53]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTopResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTopResponse) ProtoMessage() {}
+
+func (x *GetTopResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[53]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTopResponse.ProtoReflect.Descriptor instead.
+func (*GetTopResponse) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{53}
+}
+
+func (x *GetTopResponse) GetWindow() *durationpb.Duration {
+	if x != nil {
+		return x.Window
+	}
+	return nil
+}
+
+func (x *GetTopResponse) GetHottest() []*Rate {
+	if x != nil {
+		return x.Hottest
+	}
+	return nil
+}
+
+func (x *GetTopResponse) GetLargest() []*ListedKey {
+	if x != nil {
+		return x.Largest
+	}
+	return nil
+}
+
+func (x *GetTopResponse) GetExamined() float64 {
+	if x != nil {
+		return x.Examined
+	}
+	return 0
+}
+
+func (x *GetTopResponse) GetInvalidated() []*Rate {
+	if x != nil {
+		return x.Invalidated
+	}
+	return nil
+}
+
 // The input of GetStats.
 type GetStatsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3316,7 +4150,7 @@ type GetStatsRequest struct {
 
 func (x *GetStatsRequest) Reset() {
 	*x = GetStatsRequest{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[43]
+	mi := &file_depcache_v1_cache_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3328,7 +4162,7 @@ func (x *GetStatsRequest) String() string {
 func (*GetStatsRequest) ProtoMessage() {}
 
 func (x *GetStatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[43]
+	mi := &file_depcache_v1_cache_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3341,7 +4175,7 @@ func (x *GetStatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatsRequest.ProtoReflect.Descriptor instead.
 func (*GetStatsRequest) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{43}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{54}
 }
 
 // The server's state. Counts of events run from the start of the process.
@@ -3401,14 +4235,16 @@ type GetStatsResponse struct {
 	// As printed by depcached --version.
 	ServerVersion string `protobuf:"bytes,26,opt,name=server_version,json=serverVersion,proto3" json:"server_version,omitempty"`
 	// Present on a member of a cluster. All the other fields are that member's own.
-	Cluster       *Cluster `protobuf:"bytes,27,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	Cluster *Cluster `protobuf:"bytes,27,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	// Present with --near-timeout.
+	Near          *NearStats `protobuf:"bytes,28,opt,name=near,proto3" json:"near,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetStatsResponse) Reset() {
 	*x = GetStatsResponse{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[44]
+	mi := &file_depcache_v1_cache_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3420,7 +4256,7 @@ func (x *GetStatsResponse) String() string {
 func (*GetStatsResponse) ProtoMessage() {}
 
 func (x *GetStatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[44]
+	mi := &file_depcache_v1_cache_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3433,7 +4269,7 @@ func (x *GetStatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatsResponse.ProtoReflect.Descriptor instead.
 func (*GetStatsResponse) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{44}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *GetStatsResponse) GetItems() int64 {
@@ -3625,6 +4461,122 @@ func (x *GetStatsResponse) GetCluster() *Cluster {
 	return nil
 }
 
+func (x *GetStatsResponse) GetNear() *NearStats {
+	if x != nil {
+		return x.Near
+	}
+	return nil
+}
+
+// The copies that clients keep.
+type NearStats struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The value of --near-timeout.
+	Timeout *durationpb.Duration `protobuf:"bytes,1,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	// Clients that may be using copies now.
+	Holders int64 `protobuf:"varint,2,opt,name=holders,proto3" json:"holders,omitempty"`
+	// Their holds.
+	Holds int64 `protobuf:"varint,3,opt,name=holds,proto3" json:"holds,omitempty"`
+	// Holds recalled.
+	Recalls int64 `protobuf:"varint,4,opt,name=recalls,proto3" json:"recalls,omitempty"`
+	// Holders that ran out of time while a recall was waiting for them.
+	Timeouts int64 `protobuf:"varint,5,opt,name=timeouts,proto3" json:"timeouts,omitempty"`
+	// Changes whose acknowledgement waited for a recall.
+	Waits int64 `protobuf:"varint,6,opt,name=waits,proto3" json:"waits,omitempty"`
+	// The sum of those waits.
+	WaitTime *durationpb.Duration `protobuf:"bytes,7,opt,name=wait_time,json=waitTime,proto3" json:"wait_time,omitempty"`
+	// Live hits that asked for a hold and got none.
+	RefusedHolds  int64 `protobuf:"varint,8,opt,name=refused_holds,json=refusedHolds,proto3" json:"refused_holds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NearStats) Reset() {
+	*x = NearStats{}
+	mi := &file_depcache_v1_cache_proto_msgTypes[56]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NearStats) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NearStats) ProtoMessage() {}
+
+func (x *NearStats) ProtoReflect() protoreflect.Message {
+	mi := &file_depcache_v1_cache_proto_msgTypes[56]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NearStats.ProtoReflect.Descriptor instead.
+func (*NearStats) Descriptor() ([]byte, []int) {
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{56}
+}
+
+func (x *NearStats) GetTimeout() *durationpb.Duration {
+	if x != nil {
+		return x.Timeout
+	}
+	return nil
+}
+
+func (x *NearStats) GetHolders() int64 {
+	if x != nil {
+		return x.Holders
+	}
+	return 0
+}
+
+func (x *NearStats) GetHolds() int64 {
+	if x != nil {
+		return x.Holds
+	}
+	return 0
+}
+
+func (x *NearStats) GetRecalls() int64 {
+	if x != nil {
+		return x.Recalls
+	}
+	return 0
+}
+
+func (x *NearStats) GetTimeouts() int64 {
+	if x != nil {
+		return x.Timeouts
+	}
+	return 0
+}
+
+func (x *NearStats) GetWaits() int64 {
+	if x != nil {
+		return x.Waits
+	}
+	return 0
+}
+
+func (x *NearStats) GetWaitTime() *durationpb.Duration {
+	if x != nil {
+		return x.WaitTime
+	}
+	return nil
+}
+
+func (x *NearStats) GetRefusedHolds() int64 {
+	if x != nil {
+		return x.RefusedHolds
+	}
+	return 0
+}
+
 // A cluster, as one member sees it.
 type Cluster struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -3642,7 +4594,7 @@ type Cluster struct {
 
 func (x *Cluster) Reset() {
 	*x = Cluster{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[45]
+	mi := &file_depcache_v1_cache_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3654,7 +4606,7 @@ func (x *Cluster) String() string {
 func (*Cluster) ProtoMessage() {}
 
 func (x *Cluster) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[45]
+	mi := &file_depcache_v1_cache_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3667,7 +4619,7 @@ func (x *Cluster) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cluster.ProtoReflect.Descriptor instead.
 func (*Cluster) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{45}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Cluster) GetName() string {
@@ -3715,7 +4667,7 @@ type Member struct {
 
 func (x *Member) Reset() {
 	*x = Member{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[46]
+	mi := &file_depcache_v1_cache_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3727,7 +4679,7 @@ func (x *Member) String() string {
 func (*Member) ProtoMessage() {}
 
 func (x *Member) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[46]
+	mi := &file_depcache_v1_cache_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3740,7 +4692,7 @@ func (x *Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Member.ProtoReflect.Descriptor instead.
 func (*Member) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{46}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Member) GetAddress() string {
@@ -3780,7 +4732,7 @@ type GetSlotsRequest struct {
 
 func (x *GetSlotsRequest) Reset() {
 	*x = GetSlotsRequest{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[47]
+	mi := &file_depcache_v1_cache_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3792,7 +4744,7 @@ func (x *GetSlotsRequest) String() string {
 func (*GetSlotsRequest) ProtoMessage() {}
 
 func (x *GetSlotsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[47]
+	mi := &file_depcache_v1_cache_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3805,7 +4757,7 @@ func (x *GetSlotsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetSlotsRequest.ProtoReflect.Descriptor instead.
 func (*GetSlotsRequest) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{47}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{59}
 }
 
 // The owners of the 4,096 slots. A key's slot is the 64-bit XXH3 hash of its
@@ -3826,7 +4778,7 @@ type GetSlotsResponse struct {
 
 func (x *GetSlotsResponse) Reset() {
 	*x = GetSlotsResponse{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[48]
+	mi := &file_depcache_v1_cache_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3838,7 +4790,7 @@ func (x *GetSlotsResponse) String() string {
 func (*GetSlotsResponse) ProtoMessage() {}
 
 func (x *GetSlotsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[48]
+	mi := &file_depcache_v1_cache_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3851,7 +4803,7 @@ func (x *GetSlotsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetSlotsResponse.ProtoReflect.Descriptor instead.
 func (*GetSlotsResponse) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{48}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *GetSlotsResponse) GetRevision() int64 {
@@ -3891,14 +4843,16 @@ type MemoryUse struct {
 	// The index of two-dimensional keys.
 	Dimensions int64 `protobuf:"varint,6,opt,name=dimensions,proto3" json:"dimensions,omitempty"`
 	// Leases held.
-	Leases        int64 `protobuf:"varint,7,opt,name=leases,proto3" json:"leases,omitempty"`
+	Leases int64 `protobuf:"varint,7,opt,name=leases,proto3" json:"leases,omitempty"`
+	// Records of the copies that clients keep.
+	Holds         int64 `protobuf:"varint,8,opt,name=holds,proto3" json:"holds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MemoryUse) Reset() {
 	*x = MemoryUse{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[49]
+	mi := &file_depcache_v1_cache_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3910,7 +4864,7 @@ func (x *MemoryUse) String() string {
 func (*MemoryUse) ProtoMessage() {}
 
 func (x *MemoryUse) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[49]
+	mi := &file_depcache_v1_cache_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3923,7 +4877,7 @@ func (x *MemoryUse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemoryUse.ProtoReflect.Descriptor instead.
 func (*MemoryUse) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{49}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *MemoryUse) GetItems() int64 {
@@ -3975,6 +4929,13 @@ func (x *MemoryUse) GetLeases() int64 {
 	return 0
 }
 
+func (x *MemoryUse) GetHolds() int64 {
+	if x != nil {
+		return x.Holds
+	}
+	return 0
+}
+
 // Why items left the cache. An item counts when it is reclaimed, which may be
 // after it died.
 type DeathCounts struct {
@@ -4001,7 +4962,7 @@ type DeathCounts struct {
 
 func (x *DeathCounts) Reset() {
 	*x = DeathCounts{}
-	mi := &file_depcache_v1_cache_proto_msgTypes[50]
+	mi := &file_depcache_v1_cache_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4013,7 +4974,7 @@ func (x *DeathCounts) String() string {
 func (*DeathCounts) ProtoMessage() {}
 
 func (x *DeathCounts) ProtoReflect() protoreflect.Message {
-	mi := &file_depcache_v1_cache_proto_msgTypes[50]
+	mi := &file_depcache_v1_cache_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4026,7 +4987,7 @@ func (x *DeathCounts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeathCounts.ProtoReflect.Descriptor instead.
 func (*DeathCounts) Descriptor() ([]byte, []int) {
-	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{50}
+	return file_depcache_v1_cache_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *DeathCounts) GetExpired() int64 {
@@ -4089,14 +5050,15 @@ var File_depcache_v1_cache_proto protoreflect.FileDescriptor
 
 const file_depcache_v1_cache_proto_rawDesc = "" +
 	"\n" +
-	"\x17depcache/v1/cache.proto\x12\vdepcache.v1\x1a\x1egoogle/protobuf/duration.proto\"\xc9\x01\n" +
+	"\x17depcache/v1/cache.proto\x12\vdepcache.v1\x1a\x1egoogle/protobuf/duration.proto\"\xe1\x01\n" +
 	"\n" +
 	"GetRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12>\n" +
 	"\rmax_staleness\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\fmaxStaleness\x12/\n" +
 	"\x05lease\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x05lease\x128\n" +
 	"\n" +
-	"source_age\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\tsourceAge\"\xe4\x01\n" +
+	"source_age\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\tsourceAge\x12\x16\n" +
+	"\x06holder\x18\x05 \x01(\x04R\x06holder\"\xb0\x02\n" +
 	"\vGetResponse\x12\x14\n" +
 	"\x05found\x18\x01 \x01(\bR\x05found\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12\x18\n" +
@@ -4107,12 +5069,16 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"fill_token\x18\x06 \x01(\tR\tfillToken\x12#\n" +
 	"\rlease_granted\x18\a \x01(\bR\fleaseGranted\x12\x1f\n" +
 	"\vfill_failed\x18\b \x01(\bR\n" +
-	"fillFailed\"\x9f\x01\n" +
+	"fillFailed\x12\x12\n" +
+	"\x04hold\x18\t \x01(\x04R\x04hold\x126\n" +
+	"\thold_time\x18\n" +
+	" \x01(\v2\x19.google.protobuf.DurationR\bholdTime\"\xb7\x01\n" +
 	"\x0fBatchGetRequest\x12\x12\n" +
 	"\x04keys\x18\x01 \x03(\tR\x04keys\x12>\n" +
 	"\rmax_staleness\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\fmaxStaleness\x128\n" +
 	"\n" +
-	"source_age\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\tsourceAge\"F\n" +
+	"source_age\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\tsourceAge\x12\x16\n" +
+	"\x06holder\x18\x04 \x01(\x04R\x06holder\"F\n" +
 	"\x10BatchGetResponse\x122\n" +
 	"\aresults\x18\x01 \x03(\v2\x18.depcache.v1.GetResponseR\aresults\"8\n" +
 	"\n" +
@@ -4257,7 +5223,20 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"operations\"q\n" +
 	"\x10PipelineResponse\x126\n" +
 	"\aresults\x18\x01 \x03(\v2\x1c.depcache.v1.OperationResultR\aresults\x12%\n" +
-	"\x0eslots_revision\x18\x02 \x01(\x03R\rslotsRevision\"U\n" +
+	"\x0eslots_revision\x18\x02 \x01(\x03R\rslotsRevision\"\x81\x01\n" +
+	"\vHoldRequest\x12\x12\n" +
+	"\x04ping\x18\x01 \x01(\x04R\x04ping\x12\x1a\n" +
+	"\brecalled\x18\x02 \x01(\x04R\brecalled\x12\x18\n" +
+	"\arelease\x18\x03 \x03(\x04R\arelease\x12\x12\n" +
+	"\x04used\x18\x04 \x03(\x04R\x04used\x12\x14\n" +
+	"\x05leave\x18\x05 \x01(\bR\x05leave\"\xa7\x01\n" +
+	"\fHoldResponse\x12\x16\n" +
+	"\x06holder\x18\x01 \x01(\x04R\x06holder\x12\x16\n" +
+	"\x06recall\x18\x02 \x01(\x04R\x06recall\x12\x12\n" +
+	"\x04keys\x18\x03 \x03(\tR\x04keys\x12\x10\n" +
+	"\x03all\x18\x04 \x01(\bR\x03all\x12\x12\n" +
+	"\x04pong\x18\x05 \x01(\x04R\x04pong\x12-\n" +
+	"\x04time\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\x04time\"U\n" +
 	"\x0eInspectRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05depth\x18\x02 \x01(\x05R\x05depth\x12\x1b\n" +
@@ -4290,8 +5269,44 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"\n" +
 	"dependents\x18\n" +
 	" \x01(\v2\x16.depcache.v1.RelativesR\n" +
-	"dependents\"\x11\n" +
-	"\x0fGetStatsRequest\"\xdb\a\n" +
+	"dependents\"\x91\x01\n" +
+	"\x0fListKeysRequest\x12\x16\n" +
+	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x10\n" +
+	"\x03tag\x18\x02 \x01(\tR\x03tag\x12\x18\n" +
+	"\adetails\x18\x03 \x01(\bR\adetails\x12\x1b\n" +
+	"\tpage_size\x18\x04 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x05 \x01(\tR\tpageToken\"i\n" +
+	"\tListedKey\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x12\n" +
+	"\x04size\x18\x02 \x01(\x03R\x04size\x126\n" +
+	"\ttime_left\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\btimeLeft\"f\n" +
+	"\x10ListKeysResponse\x12*\n" +
+	"\x04keys\x18\x01 \x03(\v2\x16.depcache.v1.ListedKeyR\x04keys\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"&\n" +
+	"\fWatchRequest\x12\x16\n" +
+	"\x06prefix\x18\x01 \x01(\tR\x06prefix\"\xa0\x01\n" +
+	"\fInvalidation\x121\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x1d.depcache.v1.InvalidationKindR\x04kind\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\x03R\aversion\x12/\n" +
+	"\x05grace\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x05grace\"h\n" +
+	"\rWatchResponse\x12?\n" +
+	"\rinvalidations\x18\x01 \x03(\v2\x19.depcache.v1.InvalidationR\rinvalidations\x12\x16\n" +
+	"\x06missed\x18\x02 \x01(\bR\x06missed\"%\n" +
+	"\rGetTopRequest\x12\x14\n" +
+	"\x05limit\x18\x01 \x01(\x05R\x05limit\"9\n" +
+	"\x04Rate\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1d\n" +
+	"\n" +
+	"per_second\x18\x02 \x01(\x01R\tperSecond\"\xf3\x01\n" +
+	"\x0eGetTopResponse\x121\n" +
+	"\x06window\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x06window\x12+\n" +
+	"\ahottest\x18\x02 \x03(\v2\x11.depcache.v1.RateR\ahottest\x120\n" +
+	"\alargest\x18\x03 \x03(\v2\x16.depcache.v1.ListedKeyR\alargest\x12\x1a\n" +
+	"\bexamined\x18\x04 \x01(\x01R\bexamined\x123\n" +
+	"\vinvalidated\x18\x05 \x03(\v2\x11.depcache.v1.RateR\vinvalidated\"\x11\n" +
+	"\x0fGetStatsRequest\"\x87\b\n" +
 	"\x10GetStatsResponse\x12\x14\n" +
 	"\x05items\x18\x01 \x01(\x03R\x05items\x12!\n" +
 	"\fmemory_bytes\x18\x02 \x01(\x03R\vmemoryBytes\x12\x1c\n" +
@@ -4322,7 +5337,17 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"\bcpu_time\x18\x18 \x01(\v2\x19.google.protobuf.DurationR\acpuTime\x12%\n" +
 	"\x0eresident_bytes\x18\x19 \x01(\x03R\rresidentBytes\x12%\n" +
 	"\x0eserver_version\x18\x1a \x01(\tR\rserverVersion\x12.\n" +
-	"\acluster\x18\x1b \x01(\v2\x14.depcache.v1.ClusterR\acluster\"\x82\x01\n" +
+	"\acluster\x18\x1b \x01(\v2\x14.depcache.v1.ClusterR\acluster\x12*\n" +
+	"\x04near\x18\x1c \x01(\v2\x16.depcache.v1.NearStatsR\x04near\"\x99\x02\n" +
+	"\tNearStats\x123\n" +
+	"\atimeout\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\atimeout\x12\x18\n" +
+	"\aholders\x18\x02 \x01(\x03R\aholders\x12\x14\n" +
+	"\x05holds\x18\x03 \x01(\x03R\x05holds\x12\x18\n" +
+	"\arecalls\x18\x04 \x01(\x03R\arecalls\x12\x1a\n" +
+	"\btimeouts\x18\x05 \x01(\x03R\btimeouts\x12\x14\n" +
+	"\x05waits\x18\x06 \x01(\x03R\x05waits\x126\n" +
+	"\twait_time\x18\a \x01(\v2\x19.google.protobuf.DurationR\bwaitTime\x12#\n" +
+	"\rrefused_holds\x18\b \x01(\x03R\frefusedHolds\"\x82\x01\n" +
 	"\aCluster\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aserving\x18\x02 \x01(\bR\aserving\x12\x1a\n" +
@@ -4337,7 +5362,7 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"\x10GetSlotsResponse\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12\x1c\n" +
 	"\taddresses\x18\x02 \x03(\tR\taddresses\x12\x16\n" +
-	"\x06owners\x18\x03 \x03(\rR\x06owners\"\xb9\x01\n" +
+	"\x06owners\x18\x03 \x03(\rR\x06owners\"\xcf\x01\n" +
 	"\tMemoryUse\x12\x14\n" +
 	"\x05items\x18\x01 \x01(\x03R\x05items\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x03R\x05index\x12\x12\n" +
@@ -4349,7 +5374,8 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"\n" +
 	"dimensions\x18\x06 \x01(\x03R\n" +
 	"dimensions\x12\x16\n" +
-	"\x06leases\x18\a \x01(\x03R\x06leases\"\xf7\x01\n" +
+	"\x06leases\x18\a \x01(\x03R\x06leases\x12\x14\n" +
+	"\x05holds\x18\b \x01(\x03R\x05holds\"\xf7\x01\n" +
 	"\vDeathCounts\x12\x18\n" +
 	"\aexpired\x18\x01 \x01(\x03R\aexpired\x12\x18\n" +
 	"\aevicted\x18\x02 \x01(\x03R\aevicted\x12\x18\n" +
@@ -4386,7 +5412,12 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"\tCAUSE_TAG\x10\x04\x12\x13\n" +
 	"\x0fCAUSE_NAMESPACE\x10\x05\x12\x0f\n" +
 	"\vCAUSE_FLUSH\x10\x06\x12\x14\n" +
-	"\x10CAUSE_DEPENDENCY\x10\a2\xf0\v\n" +
+	"\x10CAUSE_DEPENDENCY\x10\a*\x8e\x01\n" +
+	"\x10InvalidationKind\x12!\n" +
+	"\x1dINVALIDATION_KIND_UNSPECIFIED\x10\x00\x12\x19\n" +
+	"\x15INVALIDATION_KIND_TAG\x10\x01\x12\x1f\n" +
+	"\x1bINVALIDATION_KIND_NAMESPACE\x10\x02\x12\x1b\n" +
+	"\x17INVALIDATION_KIND_FLUSH\x10\x032\xff\r\n" +
 	"\fCacheService\x128\n" +
 	"\x03Get\x12\x17.depcache.v1.GetRequest\x1a\x18.depcache.v1.GetResponse\x12G\n" +
 	"\bBatchGet\x12\x1c.depcache.v1.BatchGetRequest\x1a\x1d.depcache.v1.BatchGetResponse\x128\n" +
@@ -4404,8 +5435,12 @@ const file_depcache_v1_cache_proto_rawDesc = "" +
 	"\vGetVersions\x12\x1f.depcache.v1.GetVersionsRequest\x1a .depcache.v1.GetVersionsResponse\x12Y\n" +
 	"\x0eQueryDimension\x12\".depcache.v1.QueryDimensionRequest\x1a#.depcache.v1.QueryDimensionResponse\x12>\n" +
 	"\x05Batch\x12\x19.depcache.v1.BatchRequest\x1a\x1a.depcache.v1.BatchResponse\x12K\n" +
-	"\bPipeline\x12\x1c.depcache.v1.PipelineRequest\x1a\x1d.depcache.v1.PipelineResponse(\x010\x01\x12D\n" +
+	"\bPipeline\x12\x1c.depcache.v1.PipelineRequest\x1a\x1d.depcache.v1.PipelineResponse(\x010\x01\x12?\n" +
+	"\x04Hold\x12\x18.depcache.v1.HoldRequest\x1a\x19.depcache.v1.HoldResponse(\x010\x01\x12D\n" +
 	"\aInspect\x12\x1b.depcache.v1.InspectRequest\x1a\x1c.depcache.v1.InspectResponse\x12G\n" +
+	"\bListKeys\x12\x1c.depcache.v1.ListKeysRequest\x1a\x1d.depcache.v1.ListKeysResponse\x12@\n" +
+	"\x05Watch\x12\x19.depcache.v1.WatchRequest\x1a\x1a.depcache.v1.WatchResponse0\x01\x12A\n" +
+	"\x06GetTop\x12\x1a.depcache.v1.GetTopRequest\x1a\x1b.depcache.v1.GetTopResponse\x12G\n" +
 	"\bGetStats\x12\x1c.depcache.v1.GetStatsRequest\x1a\x1d.depcache.v1.GetStatsResponse\x12G\n" +
 	"\bGetSlots\x12\x1c.depcache.v1.GetSlotsRequest\x1a\x1d.depcache.v1.GetSlotsResponseB@\n" +
 	"\vdepcache.v1B\n" +
@@ -4423,174 +5458,209 @@ func file_depcache_v1_cache_proto_rawDescGZIP() []byte {
 	return file_depcache_v1_cache_proto_rawDescData
 }
 
-var file_depcache_v1_cache_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_depcache_v1_cache_proto_msgTypes = make([]protoimpl.MessageInfo, 51)
+var file_depcache_v1_cache_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
+var file_depcache_v1_cache_proto_msgTypes = make([]protoimpl.MessageInfo, 63)
 var file_depcache_v1_cache_proto_goTypes = []any{
 	(SetMode)(0),                        // 0: depcache.v1.SetMode
 	(SetOutcome)(0),                     // 1: depcache.v1.SetOutcome
 	(KeyState)(0),                       // 2: depcache.v1.KeyState
 	(Cause)(0),                          // 3: depcache.v1.Cause
-	(*GetRequest)(nil),                  // 4: depcache.v1.GetRequest
-	(*GetResponse)(nil),                 // 5: depcache.v1.GetResponse
-	(*BatchGetRequest)(nil),             // 6: depcache.v1.BatchGetRequest
-	(*BatchGetResponse)(nil),            // 7: depcache.v1.BatchGetResponse
-	(*Dependency)(nil),                  // 8: depcache.v1.Dependency
-	(*SetRequest)(nil),                  // 9: depcache.v1.SetRequest
-	(*SetResponse)(nil),                 // 10: depcache.v1.SetResponse
-	(*DeleteRequest)(nil),               // 11: depcache.v1.DeleteRequest
-	(*DeleteResponse)(nil),              // 12: depcache.v1.DeleteResponse
-	(*TouchRequest)(nil),                // 13: depcache.v1.TouchRequest
-	(*TouchResponse)(nil),               // 14: depcache.v1.TouchResponse
-	(*IncrementRequest)(nil),            // 15: depcache.v1.IncrementRequest
-	(*IncrementResponse)(nil),           // 16: depcache.v1.IncrementResponse
-	(*ReleaseLeaseRequest)(nil),         // 17: depcache.v1.ReleaseLeaseRequest
-	(*ReleaseLeaseResponse)(nil),        // 18: depcache.v1.ReleaseLeaseResponse
-	(*ExtendLeaseRequest)(nil),          // 19: depcache.v1.ExtendLeaseRequest
-	(*ExtendLeaseResponse)(nil),         // 20: depcache.v1.ExtendLeaseResponse
-	(*AddDependencyRequest)(nil),        // 21: depcache.v1.AddDependencyRequest
-	(*AddDependencyResponse)(nil),       // 22: depcache.v1.AddDependencyResponse
-	(*AddTagRequest)(nil),               // 23: depcache.v1.AddTagRequest
-	(*AddTagResponse)(nil),              // 24: depcache.v1.AddTagResponse
-	(*InvalidateTagRequest)(nil),        // 25: depcache.v1.InvalidateTagRequest
-	(*InvalidateTagResponse)(nil),       // 26: depcache.v1.InvalidateTagResponse
-	(*InvalidateNamespaceRequest)(nil),  // 27: depcache.v1.InvalidateNamespaceRequest
-	(*InvalidateNamespaceResponse)(nil), // 28: depcache.v1.InvalidateNamespaceResponse
-	(*FlushRequest)(nil),                // 29: depcache.v1.FlushRequest
-	(*FlushResponse)(nil),               // 30: depcache.v1.FlushResponse
-	(*GetVersionsRequest)(nil),          // 31: depcache.v1.GetVersionsRequest
-	(*GetVersionsResponse)(nil),         // 32: depcache.v1.GetVersionsResponse
-	(*QueryDimensionRequest)(nil),       // 33: depcache.v1.QueryDimensionRequest
-	(*QueryDimensionResponse)(nil),      // 34: depcache.v1.QueryDimensionResponse
-	(*Operation)(nil),                   // 35: depcache.v1.Operation
-	(*OperationError)(nil),              // 36: depcache.v1.OperationError
-	(*OperationResult)(nil),             // 37: depcache.v1.OperationResult
-	(*BatchRequest)(nil),                // 38: depcache.v1.BatchRequest
-	(*BatchResponse)(nil),               // 39: depcache.v1.BatchResponse
-	(*PipelineRequest)(nil),             // 40: depcache.v1.PipelineRequest
-	(*PipelineResponse)(nil),            // 41: depcache.v1.PipelineResponse
-	(*InspectRequest)(nil),              // 42: depcache.v1.InspectRequest
-	(*Reason)(nil),                      // 43: depcache.v1.Reason
-	(*Relative)(nil),                    // 44: depcache.v1.Relative
-	(*Relatives)(nil),                   // 45: depcache.v1.Relatives
-	(*InspectResponse)(nil),             // 46: depcache.v1.InspectResponse
-	(*GetStatsRequest)(nil),             // 47: depcache.v1.GetStatsRequest
-	(*GetStatsResponse)(nil),            // 48: depcache.v1.GetStatsResponse
-	(*Cluster)(nil),                     // 49: depcache.v1.Cluster
-	(*Member)(nil),                      // 50: depcache.v1.Member
-	(*GetSlotsRequest)(nil),             // 51: depcache.v1.GetSlotsRequest
-	(*GetSlotsResponse)(nil),            // 52: depcache.v1.GetSlotsResponse
-	(*MemoryUse)(nil),                   // 53: depcache.v1.MemoryUse
-	(*DeathCounts)(nil),                 // 54: depcache.v1.DeathCounts
-	(*durationpb.Duration)(nil),         // 55: google.protobuf.Duration
+	(InvalidationKind)(0),               // 4: depcache.v1.InvalidationKind
+	(*GetRequest)(nil),                  // 5: depcache.v1.GetRequest
+	(*GetResponse)(nil),                 // 6: depcache.v1.GetResponse
+	(*BatchGetRequest)(nil),             // 7: depcache.v1.BatchGetRequest
+	(*BatchGetResponse)(nil),            // 8: depcache.v1.BatchGetResponse
+	(*Dependency)(nil),                  // 9: depcache.v1.Dependency
+	(*SetRequest)(nil),                  // 10: depcache.v1.SetRequest
+	(*SetResponse)(nil),                 // 11: depcache.v1.SetResponse
+	(*DeleteRequest)(nil),               // 12: depcache.v1.DeleteRequest
+	(*DeleteResponse)(nil),              // 13: depcache.v1.DeleteResponse
+	(*TouchRequest)(nil),                // 14: depcache.v1.TouchRequest
+	(*TouchResponse)(nil),               // 15: depcache.v1.TouchResponse
+	(*IncrementRequest)(nil),            // 16: depcache.v1.IncrementRequest
+	(*IncrementResponse)(nil),           // 17: depcache.v1.IncrementResponse
+	(*ReleaseLeaseRequest)(nil),         // 18: depcache.v1.ReleaseLeaseRequest
+	(*ReleaseLeaseResponse)(nil),        // 19: depcache.v1.ReleaseLeaseResponse
+	(*ExtendLeaseRequest)(nil),          // 20: depcache.v1.ExtendLeaseRequest
+	(*ExtendLeaseResponse)(nil),         // 21: depcache.v1.ExtendLeaseResponse
+	(*AddDependencyRequest)(nil),        // 22: depcache.v1.AddDependencyRequest
+	(*AddDependencyResponse)(nil),       // 23: depcache.v1.AddDependencyResponse
+	(*AddTagRequest)(nil),               // 24: depcache.v1.AddTagRequest
+	(*AddTagResponse)(nil),              // 25: depcache.v1.AddTagResponse
+	(*InvalidateTagRequest)(nil),        // 26: depcache.v1.InvalidateTagRequest
+	(*InvalidateTagResponse)(nil),       // 27: depcache.v1.InvalidateTagResponse
+	(*InvalidateNamespaceRequest)(nil),  // 28: depcache.v1.InvalidateNamespaceRequest
+	(*InvalidateNamespaceResponse)(nil), // 29: depcache.v1.InvalidateNamespaceResponse
+	(*FlushRequest)(nil),                // 30: depcache.v1.FlushRequest
+	(*FlushResponse)(nil),               // 31: depcache.v1.FlushResponse
+	(*GetVersionsRequest)(nil),          // 32: depcache.v1.GetVersionsRequest
+	(*GetVersionsResponse)(nil),         // 33: depcache.v1.GetVersionsResponse
+	(*QueryDimensionRequest)(nil),       // 34: depcache.v1.QueryDimensionRequest
+	(*QueryDimensionResponse)(nil),      // 35: depcache.v1.QueryDimensionResponse
+	(*Operation)(nil),                   // 36: depcache.v1.Operation
+	(*OperationError)(nil),              // 37: depcache.v1.OperationError
+	(*OperationResult)(nil),             // 38: depcache.v1.OperationResult
+	(*BatchRequest)(nil),                // 39: depcache.v1.BatchRequest
+	(*BatchResponse)(nil),               // 40: depcache.v1.BatchResponse
+	(*PipelineRequest)(nil),             // 41: depcache.v1.PipelineRequest
+	(*PipelineResponse)(nil),            // 42: depcache.v1.PipelineResponse
+	(*HoldRequest)(nil),                 // 43: depcache.v1.HoldRequest
+	(*HoldResponse)(nil),                // 44: depcache.v1.HoldResponse
+	(*InspectRequest)(nil),              // 45: depcache.v1.InspectRequest
+	(*Reason)(nil),                      // 46: depcache.v1.Reason
+	(*Relative)(nil),                    // 47: depcache.v1.Relative
+	(*Relatives)(nil),                   // 48: depcache.v1.Relatives
+	(*InspectResponse)(nil),             // 49: depcache.v1.InspectResponse
+	(*ListKeysRequest)(nil),             // 50: depcache.v1.ListKeysRequest
+	(*ListedKey)(nil),                   // 51: depcache.v1.ListedKey
+	(*ListKeysResponse)(nil),            // 52: depcache.v1.ListKeysResponse
+	(*WatchRequest)(nil),                // 53: depcache.v1.WatchRequest
+	(*Invalidation)(nil),                // 54: depcache.v1.Invalidation
+	(*WatchResponse)(nil),               // 55: depcache.v1.WatchResponse
+	(*GetTopRequest)(nil),               // 56: depcache.v1.GetTopRequest
+	(*Rate)(nil),                        // 57: depcache.v1.Rate
+	(*GetTopResponse)(nil),              // 58: depcache.v1.GetTopResponse
+	(*GetStatsRequest)(nil),             // 59: depcache.v1.GetStatsRequest
+	(*GetStatsResponse)(nil),            // 60: depcache.v1.GetStatsResponse
+	(*NearStats)(nil),                   // 61: depcache.v1.NearStats
+	(*Cluster)(nil),                     // 62: depcache.v1.Cluster
+	(*Member)(nil),                      // 63: depcache.v1.Member
+	(*GetSlotsRequest)(nil),             // 64: depcache.v1.GetSlotsRequest
+	(*GetSlotsResponse)(nil),            // 65: depcache.v1.GetSlotsResponse
+	(*MemoryUse)(nil),                   // 66: depcache.v1.MemoryUse
+	(*DeathCounts)(nil),                 // 67: depcache.v1.DeathCounts
+	(*durationpb.Duration)(nil),         // 68: google.protobuf.Duration
 }
 var file_depcache_v1_cache_proto_depIdxs = []int32{
-	55, // 0: depcache.v1.GetRequest.max_staleness:type_name -> google.protobuf.Duration
-	55, // 1: depcache.v1.GetRequest.lease:type_name -> google.protobuf.Duration
-	55, // 2: depcache.v1.GetRequest.source_age:type_name -> google.protobuf.Duration
-	55, // 3: depcache.v1.BatchGetRequest.max_staleness:type_name -> google.protobuf.Duration
-	55, // 4: depcache.v1.BatchGetRequest.source_age:type_name -> google.protobuf.Duration
-	5,  // 5: depcache.v1.BatchGetResponse.results:type_name -> depcache.v1.GetResponse
-	55, // 6: depcache.v1.SetRequest.ttl:type_name -> google.protobuf.Duration
-	8,  // 7: depcache.v1.SetRequest.depends_on:type_name -> depcache.v1.Dependency
-	0,  // 8: depcache.v1.SetRequest.mode:type_name -> depcache.v1.SetMode
-	1,  // 9: depcache.v1.SetResponse.outcome:type_name -> depcache.v1.SetOutcome
-	55, // 10: depcache.v1.TouchRequest.ttl:type_name -> google.protobuf.Duration
-	55, // 11: depcache.v1.ExtendLeaseRequest.lease:type_name -> google.protobuf.Duration
-	8,  // 12: depcache.v1.AddDependencyRequest.depends_on:type_name -> depcache.v1.Dependency
-	55, // 13: depcache.v1.InvalidateTagRequest.grace:type_name -> google.protobuf.Duration
-	55, // 14: depcache.v1.InvalidateNamespaceRequest.grace:type_name -> google.protobuf.Duration
-	55, // 15: depcache.v1.GetVersionsRequest.max_staleness:type_name -> google.protobuf.Duration
-	55, // 16: depcache.v1.GetVersionsRequest.tag_max_staleness:type_name -> google.protobuf.Duration
-	55, // 17: depcache.v1.GetVersionsRequest.namespace_max_staleness:type_name -> google.protobuf.Duration
-	4,  // 18: depcache.v1.Operation.get:type_name -> depcache.v1.GetRequest
-	6,  // 19: depcache.v1.Operation.batch_get:type_name -> depcache.v1.BatchGetRequest
-	9,  // 20: depcache.v1.Operation.set:type_name -> depcache.v1.SetRequest
-	11, // 21: depcache.v1.Operation.delete:type_name -> depcache.v1.DeleteRequest
-	13, // 22: depcache.v1.Operation.touch:type_name -> depcache.v1.TouchRequest
-	15, // 23: depcache.v1.Operation.increment:type_name -> depcache.v1.IncrementRequest
-	21, // 24: depcache.v1.Operation.add_dependency:type_name -> depcache.v1.AddDependencyRequest
-	23, // 25: depcache.v1.Operation.add_tag:type_name -> depcache.v1.AddTagRequest
-	25, // 26: depcache.v1.Operation.invalidate_tag:type_name -> depcache.v1.InvalidateTagRequest
-	27, // 27: depcache.v1.Operation.invalidate_namespace:type_name -> depcache.v1.InvalidateNamespaceRequest
-	17, // 28: depcache.v1.Operation.release_lease:type_name -> depcache.v1.ReleaseLeaseRequest
-	19, // 29: depcache.v1.Operation.extend_lease:type_name -> depcache.v1.ExtendLeaseRequest
-	5,  // 30: depcache.v1.OperationResult.get:type_name -> depcache.v1.GetResponse
-	7,  // 31: depcache.v1.OperationResult.batch_get:type_name -> depcache.v1.BatchGetResponse
-	10, // 32: depcache.v1.OperationResult.set:type_name -> depcache.v1.SetResponse
-	12, // 33: depcache.v1.OperationResult.delete:type_name -> depcache.v1.DeleteResponse
-	14, // 34: depcache.v1.OperationResult.touch:type_name -> depcache.v1.TouchResponse
-	16, // 35: depcache.v1.OperationResult.increment:type_name -> depcache.v1.IncrementResponse
-	22, // 36: depcache.v1.OperationResult.add_dependency:type_name -> depcache.v1.AddDependencyResponse
-	24, // 37: depcache.v1.OperationResult.add_tag:type_name -> depcache.v1.AddTagResponse
-	26, // 38: depcache.v1.OperationResult.invalidate_tag:type_name -> depcache.v1.InvalidateTagResponse
-	28, // 39: depcache.v1.OperationResult.invalidate_namespace:type_name -> depcache.v1.InvalidateNamespaceResponse
-	18, // 40: depcache.v1.OperationResult.release_lease:type_name -> depcache.v1.ReleaseLeaseResponse
-	20, // 41: depcache.v1.OperationResult.extend_lease:type_name -> depcache.v1.ExtendLeaseResponse
-	36, // 42: depcache.v1.OperationResult.error:type_name -> depcache.v1.OperationError
-	35, // 43: depcache.v1.BatchRequest.operations:type_name -> depcache.v1.Operation
-	37, // 44: depcache.v1.BatchResponse.results:type_name -> depcache.v1.OperationResult
-	35, // 45: depcache.v1.PipelineRequest.operations:type_name -> depcache.v1.Operation
-	37, // 46: depcache.v1.PipelineResponse.results:type_name -> depcache.v1.OperationResult
-	3,  // 47: depcache.v1.Reason.cause:type_name -> depcache.v1.Cause
-	55, // 48: depcache.v1.Reason.age:type_name -> google.protobuf.Duration
-	2,  // 49: depcache.v1.Relative.state:type_name -> depcache.v1.KeyState
-	44, // 50: depcache.v1.Relatives.listed:type_name -> depcache.v1.Relative
-	2,  // 51: depcache.v1.InspectResponse.state:type_name -> depcache.v1.KeyState
-	43, // 52: depcache.v1.InspectResponse.reason:type_name -> depcache.v1.Reason
-	55, // 53: depcache.v1.InspectResponse.time_left:type_name -> google.protobuf.Duration
-	45, // 54: depcache.v1.InspectResponse.dependencies:type_name -> depcache.v1.Relatives
-	45, // 55: depcache.v1.InspectResponse.dependents:type_name -> depcache.v1.Relatives
-	53, // 56: depcache.v1.GetStatsResponse.memory:type_name -> depcache.v1.MemoryUse
-	54, // 57: depcache.v1.GetStatsResponse.deaths:type_name -> depcache.v1.DeathCounts
-	55, // 58: depcache.v1.GetStatsResponse.uptime:type_name -> google.protobuf.Duration
-	55, // 59: depcache.v1.GetStatsResponse.cpu_time:type_name -> google.protobuf.Duration
-	49, // 60: depcache.v1.GetStatsResponse.cluster:type_name -> depcache.v1.Cluster
-	50, // 61: depcache.v1.Cluster.members:type_name -> depcache.v1.Member
-	4,  // 62: depcache.v1.CacheService.Get:input_type -> depcache.v1.GetRequest
-	6,  // 63: depcache.v1.CacheService.BatchGet:input_type -> depcache.v1.BatchGetRequest
-	9,  // 64: depcache.v1.CacheService.Set:input_type -> depcache.v1.SetRequest
-	11, // 65: depcache.v1.CacheService.Delete:input_type -> depcache.v1.DeleteRequest
-	13, // 66: depcache.v1.CacheService.Touch:input_type -> depcache.v1.TouchRequest
-	15, // 67: depcache.v1.CacheService.Increment:input_type -> depcache.v1.IncrementRequest
-	17, // 68: depcache.v1.CacheService.ReleaseLease:input_type -> depcache.v1.ReleaseLeaseRequest
-	19, // 69: depcache.v1.CacheService.ExtendLease:input_type -> depcache.v1.ExtendLeaseRequest
-	21, // 70: depcache.v1.CacheService.AddDependency:input_type -> depcache.v1.AddDependencyRequest
-	23, // 71: depcache.v1.CacheService.AddTag:input_type -> depcache.v1.AddTagRequest
-	25, // 72: depcache.v1.CacheService.InvalidateTag:input_type -> depcache.v1.InvalidateTagRequest
-	27, // 73: depcache.v1.CacheService.InvalidateNamespace:input_type -> depcache.v1.InvalidateNamespaceRequest
-	29, // 74: depcache.v1.CacheService.Flush:input_type -> depcache.v1.FlushRequest
-	31, // 75: depcache.v1.CacheService.GetVersions:input_type -> depcache.v1.GetVersionsRequest
-	33, // 76: depcache.v1.CacheService.QueryDimension:input_type -> depcache.v1.QueryDimensionRequest
-	38, // 77: depcache.v1.CacheService.Batch:input_type -> depcache.v1.BatchRequest
-	40, // 78: depcache.v1.CacheService.Pipeline:input_type -> depcache.v1.PipelineRequest
-	42, // 79: depcache.v1.CacheService.Inspect:input_type -> depcache.v1.InspectRequest
-	47, // 80: depcache.v1.CacheService.GetStats:input_type -> depcache.v1.GetStatsRequest
-	51, // 81: depcache.v1.CacheService.GetSlots:input_type -> depcache.v1.GetSlotsRequest
-	5,  // 82: depcache.v1.CacheService.Get:output_type -> depcache.v1.GetResponse
-	7,  // 83: depcache.v1.CacheService.BatchGet:output_type -> depcache.v1.BatchGetResponse
-	10, // 84: depcache.v1.CacheService.Set:output_type -> depcache.v1.SetResponse
-	12, // 85: depcache.v1.CacheService.Delete:output_type -> depcache.v1.DeleteResponse
-	14, // 86: depcache.v1.CacheService.Touch:output_type -> depcache.v1.TouchResponse
-	16, // 87: depcache.v1.CacheService.Increment:output_type -> depcache.v1.IncrementResponse
-	18, // 88: depcache.v1.CacheService.ReleaseLease:output_type -> depcache.v1.ReleaseLeaseResponse
-	20, // 89: depcache.v1.CacheService.ExtendLease:output_type -> depcache.v1.ExtendLeaseResponse
-	22, // 90: depcache.v1.CacheService.AddDependency:output_type -> depcache.v1.AddDependencyResponse
-	24, // 91: depcache.v1.CacheService.AddTag:output_type -> depcache.v1.AddTagResponse
-	26, // 92: depcache.v1.CacheService.InvalidateTag:output_type -> depcache.v1.InvalidateTagResponse
-	28, // 93: depcache.v1.CacheService.InvalidateNamespace:output_type -> depcache.v1.InvalidateNamespaceResponse
-	30, // 94: depcache.v1.CacheService.Flush:output_type -> depcache.v1.FlushResponse
-	32, // 95: depcache.v1.CacheService.GetVersions:output_type -> depcache.v1.GetVersionsResponse
-	34, // 96: depcache.v1.CacheService.QueryDimension:output_type -> depcache.v1.QueryDimensionResponse
-	39, // 97: depcache.v1.CacheService.Batch:output_type -> depcache.v1.BatchResponse
-	41, // 98: depcache.v1.CacheService.Pipeline:output_type -> depcache.v1.PipelineResponse
-	46, // 99: depcache.v1.CacheService.Inspect:output_type -> depcache.v1.InspectResponse
-	48, // 100: depcache.v1.CacheService.GetStats:output_type -> depcache.v1.GetStatsResponse
-	52, // 101: depcache.v1.CacheService.GetSlots:output_type -> depcache.v1.GetSlotsResponse
-	82, // [82:102] is the sub-list for method output_type
-	62, // [62:82] is the sub-list for method input_type
-	62, // [62:62] is the sub-list for extension type_name
-	62, // [62:62] is the sub-list for extension extendee
-	0,  // [0:62] is the sub-list for field type_name
+	68,  // 0: depcache.v1.GetRequest.max_staleness:type_name -> google.protobuf.Duration
+	68,  // 1: depcache.v1.GetRequest.lease:type_name -> google.protobuf.Duration
+	68,  // 2: depcache.v1.GetRequest.source_age:type_name -> google.protobuf.Duration
+	68,  // 3: depcache.v1.GetResponse.hold_time:type_name -> google.protobuf.Duration
+	68,  // 4: depcache.v1.BatchGetRequest.max_staleness:type_name -> google.protobuf.Duration
+	68,  // 5: depcache.v1.BatchGetRequest.source_age:type_name -> google.protobuf.Duration
+	6,   // 6: depcache.v1.BatchGetResponse.results:type_name -> depcache.v1.GetResponse
+	68,  // 7: depcache.v1.SetRequest.ttl:type_name -> google.protobuf.Duration
+	9,   // 8: depcache.v1.SetRequest.depends_on:type_name -> depcache.v1.Dependency
+	0,   // 9: depcache.v1.SetRequest.mode:type_name -> depcache.v1.SetMode
+	1,   // 10: depcache.v1.SetResponse.outcome:type_name -> depcache.v1.SetOutcome
+	68,  // 11: depcache.v1.TouchRequest.ttl:type_name -> google.protobuf.Duration
+	68,  // 12: depcache.v1.ExtendLeaseRequest.lease:type_name -> google.protobuf.Duration
+	9,   // 13: depcache.v1.AddDependencyRequest.depends_on:type_name -> depcache.v1.Dependency
+	68,  // 14: depcache.v1.InvalidateTagRequest.grace:type_name -> google.protobuf.Duration
+	68,  // 15: depcache.v1.InvalidateNamespaceRequest.grace:type_name -> google.protobuf.Duration
+	68,  // 16: depcache.v1.GetVersionsRequest.max_staleness:type_name -> google.protobuf.Duration
+	68,  // 17: depcache.v1.GetVersionsRequest.tag_max_staleness:type_name -> google.protobuf.Duration
+	68,  // 18: depcache.v1.GetVersionsRequest.namespace_max_staleness:type_name -> google.protobuf.Duration
+	5,   // 19: depcache.v1.Operation.get:type_name -> depcache.v1.GetRequest
+	7,   // 20: depcache.v1.Operation.batch_get:type_name -> depcache.v1.BatchGetRequest
+	10,  // 21: depcache.v1.Operation.set:type_name -> depcache.v1.SetRequest
+	12,  // 22: depcache.v1.Operation.delete:type_name -> depcache.v1.DeleteRequest
+	14,  // 23: depcache.v1.Operation.touch:type_name -> depcache.v1.TouchRequest
+	16,  // 24: depcache.v1.Operation.increment:type_name -> depcache.v1.IncrementRequest
+	22,  // 25: depcache.v1.Operation.add_dependency:type_name -> depcache.v1.AddDependencyRequest
+	24,  // 26: depcache.v1.Operation.add_tag:type_name -> depcache.v1.AddTagRequest
+	26,  // 27: depcache.v1.Operation.invalidate_tag:type_name -> depcache.v1.InvalidateTagRequest
+	28,  // 28: depcache.v1.Operation.invalidate_namespace:type_name -> depcache.v1.InvalidateNamespaceRequest
+	18,  // 29: depcache.v1.Operation.release_lease:type_name -> depcache.v1.ReleaseLeaseRequest
+	20,  // 30: depcache.v1.Operation.extend_lease:type_name -> depcache.v1.ExtendLeaseRequest
+	6,   // 31: depcache.v1.OperationResult.get:type_name -> depcache.v1.GetResponse
+	8,   // 32: depcache.v1.OperationResult.batch_get:type_name -> depcache.v1.BatchGetResponse
+	11,  // 33: depcache.v1.OperationResult.set:type_name -> depcache.v1.SetResponse
+	13,  // 34: depcache.v1.OperationResult.delete:type_name -> depcache.v1.DeleteResponse
+	15,  // 35: depcache.v1.OperationResult.touch:type_name -> depcache.v1.TouchResponse
+	17,  // 36: depcache.v1.OperationResult.increment:type_name -> depcache.v1.IncrementResponse
+	23,  // 37: depcache.v1.OperationResult.add_dependency:type_name -> depcache.v1.AddDependencyResponse
+	25,  // 38: depcache.v1.OperationResult.add_tag:type_name -> depcache.v1.AddTagResponse
+	27,  // 39: depcache.v1.OperationResult.invalidate_tag:type_name -> depcache.v1.InvalidateTagResponse
+	29,  // 40: depcache.v1.OperationResult.invalidate_namespace:type_name -> depcache.v1.InvalidateNamespaceResponse
+	19,  // 41: depcache.v1.OperationResult.release_lease:type_name -> depcache.v1.ReleaseLeaseResponse
+	21,  // 42: depcache.v1.OperationResult.extend_lease:type_name -> depcache.v1.ExtendLeaseResponse
+	37,  // 43: depcache.v1.OperationResult.error:type_name -> depcache.v1.OperationError
+	36,  // 44: depcache.v1.BatchRequest.operations:type_name -> depcache.v1.Operation
+	38,  // 45: depcache.v1.BatchResponse.results:type_name -> depcache.v1.OperationResult
+	36,  // 46: depcache.v1.PipelineRequest.operations:type_name -> depcache.v1.Operation
+	38,  // 47: depcache.v1.PipelineResponse.results:type_name -> depcache.v1.OperationResult
+	68,  // 48: depcache.v1.HoldResponse.time:type_name -> google.protobuf.Duration
+	3,   // 49: depcache.v1.Reason.cause:type_name -> depcache.v1.Cause
+	68,  // 50: depcache.v1.Reason.age:type_name -> google.protobuf.Duration
+	2,   // 51: depcache.v1.Relative.state:type_name -> depcache.v1.KeyState
+	47,  // 52: depcache.v1.Relatives.listed:type_name -> depcache.v1.Relative
+	2,   // 53: depcache.v1.InspectResponse.state:type_name -> depcache.v1.KeyState
+	46,  // 54: depcache.v1.InspectResponse.reason:type_name -> depcache.v1.Reason
+	68,  // 55: depcache.v1.InspectResponse.time_left:type_name -> google.protobuf.Duration
+	48,  // 56: depcache.v1.InspectResponse.dependencies:type_name -> depcache.v1.Relatives
+	48,  // 57: depcache.v1.InspectResponse.dependents:type_name -> depcache.v1.Relatives
+	68,  // 58: depcache.v1.ListedKey.time_left:type_name -> google.protobuf.Duration
+	51,  // 59: depcache.v1.ListKeysResponse.keys:type_name -> depcache.v1.ListedKey
+	4,   // 60: depcache.v1.Invalidation.kind:type_name -> depcache.v1.InvalidationKind
+	68,  // 61: depcache.v1.Invalidation.grace:type_name -> google.protobuf.Duration
+	54,  // 62: depcache.v1.WatchResponse.invalidations:type_name -> depcache.v1.Invalidation
+	68,  // 63: depcache.v1.GetTopResponse.window:type_name -> google.protobuf.Duration
+	57,  // 64: depcache.v1.GetTopResponse.hottest:type_name -> depcache.v1.Rate
+	51,  // 65: depcache.v1.GetTopResponse.largest:type_name -> depcache.v1.ListedKey
+	57,  // 66: depcache.v1.GetTopResponse.invalidated:type_name -> depcache.v1.Rate
+	66,  // 67: depcache.v1.GetStatsResponse.memory:type_name -> depcache.v1.MemoryUse
+	67,  // 68: depcache.v1.GetStatsResponse.deaths:type_name -> depcache.v1.DeathCounts
+	68,  // 69: depcache.v1.GetStatsResponse.uptime:type_name -> google.protobuf.Duration
+	68,  // 70: depcache.v1.GetStatsResponse.cpu_time:type_name -> google.protobuf.Duration
+	62,  // 71: depcache.v1.GetStatsResponse.cluster:type_name -> depcache.v1.Cluster
+	61,  // 72: depcache.v1.GetStatsResponse.near:type_name -> depcache.v1.NearStats
+	68,  // 73: depcache.v1.NearStats.timeout:type_name -> google.protobuf.Duration
+	68,  // 74: depcache.v1.NearStats.wait_time:type_name -> google.protobuf.Duration
+	63,  // 75: depcache.v1.Cluster.members:type_name -> depcache.v1.Member
+	5,   // 76: depcache.v1.CacheService.Get:input_type -> depcache.v1.GetRequest
+	7,   // 77: depcache.v1.CacheService.BatchGet:input_type -> depcache.v1.BatchGetRequest
+	10,  // 78: depcache.v1.CacheService.Set:input_type -> depcache.v1.SetRequest
+	12,  // 79: depcache.v1.CacheService.Delete:input_type -> depcache.v1.DeleteRequest
+	14,  // 80: depcache.v1.CacheService.Touch:input_type -> depcache.v1.TouchRequest
+	16,  // 81: depcache.v1.CacheService.Increment:input_type -> depcache.v1.IncrementRequest
+	18,  // 82: depcache.v1.CacheService.ReleaseLease:input_type -> depcache.v1.ReleaseLeaseRequest
+	20,  // 83: depcache.v1.CacheService.ExtendLease:input_type -> depcache.v1.ExtendLeaseRequest
+	22,  // 84: depcache.v1.CacheService.AddDependency:input_type -> depcache.v1.AddDependencyRequest
+	24,  // 85: depcache.v1.CacheService.AddTag:input_type -> depcache.v1.AddTagRequest
+	26,  // 86: depcache.v1.CacheService.InvalidateTag:input_type -> depcache.v1.InvalidateTagRequest
+	28,  // 87: depcache.v1.CacheService.InvalidateNamespace:input_type -> depcache.v1.InvalidateNamespaceRequest
+	30,  // 88: depcache.v1.CacheService.Flush:input_type -> depcache.v1.FlushRequest
+	32,  // 89: depcache.v1.CacheService.GetVersions:input_type -> depcache.v1.GetVersionsRequest
+	34,  // 90: depcache.v1.CacheService.QueryDimension:input_type -> depcache.v1.QueryDimensionRequest
+	39,  // 91: depcache.v1.CacheService.Batch:input_type -> depcache.v1.BatchRequest
+	41,  // 92: depcache.v1.CacheService.Pipeline:input_type -> depcache.v1.PipelineRequest
+	43,  // 93: depcache.v1.CacheService.Hold:input_type -> depcache.v1.HoldRequest
+	45,  // 94: depcache.v1.CacheService.Inspect:input_type -> depcache.v1.InspectRequest
+	50,  // 95: depcache.v1.CacheService.ListKeys:input_type -> depcache.v1.ListKeysRequest
+	53,  // 96: depcache.v1.CacheService.Watch:input_type -> depcache.v1.WatchRequest
+	56,  // 97: depcache.v1.CacheService.GetTop:input_type -> depcache.v1.GetTopRequest
+	59,  // 98: depcache.v1.CacheService.GetStats:input_type -> depcache.v1.GetStatsRequest
+	64,  // 99: depcache.v1.CacheService.GetSlots:input_type -> depcache.v1.GetSlotsRequest
+	6,   // 100: depcache.v1.CacheService.Get:output_type -> depcache.v1.GetResponse
+	8,   // 101: depcache.v1.CacheService.BatchGet:output_type -> depcache.v1.BatchGetResponse
+	11,  // 102: depcache.v1.CacheService.Set:output_type -> depcache.v1.SetResponse
+	13,  // 103: depcache.v1.CacheService.Delete:output_type -> depcache.v1.DeleteResponse
+	15,  // 104: depcache.v1.CacheService.Touch:output_type -> depcache.v1.TouchResponse
+	17,  // 105: depcache.v1.CacheService.Increment:output_type -> depcache.v1.IncrementResponse
+	19,  // 106: depcache.v1.CacheService.ReleaseLease:output_type -> depcache.v1.ReleaseLeaseResponse
+	21,  // 107: depcache.v1.CacheService.ExtendLease:output_type -> depcache.v1.ExtendLeaseResponse
+	23,  // 108: depcache.v1.CacheService.AddDependency:output_type -> depcache.v1.AddDependencyResponse
+	25,  // 109: depcache.v1.CacheService.AddTag:output_type -> depcache.v1.AddTagResponse
+	27,  // 110: depcache.v1.CacheService.InvalidateTag:output_type -> depcache.v1.InvalidateTagResponse
+	29,  // 111: depcache.v1.CacheService.InvalidateNamespace:output_type -> depcache.v1.InvalidateNamespaceResponse
+	31,  // 112: depcache.v1.CacheService.Flush:output_type -> depcache.v1.FlushResponse
+	33,  // 113: depcache.v1.CacheService.GetVersions:output_type -> depcache.v1.GetVersionsResponse
+	35,  // 114: depcache.v1.CacheService.QueryDimension:output_type -> depcache.v1.QueryDimensionResponse
+	40,  // 115: depcache.v1.CacheService.Batch:output_type -> depcache.v1.BatchResponse
+	42,  // 116: depcache.v1.CacheService.Pipeline:output_type -> depcache.v1.PipelineResponse
+	44,  // 117: depcache.v1.CacheService.Hold:output_type -> depcache.v1.HoldResponse
+	49,  // 118: depcache.v1.CacheService.Inspect:output_type -> depcache.v1.InspectResponse
+	52,  // 119: depcache.v1.CacheService.ListKeys:output_type -> depcache.v1.ListKeysResponse
+	55,  // 120: depcache.v1.CacheService.Watch:output_type -> depcache.v1.WatchResponse
+	58,  // 121: depcache.v1.CacheService.GetTop:output_type -> depcache.v1.GetTopResponse
+	60,  // 122: depcache.v1.CacheService.GetStats:output_type -> depcache.v1.GetStatsResponse
+	65,  // 123: depcache.v1.CacheService.GetSlots:output_type -> depcache.v1.GetSlotsResponse
+	100, // [100:124] is the sub-list for method output_type
+	76,  // [76:100] is the sub-list for method input_type
+	76,  // [76:76] is the sub-list for extension type_name
+	76,  // [76:76] is the sub-list for extension extendee
+	0,   // [0:76] is the sub-list for field type_name
 }
 
 func init() { file_depcache_v1_cache_proto_init() }
@@ -4636,8 +5706,8 @@ func file_depcache_v1_cache_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_depcache_v1_cache_proto_rawDesc), len(file_depcache_v1_cache_proto_rawDesc)),
-			NumEnums:      4,
-			NumMessages:   51,
+			NumEnums:      5,
+			NumMessages:   63,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

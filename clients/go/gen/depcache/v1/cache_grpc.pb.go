@@ -35,7 +35,11 @@ const (
 	CacheService_QueryDimension_FullMethodName      = "/depcache.v1.CacheService/QueryDimension"
 	CacheService_Batch_FullMethodName               = "/depcache.v1.CacheService/Batch"
 	CacheService_Pipeline_FullMethodName            = "/depcache.v1.CacheService/Pipeline"
+	CacheService_Hold_FullMethodName                = "/depcache.v1.CacheService/Hold"
 	CacheService_Inspect_FullMethodName             = "/depcache.v1.CacheService/Inspect"
+	CacheService_ListKeys_FullMethodName            = "/depcache.v1.CacheService/ListKeys"
+	CacheService_Watch_FullMethodName               = "/depcache.v1.CacheService/Watch"
+	CacheService_GetTop_FullMethodName              = "/depcache.v1.CacheService/GetTop"
 	CacheService_GetStats_FullMethodName            = "/depcache.v1.CacheService/GetStats"
 	CacheService_GetSlots_FullMethodName            = "/depcache.v1.CacheService/GetSlots"
 )
@@ -89,9 +93,20 @@ type CacheServiceClient interface {
 	// Batches over one stream: one response per request, in order. The fastest
 	// path.
 	Pipeline(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[PipelineRequest, PipelineResponse], error)
+	// Lets a client keep copies of items: the server recalls them on this stream,
+	// and writers wait for that. FAILED_PRECONDITION without --near-timeout.
+	Hold(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[HoldRequest, HoldResponse], error)
 	// Explains the state of one key, and why it is gone if it died recently.
 	// Changes neither recency nor statistics.
 	Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error)
+	// Lists the live keys, a page at a time and in no order. Changes neither
+	// recency nor statistics.
+	ListKeys(ctx context.Context, in *ListKeysRequest, opts ...grpc.CallOption) (*ListKeysResponse, error)
+	// Reports each InvalidateTag, InvalidateNamespace and Flush from now on.
+	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
+	// Reports the hottest keys, the largest, and the tags most often invalidated.
+	// A call makes the server sample for the next 10 s, so the first finds no rates.
+	GetTop(ctx context.Context, in *GetTopRequest, opts ...grpc.CallOption) (*GetTopResponse, error)
 	// Reads the server's counters.
 	GetStats(ctx context.Context, in *GetStatsRequest, opts ...grpc.CallOption) (*GetStatsResponse, error)
 	// Says which member of a cluster owns each slot, for clients that send a key
@@ -280,10 +295,62 @@ func (c *cacheServiceClient) Pipeline(ctx context.Context, opts ...grpc.CallOpti
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type CacheService_PipelineClient = grpc.BidiStreamingClient[PipelineRequest, PipelineResponse]
 
+func (c *cacheServiceClient) Hold(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[HoldRequest, HoldResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &CacheService_ServiceDesc.Streams[1], CacheService_Hold_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[HoldRequest, HoldResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type CacheService_HoldClient = grpc.BidiStreamingClient[HoldRequest, HoldResponse]
+
 func (c *cacheServiceClient) Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(InspectResponse)
 	err := c.cc.Invoke(ctx, CacheService_Inspect_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *cacheServiceClient) ListKeys(ctx context.Context, in *ListKeysRequest, opts ...grpc.CallOption) (*ListKeysResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListKeysResponse)
+	err := c.cc.Invoke(ctx, CacheService_ListKeys_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *cacheServiceClient) Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &CacheService_ServiceDesc.Streams[2], CacheService_Watch_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchRequest, WatchResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type CacheService_WatchClient = grpc.ServerStreamingClient[WatchResponse]
+
+func (c *cacheServiceClient) GetTop(ctx context.Context, in *GetTopRequest, opts ...grpc.CallOption) (*GetTopResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetTopResponse)
+	err := c.cc.Invoke(ctx, CacheService_GetTop_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -359,9 +426,20 @@ type CacheServiceServer interface {
 	// Batches over one stream: one response per request, in order. The fastest
 	// path.
 	Pipeline(grpc.BidiStreamingServer[PipelineRequest, PipelineResponse]) error
+	// Lets a client keep copies of items: the server recalls them on this stream,
+	// and writers wait for that. FAILED_PRECONDITION without --near-timeout.
+	Hold(grpc.BidiStreamingServer[HoldRequest, HoldResponse]) error
 	// Explains the state of one key, and why it is gone if it died recently.
 	// Changes neither recency nor statistics.
 	Inspect(context.Context, *InspectRequest) (*InspectResponse, error)
+	// Lists the live keys, a page at a time and in no order. Changes neither
+	// recency nor statistics.
+	ListKeys(context.Context, *ListKeysRequest) (*ListKeysResponse, error)
+	// Reports each InvalidateTag, InvalidateNamespace and Flush from now on.
+	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
+	// Reports the hottest keys, the largest, and the tags most often invalidated.
+	// A call makes the server sample for the next 10 s, so the first finds no rates.
+	GetTop(context.Context, *GetTopRequest) (*GetTopResponse, error)
 	// Reads the server's counters.
 	GetStats(context.Context, *GetStatsRequest) (*GetStatsResponse, error)
 	// Says which member of a cluster owns each slot, for clients that send a key
@@ -428,8 +506,20 @@ func (UnimplementedCacheServiceServer) Batch(context.Context, *BatchRequest) (*B
 func (UnimplementedCacheServiceServer) Pipeline(grpc.BidiStreamingServer[PipelineRequest, PipelineResponse]) error {
 	return status.Error(codes.Unimplemented, "method Pipeline not implemented")
 }
+func (UnimplementedCacheServiceServer) Hold(grpc.BidiStreamingServer[HoldRequest, HoldResponse]) error {
+	return status.Error(codes.Unimplemented, "method Hold not implemented")
+}
 func (UnimplementedCacheServiceServer) Inspect(context.Context, *InspectRequest) (*InspectResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Inspect not implemented")
+}
+func (UnimplementedCacheServiceServer) ListKeys(context.Context, *ListKeysRequest) (*ListKeysResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListKeys not implemented")
+}
+func (UnimplementedCacheServiceServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error {
+	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
+func (UnimplementedCacheServiceServer) GetTop(context.Context, *GetTopRequest) (*GetTopResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetTop not implemented")
 }
 func (UnimplementedCacheServiceServer) GetStats(context.Context, *GetStatsRequest) (*GetStatsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetStats not implemented")
@@ -753,6 +843,13 @@ func _CacheService_Pipeline_Handler(srv interface{}, stream grpc.ServerStream) e
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type CacheService_PipelineServer = grpc.BidiStreamingServer[PipelineRequest, PipelineResponse]
 
+func _CacheService_Hold_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(CacheServiceServer).Hold(&grpc.GenericServerStream[HoldRequest, HoldResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type CacheService_HoldServer = grpc.BidiStreamingServer[HoldRequest, HoldResponse]
+
 func _CacheService_Inspect_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(InspectRequest)
 	if err := dec(in); err != nil {
@@ -767,6 +864,53 @@ func _CacheService_Inspect_Handler(srv interface{}, ctx context.Context, dec fun
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(CacheServiceServer).Inspect(ctx, req.(*InspectRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _CacheService_ListKeys_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListKeysRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CacheServiceServer).ListKeys(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: CacheService_ListKeys_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CacheServiceServer).ListKeys(ctx, req.(*ListKeysRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _CacheService_Watch_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(CacheServiceServer).Watch(m, &grpc.GenericServerStream[WatchRequest, WatchResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type CacheService_WatchServer = grpc.ServerStreamingServer[WatchResponse]
+
+func _CacheService_GetTop_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetTopRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CacheServiceServer).GetTop(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: CacheService_GetTop_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CacheServiceServer).GetTop(ctx, req.(*GetTopRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -883,6 +1027,14 @@ var CacheService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _CacheService_Inspect_Handler,
 		},
 		{
+			MethodName: "ListKeys",
+			Handler:    _CacheService_ListKeys_Handler,
+		},
+		{
+			MethodName: "GetTop",
+			Handler:    _CacheService_GetTop_Handler,
+		},
+		{
 			MethodName: "GetStats",
 			Handler:    _CacheService_GetStats_Handler,
 		},
@@ -897,6 +1049,17 @@ var CacheService_ServiceDesc = grpc.ServiceDesc{
 			Handler:       _CacheService_Pipeline_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
+		},
+		{
+			StreamName:    "Hold",
+			Handler:       _CacheService_Hold_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Watch",
+			Handler:       _CacheService_Watch_Handler,
+			ServerStreams: true,
 		},
 	},
 	Metadata: "depcache/v1/cache.proto",
