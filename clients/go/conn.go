@@ -130,7 +130,7 @@ func (c *conn) open(ctx context.Context, r *rpc) (grpc.ClientStream, *Error) {
 func receiveFrom(stream grpc.ClientStream, message proto.Message) *Error {
 	var body []byte
 	if err := stream.RecvMsg(&body); err != nil {
-		return fromGRPC(err, stream.Trailer())
+		return fromStream(err, stream)
 	}
 	if err := proto.Unmarshal(body, message); err != nil {
 		return malformed(err)
@@ -162,6 +162,18 @@ func fromGRPC(err error, trailer metadata.MD) *Error {
 		return newError(unanswered, s.Code(), "%s", s.Message())
 	}
 	return newError(unanswered, codes.Unavailable, "%s", s.Message())
+}
+
+// fromStream converts the end of a stream. Once the server has spoken on it, a
+// refusal comes without a trailer, and is known by a code that gRPC does not use.
+func fromStream(err error, stream grpc.ClientStream) *Error {
+	switch s := status.Convert(err); s.Code() {
+	case codes.InvalidArgument, codes.FailedPrecondition, codes.Unauthenticated, codes.PermissionDenied, codes.Unimplemented:
+		if header, _ := stream.Header(); len(header) > 0 {
+			return newError(answered, s.Code(), "%s", s.Message())
+		}
+	}
+	return fromGRPC(err, stream.Trailer())
 }
 
 // invoke makes a call of its own, beside the pipeline.

@@ -80,9 +80,12 @@ func (s *fakeServer) GetStats(context.Context, *pb.GetStatsRequest) (*pb.GetStat
 	return &pb.GetStatsResponse{ServerVersion: "fake"}, nil
 }
 
-func (s *fakeServer) connect(t *testing.T, config Config) *Client {
+func (s *fakeServer) connect(t *testing.T, config Config) *Client { return serve(t, s, config) }
+
+// serve runs a service until the test ends, and returns a client of it.
+func serve(t *testing.T, service pb.CacheServiceServer, config Config) *Client {
 	listener, server := must(net.Listen("tcp", "127.0.0.1:0")), grpc.NewServer()
-	pb.RegisterCacheServiceServer(server, s)
+	pb.RegisterCacheServiceServer(server, service)
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)
 	config.Address = listener.Addr().String()

@@ -144,7 +144,7 @@ type claim struct {
 	holder *holder
 	// The holder's number, for the request.
 	number uint64
-	// For each key. Nil where another read has the mark.
+	// For each key. Nil where the key has a mark or a copy already.
 	marks []*nearCopy
 }
 
@@ -163,7 +163,7 @@ func (n *nearCache) claim(owner *node, keys ...string) claim {
 	}
 	marks, marked := make([]*nearCopy, len(keys)), false
 	for i, key := range keys {
-		if other := n.marks[key]; other == nil || other.isVoid() {
+		if !n.isTakenLocked(key) {
 			// The caller's key may be part of a larger string.
 			mark := &nearCopy{key: strings.Clone(key), holder: h, epoch: h.epoch.Load(), term: term{now, math.MaxInt64}}
 			n.marks[mark.key], marks[i], marked = mark, mark, true
@@ -173,6 +173,14 @@ func (n *nearCache) claim(owner *node, keys ...string) claim {
 		return claim{}
 	}
 	return claim{h, h.number, marks}
+}
+
+func (n *nearCache) isTakenLocked(key string) bool {
+	if mark := n.marks[key]; mark != nil && !mark.isVoid() {
+		return true
+	}
+	found, ok := n.index.Load(key)
+	return ok && !found.(*nearCopy).isVoid()
 }
 
 // settle takes the answer for each key, or the error of the read.

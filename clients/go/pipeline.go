@@ -139,7 +139,7 @@ func (p *pipeline) receive() {
 	var message []byte
 	for failure == nil {
 		if err := p.stream.RecvMsg(&message); err != nil {
-			failure = fromGRPC(err, p.stream.Trailer())
+			failure = fromStream(err, p.stream)
 		} else {
 			failure = p.deliver(message)
 			message = nil

@@ -114,8 +114,10 @@ func (c *Client) BatchGet(ctx context.Context, keys []string, opts ...BatchGetOp
 }
 
 // mayUseCopies is false for a read that must fail, whether it has a copy or not.
+// It is also false for one that a fill cannot check by version: the fill's token
+// may be newer than a change whose recall is still on its way.
 func (c *Client) mayUseCopies(ctx context.Context, o *options) bool {
-	return c.near != nil && ctx.Err() == nil && o.maxStaleness >= 0 && o.lease >= 0
+	return c.near != nil && ctx.Err() == nil && o.maxStaleness >= 0 && o.lease >= 0 && !c.escapesAFill(ctx)
 }
 
 // get records no dependency.

@@ -50,7 +50,7 @@ func (w *transcript) String() string {
 }
 
 // startServer runs $DEPCACHED until the test ends, and returns its address.
-func startServer(t *testing.T) string {
+func startServer(t *testing.T, flags ...string) string {
 	t.Helper()
 	program := os.Getenv("DEPCACHED")
 	if program == "" {
@@ -58,6 +58,7 @@ func startServer(t *testing.T) string {
 	}
 	var log transcript
 	server := exec.Command(program, "--listen=127.0.0.1:0", "--data-dir="+filepath.Join(t.TempDir(), "data"))
+	server.Args = append(server.Args, flags...)
 	server.Stderr = &log
 	if err := server.Start(); err != nil {
 		t.Fatal(err)

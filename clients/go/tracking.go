@@ -93,6 +93,20 @@ func (c *Client) recorder(ctx context.Context) *fill {
 	return nil
 }
 
+// escapesAFill reports whether some loader would use what c reads now, without
+// depending on it.
+func (c *Client) escapesAFill(ctx context.Context) bool {
+	untracked := false
+	for s := scopeOf(ctx); s != nil; s = s.outer {
+		if s.fill == nil {
+			untracked = true
+		} else if (untracked || s.fill.owner != c.session) && s.fill.isRunning() {
+			return true
+		}
+	}
+	return false
+}
+
 func (c *Client) checkNotComputing(ctx context.Context, key string) error {
 	for s := scopeOf(ctx); s != nil; s = s.outer {
 		if f := s.fill; f != nil && f.owner == c.session && f.keys[key] && f.isRunning() {

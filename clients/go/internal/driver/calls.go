@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
 	"depcache"
+	pb "depcache/gen/depcache/v1"
 )
 
 func run(ctx context.Context, c *command) (any, error) {
@@ -78,6 +80,32 @@ func run(ctx context.Context, c *command) (any, error) {
 		item, err := client.Inspect(ctx, c.Key, depcache.InspectLimits{})
 		state := strings.TrimPrefix(item.GetState().String(), "KEY_STATE_")
 		return object{"state": state, "tags": list(item.GetTags())}, err
+	case "list_keys":
+		page, err := client.ListKeys(ctx, depcache.KeyQuery{
+			Prefix: c.Prefix, Tag: c.Tag, Details: c.Details, PageSize: c.PageSize, PageToken: c.PageToken,
+		})
+		keys := each(page.Keys, func(k depcache.ListedKey) object {
+			return object{"key": k.Key, "size": k.Size, "time_left_ms": k.TimeLeft.Milliseconds()}
+		})
+		return object{"keys": keys, "next_page_token": page.NextPageToken}, err
+	case "get_top":
+		top, err := client.GetTop(ctx, c.Limit)
+		return object{
+			"hottest":     each(top.GetHottest(), (*pb.Rate).GetName),
+			"largest":     each(top.GetLargest(), (*pb.ListedKey).GetKey),
+			"invalidated": each(top.GetInvalidated(), (*pb.Rate).GetName),
+		}, err
+	case "watch":
+		return nil, watch(ctx, client, c)
+	case "unwatch":
+		watcher, ok := watchers.LoadAndDelete(c.Watch)
+		if !ok {
+			return nil, fmt.Errorf("command %d is no watch that has begun", c.Watch)
+		}
+		return nil, watcher.(*depcache.Watcher).Close()
+	case "near_stats":
+		s := client.NearStats()
+		return object{"hits": s.Hits, "misses": s.Misses, "copies": s.Copies, "bytes": s.Bytes, "recalls": s.Recalls}, nil
 	case "get_stats":
 		stats, err := client.GetStats(ctx)
 		return object{"server_version": stats.GetServerVersion()}, err
@@ -101,6 +129,30 @@ func run(ctx context.Context, c *command) (any, error) {
 		return computeMany(ctx, depcache.NewTyped(client, pickyCodec{}), c)
 	}
 	return nil, fmt.Errorf("no command is named %q", c.Op)
+}
+
+func watch(ctx context.Context, client *depcache.Client, c *command) error {
+	watcher, err := client.Watch(ctx, c.Prefix)
+	if err != nil {
+		return err
+	}
+	watchers.Store(c.ID, watcher)
+	write(object{"event": "watching", "id": c.ID})
+	for {
+		switch event, err := watcher.Next(); {
+		case errors.Is(err, context.Canceled):
+			return nil
+		case err != nil:
+			return err
+		case event.Kind == depcache.Missed:
+			write(object{"event": "missed", "id": c.ID})
+		default:
+			write(object{
+				"event": "invalidation", "id": c.ID, "kind": event.Kind.String(), "name": event.Name,
+				"version": decimal(event.Version), "grace_ms": event.Grace.Milliseconds(),
+			})
+		}
+	}
 }
 
 func runBatch(ctx context.Context, client *depcache.Client, operations []command) (any, error) {

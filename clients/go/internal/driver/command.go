@@ -14,12 +14,14 @@ type milliseconds int64
 func (ms milliseconds) duration() time.Duration { return time.Duration(ms) * time.Millisecond }
 
 type command struct {
-	ID, In                     int
+	ID, In, Watch              int
 	Op, Client, Address, Token string
 	TLS                        map[string]string
-	Untracked                  bool
+	Untracked, Details         bool
 
 	Key, Value, Mode, First, Second string
+	Prefix, Tag                     string
+	Limit                           int32
 	Keys, Tags, Namespaces          []string
 	Values                          map[string]string
 	Repeat                          int

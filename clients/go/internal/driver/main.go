@@ -30,6 +30,8 @@ var (
 	clients sync.Map
 	// From the ids of commands to the chan *command of their loaders.
 	loaders sync.Map
+	// From the ids of commands to their *depcache.Watcher.
+	watchers sync.Map
 )
 
 func main() {
