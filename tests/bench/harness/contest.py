@@ -25,7 +25,7 @@ def on_last_core(*command: str | Path) -> list[str | Path]:
     return ["taskset", "-c", str(max(os.sched_getaffinity(0))), *command]
 
 
-def _cpu_seconds(*pids: int) -> float:
+def cpu_seconds(*pids: int) -> float:
     """Reads the clocks that clock_getcpuclockid(3) names, which Python lacks."""
     return sum(time.clock_gettime(~pid << 3 | 2) for pid in pids)
 
@@ -87,7 +87,7 @@ class Contest:
 
     def _microseconds(self, client: str, style: str) -> dict[str, float]:
         pids = self._process.pid, (self._ours if client == OURS else self._redis).pid
-        before = _cpu_seconds(*pids)
+        before = cpu_seconds(*pids)
         calls, elapsed = self.work(client, style, self.turn_seconds)
-        cpu = _cpu_seconds(*pids) - before
+        cpu = cpu_seconds(*pids) - before
         return {CPU: cpu / calls * 1e6, ELAPSED: elapsed / calls * 1e6}

@@ -96,6 +96,7 @@ class Server:
         *,
         timed: bool = True,
         memory: int | None = None,
+        flags: Sequence[str] = (),
     ) -> None:
         refuse_running_server(options)
         self._port, self._memcached_port = _free_ports()
@@ -103,6 +104,7 @@ class Server:
         command = self._command(
             options, timed, memory or (256 + options.items // 1000) * 2**20
         )
+        command += flags
         with ExitStack() as stack:
             directory = stack.enter_context(tempfile.TemporaryDirectory())
             log = Path(directory, "log")
