@@ -6,6 +6,9 @@
 // they have committed a write. What a loader reads with the context that it is
 // given becomes a dependency of its value.
 //
+// With [Config.NearBytes], reads are answered from the program's own memory, and
+// are still never stale.
+//
 // A miss and a refused Set are results. A call that fails returns an [*Error],
 // which [errors.Is] matches with [ErrUnavailable] and its relatives.
 //

@@ -172,7 +172,7 @@ func (w *Watcher) begin() error {
 func (c *conn) closeWhenSilent() {
 	defer c.cancel()
 	for !await(context.Background(), c.ctx.Done(), watchCheckPause) {
-		ctx, cancel := context.WithTimeout(c.ctx, max(c.node.router.config.Timeout, probeTime))
+		ctx, cancel := context.WithTimeout(c.ctx, c.node.router.config.Timeout)
 		_, failure := c.greet(ctx)
 		cancel()
 		if failure != nil && failure.Code != codes.ResourceExhausted {
