@@ -30,6 +30,21 @@ export function checkList<T>(field: string, values: readonly T[]): readonly T[] 
   return values;
 }
 
+/** Refuses a bare prefix or number, which would be taken for a request without fields. */
+export function checkRequest<T extends object>(request: T): T {
+  if (typeof request !== "object" || request === null) {
+    throw new TypeError(`the request must be an object, got ${quote(request)}`);
+  }
+  return request;
+}
+
+export function checkCount(field: string, value: number): number {
+  if (!Number.isInteger(value) || value < 0 || value >= 2 ** 31) {
+    throw new RangeError(`${field} must be a whole number from 0 to 2^31 - 1, got ${quote(value)}`);
+  }
+  return value;
+}
+
 export function checkDuration<T extends number | undefined>(field: string, value: T): T {
   if (value !== undefined && !(Number.isFinite(value) && value >= 0)) {
     throw new RangeError(`${field} must be a number of milliseconds, finite and not negative, got ${quote(value)}`);

@@ -1,8 +1,17 @@
-import { checkDuration, checkList, checkNames, checkPositive, checkText, quote } from "./checks.js";
+import {
+  checkCount,
+  checkDuration,
+  checkList,
+  checkNames,
+  checkPositive,
+  checkRequest,
+  checkText,
+  quote,
+} from "./checks.js";
 import { sourceTimeOf } from "./compute/filling.js";
 import { ManyComputation, type ManyLoader } from "./compute/many.js";
 import { computeOne } from "./compute/one.js";
-import { recorder } from "./compute/tracking.js";
+import { beginReads } from "./compute/tracking.js";
 import { CacheError, OperationFailure } from "./errors.js";
 import type {
   CallOptions,
@@ -16,6 +25,7 @@ import type {
 import * as pb from "./pb.js";
 import { type Rpc, rpcs } from "./transport/rpcs.js";
 import { Session } from "./transport/session.js";
+import { type Watch, Watcher } from "./watch.js";
 
 /** A key at its current version, or at the version that was read. */
 export type DependsOn = readonly (string | pb.Dependency)[];
@@ -68,7 +78,7 @@ function oneOrMore(field: string, names: string | readonly string[]): string[] {
 export class Client {
   readonly #session: Session;
 
-  /** `address` is `host:port`, or several members of a cluster, in an array or with commas between. */
+  /** `address` is `host:port` or `unix:PATH`, or several members of a cluster, in an array or with commas between. */
   constructor(address: string | readonly string[] = "127.0.0.1:50051", options: ClientOptions = {}) {
     this.#session = new Session(address, options);
   }
@@ -95,17 +105,19 @@ export class Client {
   /** Reads one key. On a miss, `found` is false and `fillToken` is set. */
   async get(key: string, options: GetOptions = NO_OPTIONS): Promise<pb.GetResponse> {
     const session = this.#session;
+    const fill = beginReads(session, 1);
     let read: pb.GetResponse | undefined;
     try {
       const request = {
         key: checkText("key", key),
         maxStaleness: checkDuration("maxStaleness", options.maxStaleness),
         lease: checkDuration("lease", options.lease),
+        holder: 0n,
       };
       read = await session.get(request, sourceTimeOf(options.sourceAge), session.limit(options));
       return read;
     } finally {
-      recorder(session)?.recordRead(key, read);
+      fill?.recordRead(key, read);
     }
   }
 
@@ -115,13 +127,15 @@ export class Client {
     const request = {
       keys: checkNames("keys", keys),
       maxStaleness: checkDuration("maxStaleness", options.maxStaleness),
+      holder: 0n,
     };
+    const fill = beginReads(session, request.keys.length);
     let reads: pb.GetResponse[] = [];
     try {
       reads = await session.batchGet(request, sourceTimeOf(options.sourceAge), session.limit(options));
       return reads;
     } finally {
-      this.#recordReads(request.keys, reads);
+      fill?.recordReads(request.keys, reads);
     }
   }
 
@@ -243,6 +257,8 @@ export class Client {
   /** Runs operations in order, as written. One that fails has `error` in its result, and the rest still run. */
   async batch(operations: readonly Operation[], options: CallOptions = NO_OPTIONS): Promise<OperationResult[]> {
     const whole = checkList("operations", operations).map((operation) => pb.Operation.create(operation));
+    const reads = whole.reduce((sum, { get, batchGet }) => sum + (get ? 1 : 0) + (batchGet?.keys.length ?? 0), 0);
+    const fill = beginReads(this.#session, reads);
     let results: OperationResult[] = [];
     let failure: unknown;
     try {
@@ -255,8 +271,8 @@ export class Client {
     } finally {
       for (const [i, { get, batchGet, invalidateTag, invalidateNamespace }] of whole.entries()) {
         const result = results[i];
-        if (get) this.#recordReads([get.key], [result?.get]);
-        if (batchGet) this.#recordReads(batchGet.keys, result?.batchGet?.results ?? []);
+        if (get) fill?.recordRead(get.key, result?.get);
+        if (batchGet) fill?.recordReads(batchGet.keys, result?.batchGet?.results);
         const error = result?.error ?? failure;
         if (error instanceof CacheError ? error.isOutage : !result && options.signal?.aborted) {
           if (invalidateTag) this.#session.backlog.keep("tags", invalidateTag.tags);
@@ -274,6 +290,53 @@ export class Client {
     return this.#callOn(key, rpcs.inspect, { depth: options.depth ?? 0, maxEdges: options.maxEdges ?? 0 }, options);
   }
 
+  /** Lists one page of the live keys. It may be empty even when more follow. {@link keys} goes over all the pages. */
+  async listKeys(
+    request: Partial<pb.ListKeysRequest> = NO_OPTIONS,
+    options: CallOptions = NO_OPTIONS,
+  ): Promise<pb.ListKeysResponse> {
+    const { prefix = "", tag = "", details = false, pageSize = 0, pageToken = "" } = checkRequest(request);
+    const checked = {
+      prefix: checkText("prefix", prefix),
+      tag: checkText("tag", tag),
+      details,
+      pageSize: checkCount("pageSize", pageSize),
+      pageToken: checkText("pageToken", pageToken),
+    };
+    return this.#call(rpcs.listKeys, checked, options);
+  }
+
+  /** Yields the live keys in no order, and fetches pages as they are needed. The timeout is for each page. */
+  async *keys(
+    request: Partial<pb.ListKeysRequest> = NO_OPTIONS,
+    options: CallOptions = NO_OPTIONS,
+  ): AsyncGenerator<pb.ListedKey, void> {
+    let { pageToken } = checkRequest(request);
+    do {
+      const page = await this.listKeys({ ...request, pageToken }, options);
+      yield* page.keys;
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+  }
+
+  /**
+   * Resolves once the server is reporting invalidations: all of them, or those that bear on `prefix`. The timeout is
+   * for that, and the signal also ends the watch later.
+   */
+  async watch(request: Partial<pb.WatchRequest> = NO_OPTIONS, options: CallOptions = NO_OPTIONS): Promise<Watch> {
+    const { prefix = "" } = checkRequest(request);
+    return Watcher.begin(this.#session.router, checkText("prefix", prefix), this.#session.limit(options));
+  }
+
+  /** Reads the hottest keys, the largest, and the tags most often invalidated. The first call starts the sampling. */
+  async getTop(
+    request: Partial<pb.GetTopRequest> = NO_OPTIONS,
+    options: CallOptions = NO_OPTIONS,
+  ): Promise<pb.GetTopResponse> {
+    const { limit = 0 } = checkRequest(request);
+    return this.#call(rpcs.getTop, { limit: checkCount("limit", limit) }, options);
+  }
+
   /** Reads the server's counters. */
   async getStats(options: CallOptions = NO_OPTIONS): Promise<pb.GetStatsResponse> {
     return this.#call(rpcs.getStats, {}, options);
@@ -284,7 +347,7 @@ export class Client {
     return this.#call(rpcs.getSlots, {}, options);
   }
 
-  /** Ends the connections. Unfinished and later calls reject with a `ClosedError`. A process can exit without this. */
+  /** Ends the connections. Watches, unfinished calls and later ones get a `ClosedError`. A process can exit without this. */
   close(): void {
     this.#session.close();
   }
@@ -300,10 +363,5 @@ export class Client {
     options: CallOptions,
   ): Promise<Response> {
     return this.#call(rpc, { key: checkText("key", key), ...fields } as Request, options);
-  }
-
-  #recordReads(keys: string[], reads: (pb.GetResponse | undefined)[]): void {
-    const fill = recorder(this.#session);
-    if (fill) for (const [i, key] of keys.entries()) fill.recordRead(key, reads[i]);
   }
 }

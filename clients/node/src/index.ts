@@ -17,8 +17,14 @@ export type {
   GetResponse,
   GetSlotsResponse,
   GetStatsResponse,
+  GetTopResponse,
   GetVersionsResponse,
   InspectResponse,
+  Invalidation,
+  ListedKey,
+  ListKeysResponse,
   QueryDimensionResponse,
+  WatchResponse,
 } from "./pb.js";
-export { Cause, KeyState, SetMode, SetOutcome } from "./pb.js";
+export { Cause, InvalidationKind, KeyState, SetMode, SetOutcome } from "./pb.js";
+export type { Watch } from "./watch.js";

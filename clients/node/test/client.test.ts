@@ -9,10 +9,10 @@ import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { runInNewContext } from "node:vm";
-import { addTags, Client, ClosedError, codecs, Group, KeyRing } from "../src/index.js";
+import { addTags, Client, ClosedError, codecs, Group, KeyRing, untracked } from "../src/index.js";
 import { parseAddresses } from "../src/transport/address.js";
 import { rpcs } from "../src/transport/rpcs.js";
-import { depcached, eventually, PACKAGE, PATIENCE, ROOT, run } from "./support.js";
+import { depcached, eventually, exitsByItself, PACKAGE, PATIENCE, ROOT, run } from "./support.js";
 
 const server = depcached();
 let cache: Client;
@@ -26,23 +26,15 @@ function block(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 }
 
-/** Runs a program that never closes its client. It fails if it is still alive well after its last line. */
-function exitsByItself(address: string, timeout: number, body: string): Promise<string> {
-  const program = `
-    import { Client } from "depcache";
-    const cache = new Client("${address}", { timeout: ${timeout} });
-    ${body}
-    setTimeout(() => process.exit(3), 10_000).unref();`;
-  return run(PACKAGE, ["node", "--input-type=module", "-e", program]);
-}
-
 test("the table of RPCs agrees with the server's", () => {
   const rows = readFileSync(join(ROOT, "protos/rpcs.h"), "utf8").matchAll(
     /(OPERATION|CALL)\((\w+), +k\w+, +k(\w+), +k(\w+)/g,
   );
+  // Pipeline and Watch have code of their own. Hold is for a near cache, which this client lacks.
+  const streams = ["Pipeline", "Watch", "Hold"];
   assert.deepEqual(
     Object.values(rpcs).map((rpc) => [rpc.field ? "OPERATION" : "CALL", rpc.name, rpc.route, rpc.repeat]),
-    Array.from(rows, (row) => row.slice(1)).filter(([, name]) => name !== "Pipeline"),
+    Array.from(rows, (row) => row.slice(1)).filter(([, name = ""]) => !streams.includes(name)),
   );
 });
 
@@ -184,6 +176,37 @@ test("a wrong argument is refused by name", async () => {
   );
   assert.throws(() => parseAddresses([]), /host:port/);
   assert.deepEqual(parseAddresses(["[::1]:1, a.b:2", "a.b:2"]), ["[::1]:1", "a.b:2"]);
+});
+
+test("the address of a socket has a path that the system takes as it is", () => {
+  const good = ["unix:/run/a b.sock", "unix:///run/a.sock", "unix:a.sock", `unix:${"a".repeat(103)}`];
+  assert.deepEqual(parseAddresses(good), good);
+  for (const bad of ["unix:", "unix://", "unix://run/a.sock", "unix:/a\nb", "unix:/a\0b"]) {
+    assert.throws(() => parseAddresses(bad), /unix:PATH/);
+  }
+  assert.throws(() => parseAddresses(`unix:${"é".repeat(54)}`), /bytes at most/);
+});
+
+test("a value is not stored if its loader did not wait for a read", async () => {
+  await cache.set("raced", "42");
+  const reads: Record<string, () => Promise<unknown>> = {
+    get: () => cache.get("raced"),
+    batchGet: () => cache.batchGet(["raced"]),
+    batch: () => cache.batch([{ get: { key: "raced" } }, { batchGet: { keys: ["raced", "raced"] } }]),
+    getOrCompute: () => cache.getOrCompute("raced", () => 42),
+    getOrComputeMany: () => cache.getOrComputeMany(["raced", "raced"], () => new Map()),
+  };
+  const isStored = async (key: string, loader: () => Promise<unknown>) => {
+    await cache.getOrCompute(key, () => loader().then(() => "page"));
+    return (await cache.get(key)).found;
+  };
+  for (const [name, read] of Object.entries(reads)) {
+    const race = () => Promise.race([read(), "no price yet"]);
+    assert(!(await isStored(`raced ${name}`, race)), name);
+    assert(!(await isStored(`around ${name}`, () => cache.getOrCompute(`raced ${name}`, race))), name);
+    assert(await isStored(`awaited ${name}`, read), name);
+    assert(await isStored(`untracked ${name}`, () => untracked(race)), name);
+  }
 });
 
 test("a kind of key is defined once, and an undefined index does not make users share a key", async () => {

@@ -12,6 +12,7 @@ import {
   type KeySpec,
   SetMode,
   untracked,
+  type Watch,
 } from "../src/index.js";
 import { loadSlotOf } from "../src/transport/slots.js";
 
@@ -21,6 +22,7 @@ type Command = any;
 class LoaderError extends Error {}
 
 const clients = new Map<string, Client>();
+const watches = new Map<number, Watch>();
 const slotOf = loadSlotOf();
 /** For each running loader, the commands that it has not taken yet. */
 const inboxes = new Map<number, { commands: Command[]; wake?: () => void }>();
@@ -86,6 +88,17 @@ async function load(id: number, keys: string[]): Promise<Command> {
       return command;
     }
     await (command.untracked ? untracked(() => answer(command)) : answer(command));
+  }
+}
+
+async function report(id: number, watch: Watch): Promise<void> {
+  watches.set(id, watch);
+  emit({ event: "watching", id });
+  for await (const { missed, invalidations } of watch) {
+    if (missed) emit({ event: "missed", id });
+    for (const { kind, name, version, grace = 0 } of invalidations) {
+      emit({ event: "invalidation", id, kind: kind.replace("INVALIDATION_KIND_", ""), name, version, grace_ms: grace });
+    }
   }
 }
 
@@ -174,6 +187,34 @@ async function run(c: Command): Promise<unknown> {
       const { state, tags } = await client.inspect(c.key, options);
       return { state: state.replace("KEY_STATE_", ""), tags };
     }
+    case "list_keys": {
+      const request = {
+        prefix: c.prefix,
+        tag: c.tag,
+        details: c.details,
+        pageSize: c.page_size,
+        pageToken: c.page_token,
+      };
+      const page = await client.listKeys(request, options);
+      const keys = page.keys.map(({ key, size, timeLeft = 0 }) => ({
+        key,
+        size: Number(size),
+        time_left_ms: Math.floor(timeLeft),
+      }));
+      return { keys, next_page_token: page.nextPageToken };
+    }
+    case "get_top": {
+      const { hottest, largest, invalidated } = await client.getTop({ limit: c.limit }, options);
+      return {
+        hottest: hottest.map((rate) => rate.name),
+        largest: largest.map((listed) => listed.key),
+        invalidated: invalidated.map((rate) => rate.name),
+      };
+    }
+    case "watch":
+      return report(c.id, await client.watch({ prefix: c.prefix }, options));
+    case "unwatch":
+      return watches.get(c.watch)?.close();
     case "get_stats":
       return { server_version: (await client.getStats(options)).serverVersion };
     case "get_slots": {

@@ -24,6 +24,16 @@ export async function run(folder: string, [program = "", ...args]: string[], env
   return (await promisify(execFile)(program, args, options)).stdout;
 }
 
+/** Runs a program that never closes its client. It fails if it is still alive well after its last line. */
+export function exitsByItself(address: string, timeout: number, body: string): Promise<string> {
+  const program = `
+    import { Client } from "depcache";
+    const cache = new Client("${address}", { timeout: ${timeout} });
+    ${body}
+    setTimeout(() => process.exit(3), 10_000).unref();`;
+  return run(PACKAGE, ["node", "--input-type=module", "-e", program]);
+}
+
 export async function eventually<T>(condition: () => T | Promise<T>): Promise<NonNullable<T>> {
   for (const deadline = Date.now() + PATIENCE; ; await sleep(25)) {
     const result = await condition();

@@ -8,7 +8,7 @@ import { MAX_ITEMS } from "../transport/rpcs.js";
 import type { Session } from "../transport/session.js";
 import { Filling, storedVersion } from "./filling.js";
 import type { Computed } from "./one.js";
-import { checkNotComputing, Fill, recorder } from "./tracking.js";
+import { beginReads, checkNotComputing, Fill } from "./tracking.js";
 
 /** Gets the keys that missed, and may leave some out of its result. */
 export type ManyLoader<T> = (keys: string[]) => ReadonlyMap<string, T> | PromiseLike<ReadonlyMap<string, T>>;
@@ -34,6 +34,7 @@ export class ManyComputation<T> {
   async run(given: readonly string[], loader: ManyLoader<T>): Promise<Map<string, T>> {
     const keys = [...new Set(checkNames("keys", given))];
     for (const key of keys) checkNotComputing(this.session, key);
+    const outer = beginReads(this.session, keys.length);
     try {
       await this.#readReplacingGarbage(keys).catch((error) => {
         if (!isOutage(error)) throw error;
@@ -47,8 +48,7 @@ export class ManyComputation<T> {
       }
       return values;
     } finally {
-      const fill = recorder(this.session);
-      for (const key of keys) fill?.record(key, this.#results.get(key)?.version);
+      for (const key of keys) outer?.record(key, this.#results.get(key)?.version);
     }
   }
 
@@ -64,7 +64,7 @@ export class ManyComputation<T> {
     const garbage: [string, pb.GetResponse][] = [];
     for (let start = 0; start < all.length; start += MAX_ITEMS) {
       const keys = all.slice(start, start + MAX_ITEMS);
-      const reads = await this.session.batchGet({ keys }, filling.sourceTime, filling.limit());
+      const reads = await this.session.batchGet({ keys, holder: 0n }, filling.sourceTime, filling.limit());
       for (const [i, read] of reads.entries()) {
         const key = keys[i] as string;
         const decoded = filling.decode(key, read);

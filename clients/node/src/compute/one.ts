@@ -9,7 +9,7 @@ import { rpcs } from "../transport/rpcs.js";
 import type { Session } from "../transport/session.js";
 import { Filling, storedVersion } from "./filling.js";
 import { Lease } from "./lease.js";
-import { checkNotComputing, Fill, recorder } from "./tracking.js";
+import { beginReads, checkNotComputing, Fill } from "./tracking.js";
 
 const FIRST_PAUSE = 5;
 const LONGEST_PAUSE = 200;
@@ -29,13 +29,14 @@ export async function computeOne<T>(
   checkNotComputing(session, checkText("key", key));
   const filling = new Filling(session, options);
   const tags = checkNames("tags", options.tags);
+  const outer = beginReads(session, 1);
   let result: Computed<T> | undefined;
   try {
     const { read, hit } = await awaitTurn(filling, key);
     result = hit ?? (await load(filling, key, loader, tags, read));
     return result.value;
   } finally {
-    recorder(session)?.record(key, result?.version);
+    outer?.record(key, result?.version);
   }
 }
 
@@ -48,7 +49,11 @@ async function awaitTurn<T>(filling: Filling<T>, key: string): Promise<{ hit?: C
   for (let pause = FIRST_PAUSE; ; ) {
     let read: pb.GetResponse;
     try {
-      read = await session.get({ key, maxStaleness, lease: session.lease }, filling.sourceTime, filling.limit());
+      read = await session.get(
+        { key, maxStaleness, lease: session.lease, holder: 0n },
+        filling.sourceTime,
+        filling.limit(),
+      );
     } catch (error) {
       if (isOutage(error)) return {};
       throw error;

@@ -14,6 +14,8 @@ export class Fill {
   storable = true;
   readonly versions = new Map<string, bigint>();
   readonly tags = new Set<string>();
+  /** Reads that have begun, and are not recorded yet. */
+  unfinished = 0;
 
   constructor(
     readonly owner: object,
@@ -22,8 +24,9 @@ export class Fill {
     readonly sourceTime: number | undefined,
   ) {}
 
-  /** Without a version, the read gave nothing fresh. */
+  /** Ends one read. Without a version, it gave nothing fresh. */
   record(key: string, version: bigint | undefined): void {
+    this.unfinished--;
     if (!this.running || !this.storable) return;
     // A fill token guards its own key, but not the other keys of the same loader.
     if (this.keys.has(key)) this.storable = this.keys.size === 1;
@@ -33,6 +36,10 @@ export class Fill {
 
   recordRead(key: string, read: pb.GetResponse | undefined): void {
     this.record(key, read?.found && !read.stale ? read.version : undefined);
+  }
+
+  recordReads(keys: readonly string[], reads: readonly (pb.GetResponse | undefined)[] = []): void {
+    for (const [i, key] of keys.entries()) this.recordRead(key, reads[i]);
   }
 
   async run<T>(loader: () => T | PromiseLike<T>): Promise<T> {
@@ -47,13 +54,20 @@ export class Fill {
       );
     } finally {
       this.running = false;
+      // A loader that gave up on a read, as in a race with a timer, returns a stand-in that no change of that key would kill.
+      if (this.unfinished > 0) this.storable = false;
     }
   }
 }
 
-/** The fill that depends on what is read through `owner` now. Work that outlives an inner loader is the outer one's. */
-export function recorder(owner: object): Fill | undefined {
-  return context.getStore()?.recording.find((fill) => fill.running && fill.owner === owner);
+/**
+ * Returns the fill that depends on `count` keys that are about to be read through `owner`. Each must then be recorded,
+ * even if it fails. Work that outlives an inner loader is the outer one's.
+ */
+export function beginReads(owner: object, count: number): Fill | undefined {
+  const fill = context.getStore()?.recording.find((each) => each.running && each.owner === owner);
+  if (fill) fill.unfinished += count;
+  return fill;
 }
 
 export function checkNotComputing(owner: object, key: string): void {

@@ -7,13 +7,17 @@ import type { Socket } from "node:net";
 import * as grpc from "@grpc/grpc-js";
 import { CacheError, ConnectionLostError, codeOf } from "../errors.js";
 import type { ClientOptions } from "../options.js";
+import { isUnix } from "./address.js";
 import { MAX_MESSAGE_BYTES } from "./wire.js";
 
 const SERVICE = "/depcache.v1.CacheService/";
 const NEW_SOCKETS = "net.client.socket";
 const { READY, TRANSIENT_FAILURE } = grpc.connectivityState;
 
+const KEEP_ALIVE: grpc.ChannelOptions = { "grpc.keepalive_time_ms": 10_000, "grpc.keepalive_timeout_ms": 5000 };
+
 const asIs = (data: Buffer) => data;
+const asBuffer = (data: Uint8Array) => Buffer.from(data.buffer, data.byteOffset, data.length);
 
 /** What all the connections of a client have in common. */
 export class Credentials {
@@ -55,6 +59,14 @@ export interface Listener {
   failure(error: CacheError): void;
 }
 
+interface Options {
+  /** The attempt to connect is over. If it failed, any call then gives the reason. */
+  settled(): void;
+  lost?(): void;
+  /** Pings, since a stream that only listens would never notice a dead connection. */
+  keepAlive?: boolean;
+}
+
 /**
  * One connection, which is never made again.
  *
@@ -68,10 +80,12 @@ export class Channel {
   readonly #dialing = new AsyncLocalStorage<true>();
   #closed = false;
 
-  /** Calls `settled` when the attempt is over. If it failed, any call then gives the reason. */
-  constructor(address: string, credentials: Credentials, settled: () => void, lost: () => void) {
+  constructor(address: string, credentials: Credentials, { settled, lost, keepAlive }: Options) {
     this.#metadata = credentials.metadata;
-    this.#client = new grpc.Client(`dns:${address}`, credentials.transport, credentials.options);
+    this.#client = new grpc.Client(isUnix(address) ? address : `dns:${address}`, credentials.transport, {
+      ...credentials.options,
+      ...(keepAlive && KEEP_ALIVE),
+    });
     const channel = this.#client.getChannel();
     const watch = (state: grpc.connectivityState, changed: () => void) =>
       channel.watchConnectivityState(state, Infinity, () => this.#closed || changed());
@@ -79,7 +93,7 @@ export class Channel {
       const state = channel.getConnectivityState(true);
       if (state !== READY && state !== TRANSIENT_FAILURE) return watch(state, check);
       this.#stopDialing();
-      if (state === READY) watch(READY, lost);
+      if (state === READY && lost) watch(READY, lost);
       settled();
     };
     subscribe(NEW_SOCKETS, this.#noteSocket);
@@ -97,7 +111,7 @@ export class Channel {
       SERVICE + name,
       asIs,
       asIs,
-      Buffer.from(request.buffer, request.byteOffset, request.length),
+      asBuffer(request),
       this.#metadata.clone(),
       { deadline: Date.now() + timeout },
       (error, data) => (error ? this.#report(error, listener) : listener.message(data as Buffer)),
@@ -112,6 +126,26 @@ export class Channel {
     stream.on("error", () => {}); // The status says the same.
     stream.on("status", (status) => this.#report(status, listener));
     return (message) => void stream.write(message);
+  }
+
+  /** Yields a stream's messages, which the server sends only as fast as they are taken. Then throws why it ended. */
+  async *listen(name: string, request: Uint8Array): AsyncGenerator<Buffer, never> {
+    if (this.#closed) throw new ConnectionLostError("the connection was closed");
+    const stream = this.#client.makeServerStreamRequest(
+      SERVICE + name,
+      asIs,
+      asIs,
+      asBuffer(request),
+      this.#metadata.clone(),
+    );
+    const ended = new Promise((failure) => stream.on("status", (status) => this.#report(status, { failure })));
+    stream.on("error", () => {});
+    try {
+      yield* stream;
+    } catch {
+      // The status says the same.
+    }
+    throw await ended;
   }
 
   /** Lets the process exit, until the next call starts. */
@@ -137,7 +171,7 @@ export class Channel {
   }
 
   /** Waits a turn, because a call learns of a broken connection before its channel does. */
-  #report({ code, details }: grpc.StatusObject, listener: Listener): void {
+  #report({ code, details }: grpc.StatusObject, listener: Pick<Listener, "failure">): void {
     setImmediate(() => {
       const connected = !this.#closed && this.#client.getChannel().getConnectivityState(false) === READY;
       const name = codeOf(code);

@@ -65,7 +65,7 @@ export class Link {
     private readonly events: Events,
   ) {
     const lost = () => this.#ready && this.retire();
-    this.#channel = detached(() => new Channel(peer.address, peer.credentials, () => this.#greet(), lost));
+    this.#channel = detached(() => new Channel(peer.address, peer.credentials, { settled: () => this.#greet(), lost }));
     this.#tickBy(connectBy);
   }
 

@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import { CacheError, ClosedError, isUnanswered, NotSentError, OperationFailure, timedOut } from "../errors.js";
 import type * as pb from "../pb.js";
 import { detached, jitter, type Limit, now, rest, sleep } from "../time.js";
-import { isAddress } from "./address.js";
+import { isHostAndPort } from "./address.js";
 import { Call, CROWDED_OUT, MOVED } from "./call.js";
 import type { Credentials } from "./channel.js";
 import type { Link } from "./link.js";
@@ -27,6 +27,7 @@ export class Router {
   /** How often a server has gone down. */
   outages = 0;
   readonly links = new Set<Link>();
+  readonly watches = new Set<{ end(reason: unknown): void }>();
   readonly #given: Server[];
   #current: Server;
   #members = new Map<string, Server>();
@@ -38,13 +39,18 @@ export class Router {
   #reloading = false;
 
   constructor(
-    addresses: readonly string[],
+    readonly addresses: readonly string[],
     readonly credentials: Credentials,
     readonly timeout: number,
     readonly warn: (message: string) => void,
   ) {
     this.#given = addresses.map((address) => new Server(this, address));
     this.#current = this.#given[randomInt(addresses.length)] as Server;
+  }
+
+  /** One of `addresses`. */
+  get addressInUse(): string {
+    return this.#current.address;
   }
 
   /** The first attempt goes to `first`, if given. Without `insist`, an invalidation gives up as early as a read. */
@@ -111,6 +117,7 @@ export class Router {
   close(): void {
     this.closed = true;
     for (const link of this.links) link.close(new ClosedError());
+    for (const watch of this.watches) watch.end(new ClosedError());
   }
 
   #healthyMember(): Server | undefined {
@@ -161,7 +168,7 @@ export class Router {
 
   #newMember(address: string): Server | undefined {
     const given = this.#given.find((server) => server.address === address);
-    if (given || !isAddress(address)) return given;
+    if (given || !isHostAndPort(address)) return given;
     const server = new Server(this, address, true);
     // Its keys are forwarded until a probe has shown that it can be reached.
     server.suspect();

@@ -1,4 +1,4 @@
-// What the client knows about each RPC. A test compares it with protos/rpcs.h.
+// What the client knows about each RPC that is no stream. A test compares it with protos/rpcs.h.
 
 import * as pb from "../pb.js";
 
@@ -50,6 +50,8 @@ export const rpcs = {
   inspect: new Rpc("Inspect", pb.InspectRequest, pb.InspectResponse, "Key", "Safe"),
   getStats: new Rpc("GetStats", pb.GetStatsRequest, pb.GetStatsResponse, "ThisMember", "Safe"),
   getSlots: new Rpc("GetSlots", pb.GetSlotsRequest, pb.GetSlotsResponse, "ThisMember", "Safe"),
+  listKeys: new Rpc("ListKeys", pb.ListKeysRequest, pb.ListKeysResponse, "EveryMember", "Safe"),
+  getTop: new Rpc("GetTop", pb.GetTopRequest, pb.GetTopResponse, "EveryMember", "Safe"),
 };
 
 /** The server's limit on the keys, names or operations of one request. */

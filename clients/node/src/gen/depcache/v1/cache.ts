@@ -308,6 +308,66 @@ export function causeToNumber(object: Cause): number {
   }
 }
 
+/** Which call made an invalidation. */
+export const InvalidationKind = {
+  /** UNSPECIFIED - Never sent. */
+  UNSPECIFIED: "INVALIDATION_KIND_UNSPECIFIED",
+  /** TAG - InvalidateTag. */
+  TAG: "INVALIDATION_KIND_TAG",
+  /** NAMESPACE - InvalidateNamespace. */
+  NAMESPACE: "INVALIDATION_KIND_NAMESPACE",
+  /** FLUSH - Flush. */
+  FLUSH: "INVALIDATION_KIND_FLUSH",
+  UNRECOGNIZED: "UNRECOGNIZED",
+} as const;
+
+export type InvalidationKind = typeof InvalidationKind[keyof typeof InvalidationKind];
+
+export namespace InvalidationKind {
+  export type UNSPECIFIED = typeof InvalidationKind.UNSPECIFIED;
+  export type TAG = typeof InvalidationKind.TAG;
+  export type NAMESPACE = typeof InvalidationKind.NAMESPACE;
+  export type FLUSH = typeof InvalidationKind.FLUSH;
+  export type UNRECOGNIZED = typeof InvalidationKind.UNRECOGNIZED;
+}
+
+export function invalidationKindFromJSON(object: any): InvalidationKind {
+  switch (object) {
+    case 0:
+    case "INVALIDATION_KIND_UNSPECIFIED":
+      return InvalidationKind.UNSPECIFIED;
+    case 1:
+    case "INVALIDATION_KIND_TAG":
+      return InvalidationKind.TAG;
+    case 2:
+    case "INVALIDATION_KIND_NAMESPACE":
+      return InvalidationKind.NAMESPACE;
+    case 3:
+    case "INVALIDATION_KIND_FLUSH":
+      return InvalidationKind.FLUSH;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return InvalidationKind.UNRECOGNIZED;
+  }
+}
+
+export function invalidationKindToNumber(object: InvalidationKind): number {
+  switch (object) {
+    case InvalidationKind.UNSPECIFIED:
+      return 0;
+    case InvalidationKind.TAG:
+      return 1;
+    case InvalidationKind.NAMESPACE:
+      return 2;
+    case InvalidationKind.FLUSH:
+      return 3;
+    case InvalidationKind.UNRECOGNIZED:
+    default:
+      return -1;
+  }
+}
+
 /** The input of Get. */
 export interface GetRequest {
   /** 1 to 1,024 bytes, case-sensitive. */
@@ -331,7 +391,11 @@ export interface GetRequest {
    * request, so add a margin for the way there, and do not fill with the token
    * if the round trip took longer than that margin.
    */
-  sourceAge?: Duration | undefined;
+  sourceAge?:
+    | Duration
+    | undefined;
+  /** From the caller's Hold stream. Asks for a hold on a hit. */
+  holder: bigint;
 }
 
 /**
@@ -361,6 +425,16 @@ export interface GetResponse {
    * failed, so it should load the value itself rather than wait.
    */
   fillFailed: boolean;
+  /**
+   * Not zero if the caller may keep a copy until the key is recalled. Each grant
+   * is a hold of its own, with a new number, even for a key that is held already.
+   */
+  hold: bigint;
+  /**
+   * With a hold: the least time left among the item and its ancestors, if one of
+   * them expires. Count it from when the read was sent.
+   */
+  holdTime?: Duration | undefined;
 }
 
 /** The input of BatchGet. */
@@ -372,7 +446,11 @@ export interface BatchGetRequest {
     | Duration
     | undefined;
   /** As in GetRequest. */
-  sourceAge?: Duration | undefined;
+  sourceAge?:
+    | Duration
+    | undefined;
+  /** As in GetRequest. */
+  holder: bigint;
 }
 
 /** The result of BatchGet. */
@@ -773,6 +851,51 @@ export interface PipelineResponse {
   slotsRevision: bigint;
 }
 
+/** One message from a holder. The first must be a ping. */
+export interface HoldRequest {
+  /** Not zero: asks for more time. Each ping has a greater number than the last. */
+  ping: bigint;
+  /** The last HoldResponse.recall whose copies are gone, or zero. */
+  recalled: bigint;
+  /** Holds whose copies are gone, at most 10,000. Unknown ones are ignored. */
+  release: bigint[];
+  /**
+   * Holds whose copies were read since they were last listed, at most 10,000.
+   * Their items count as used.
+   */
+  used: bigint[];
+  /**
+   * All copies are gone, and no answer still on its way will be kept. Ends the
+   * holds and the stream. Without this, holds last until the time runs out.
+   */
+  leave: boolean;
+}
+
+/**
+ * One message to a holder, who must act on them in order, and on a message's
+ * recall before its pong.
+ */
+export interface HoldResponse {
+  /**
+   * In the first message: the value for GetRequest.holder. It means nothing to
+   * another process, including another member of the cluster.
+   */
+  holder: bigint;
+  /** Not zero if the message recalls anything. It grows with each such message. */
+  recall: bigint;
+  /** The keys whose copies must go, with any answers that are still on their way. */
+  keys: string[];
+  /** The same for every key. */
+  all: boolean;
+  /** Not zero: the ping that this answers. Earlier ones may go unanswered. */
+  pong: bigint;
+  /**
+   * With a pong: copies may be used for nine tenths of this, counted from when
+   * that ping was sent. After that, or when the stream ends, all copies go.
+   */
+  time?: Duration | undefined;
+}
+
 /** The input of Inspect. */
 export interface InspectRequest {
   /** The key to explain. */
@@ -858,6 +981,103 @@ export interface InspectResponse {
   dependents?: Relatives | undefined;
 }
 
+/** The input of ListKeys. Keep the filters the same from page to page. */
+export interface ListKeysRequest {
+  /** Only keys that start with this text. */
+  prefix: string;
+  /** If not empty, only keys that have this tag themselves. */
+  tag: string;
+  /** Also report each key's size and time left. */
+  details: boolean;
+  /** About how many keys to return. At most 10,000; 0 means 1,000. */
+  pageSize: number;
+  /**
+   * Empty, or next_page_token from the previous page. FAILED_PRECONDITION if the
+   * server has restarted since, or the members of the cluster have changed.
+   */
+  pageToken: string;
+}
+
+/** One live key. */
+export interface ListedKey {
+  /** Written as in InspectResponse. */
+  key: string;
+  /** Of the value, in bytes. */
+  size: bigint;
+  /** Until its own TTL ends. Absent if it has none. */
+  timeLeft?: Duration | undefined;
+}
+
+/**
+ * One page of a ListKeys. A listing has no key twice, and has every key that is
+ * live from its first page to its last.
+ */
+export interface ListKeysResponse {
+  /**
+   * A page examines about 10,000 keys at most, so it may be short or empty even
+   * when more follow.
+   */
+  keys: ListedKey[];
+  /** Empty on the last page. */
+  nextPageToken: string;
+}
+
+/** The input of Watch. */
+export interface WatchRequest {
+  /** Only names that start with this text, namespaces that enclose it, and Flush. */
+  prefix: string;
+}
+
+/** The invalidation of one name. */
+export interface Invalidation {
+  /** Which call made it. */
+  kind: InvalidationKind;
+  /** The tag or namespace; empty for a Flush. */
+  name: string;
+  /** Its new version; 0 if the disk failed. */
+  version: bigint;
+  /** Absent unless it was soft. */
+  grace?: Duration | undefined;
+}
+
+/** One message from Watch. The first is empty, and says that the watch has begun. */
+export interface WatchResponse {
+  /** In order. No read that starts now sees what they killed. */
+  invalidations: Invalidation[];
+  /** Whether some before these were left out, because the watcher fell behind. */
+  missed: boolean;
+}
+
+/** The input of GetTop. */
+export interface GetTopRequest {
+  /** The length of each list. At most 100; 0 means 10. */
+  limit: number;
+}
+
+/** How often a key is used or a tag is invalidated. */
+export interface Rate {
+  /** Written as in InspectResponse. */
+  name: string;
+  /** An estimate. */
+  perSecond: number;
+}
+
+/** The result of GetTop, for a whole cluster. Each list starts with its greatest. */
+export interface GetTopResponse {
+  /** The recent time that the rates cover. */
+  window?:
+    | Duration
+    | undefined;
+  /** Keys by reads and Sets, whether they hit or not. */
+  hottest: Rate[];
+  /** Live keys by size. Each call examines some more of the keys. */
+  largest: ListedKey[];
+  /** The share of the keys that has been examined for that, from 0 to 1. */
+  examined: number;
+  /** Tags by invalidations. */
+  invalidated: Rate[];
+}
+
 /** The input of GetStats. */
 export interface GetStatsRequest {
 }
@@ -928,7 +1148,35 @@ export interface GetStatsResponse {
   /** As printed by depcached --version. */
   serverVersion: string;
   /** Present on a member of a cluster. All the other fields are that member's own. */
-  cluster?: Cluster | undefined;
+  cluster?:
+    | Cluster
+    | undefined;
+  /** Present with --near-timeout. */
+  near?: NearStats | undefined;
+}
+
+/** The copies that clients keep. */
+export interface NearStats {
+  /** The value of --near-timeout. */
+  timeout?:
+    | Duration
+    | undefined;
+  /** Clients that may be using copies now. */
+  holders: bigint;
+  /** Their holds. */
+  holds: bigint;
+  /** Holds recalled. */
+  recalls: bigint;
+  /** Holders that ran out of time while a recall was waiting for them. */
+  timeouts: bigint;
+  /** Changes whose acknowledgement waited for a recall. */
+  waits: bigint;
+  /** The sum of those waits. */
+  waitTime?:
+    | Duration
+    | undefined;
+  /** Live hits that asked for a hold and got none. */
+  refusedHolds: bigint;
 }
 
 /** A cluster, as one member sees it. */
@@ -990,6 +1238,8 @@ export interface MemoryUse {
   dimensions: bigint;
   /** Leases held. */
   leases: bigint;
+  /** Records of the copies that clients keep. */
+  holds: bigint;
 }
 
 /**
@@ -1016,7 +1266,7 @@ export interface DeathCounts {
 }
 
 function createBaseGetRequest(): GetRequest {
-  return { key: "", maxStaleness: undefined, lease: undefined, sourceAge: undefined };
+  return { key: "", maxStaleness: undefined, lease: undefined, sourceAge: undefined, holder: 0n };
 }
 
 export const GetRequest: MessageFns<GetRequest> = {
@@ -1032,6 +1282,12 @@ export const GetRequest: MessageFns<GetRequest> = {
     }
     if (message.sourceAge !== undefined) {
       Duration.encode(message.sourceAge, writer.uint32(34).fork()).join();
+    }
+    if (message.holder !== 0n) {
+      if (BigInt.asUintN(64, message.holder) !== message.holder) {
+        throw new globalThis.Error("value provided for field message.holder of type uint64 too large");
+      }
+      writer.uint32(40).uint64(message.holder);
     }
     return writer;
   },
@@ -1081,6 +1337,14 @@ export const GetRequest: MessageFns<GetRequest> = {
             message.sourceAge = Duration.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.holder = reader.uint64() as bigint;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1108,6 +1372,7 @@ export const GetRequest: MessageFns<GetRequest> = {
     message.sourceAge = (object.sourceAge !== undefined && object.sourceAge !== null)
       ? Duration.fromPartial(object.sourceAge)
       : undefined;
+    message.holder = (object.holder !== undefined && object.holder !== null) ? BigInt(object.holder) : 0n;
     return message;
   },
 };
@@ -1122,6 +1387,8 @@ function createBaseGetResponse(): GetResponse {
     fillToken: "",
     leaseGranted: false,
     fillFailed: false,
+    hold: 0n,
+    holdTime: undefined,
   };
 }
 
@@ -1153,6 +1420,15 @@ export const GetResponse: MessageFns<GetResponse> = {
     }
     if (message.fillFailed !== false) {
       writer.uint32(64).bool(message.fillFailed);
+    }
+    if (message.hold !== 0n) {
+      if (BigInt.asUintN(64, message.hold) !== message.hold) {
+        throw new globalThis.Error("value provided for field message.hold of type uint64 too large");
+      }
+      writer.uint32(72).uint64(message.hold);
+    }
+    if (message.holdTime !== undefined) {
+      Duration.encode(message.holdTime, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -1234,6 +1510,22 @@ export const GetResponse: MessageFns<GetResponse> = {
             message.fillFailed = reader.bool();
             continue;
           }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.hold = reader.uint64() as bigint;
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.holdTime = Duration.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1259,12 +1551,16 @@ export const GetResponse: MessageFns<GetResponse> = {
     message.fillToken = object.fillToken ?? "";
     message.leaseGranted = object.leaseGranted ?? false;
     message.fillFailed = object.fillFailed ?? false;
+    message.hold = (object.hold !== undefined && object.hold !== null) ? BigInt(object.hold) : 0n;
+    message.holdTime = (object.holdTime !== undefined && object.holdTime !== null)
+      ? Duration.fromPartial(object.holdTime)
+      : undefined;
     return message;
   },
 };
 
 function createBaseBatchGetRequest(): BatchGetRequest {
-  return { keys: [], maxStaleness: undefined, sourceAge: undefined };
+  return { keys: [], maxStaleness: undefined, sourceAge: undefined, holder: 0n };
 }
 
 export const BatchGetRequest: MessageFns<BatchGetRequest> = {
@@ -1277,6 +1573,12 @@ export const BatchGetRequest: MessageFns<BatchGetRequest> = {
     }
     if (message.sourceAge !== undefined) {
       Duration.encode(message.sourceAge, writer.uint32(26).fork()).join();
+    }
+    if (message.holder !== 0n) {
+      if (BigInt.asUintN(64, message.holder) !== message.holder) {
+        throw new globalThis.Error("value provided for field message.holder of type uint64 too large");
+      }
+      writer.uint32(32).uint64(message.holder);
     }
     return writer;
   },
@@ -1318,6 +1620,14 @@ export const BatchGetRequest: MessageFns<BatchGetRequest> = {
             message.sourceAge = Duration.decode(reader, reader.uint32());
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.holder = reader.uint64() as bigint;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1342,6 +1652,7 @@ export const BatchGetRequest: MessageFns<BatchGetRequest> = {
     message.sourceAge = (object.sourceAge !== undefined && object.sourceAge !== null)
       ? Duration.fromPartial(object.sourceAge)
       : undefined;
+    message.holder = (object.holder !== undefined && object.holder !== null) ? BigInt(object.holder) : 0n;
     return message;
   },
 };
@@ -4087,6 +4398,273 @@ export const PipelineResponse: MessageFns<PipelineResponse> = {
   },
 };
 
+function createBaseHoldRequest(): HoldRequest {
+  return { ping: 0n, recalled: 0n, release: [], used: [], leave: false };
+}
+
+export const HoldRequest: MessageFns<HoldRequest> = {
+  encode(message: HoldRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.ping !== 0n) {
+      if (BigInt.asUintN(64, message.ping) !== message.ping) {
+        throw new globalThis.Error("value provided for field message.ping of type uint64 too large");
+      }
+      writer.uint32(8).uint64(message.ping);
+    }
+    if (message.recalled !== 0n) {
+      if (BigInt.asUintN(64, message.recalled) !== message.recalled) {
+        throw new globalThis.Error("value provided for field message.recalled of type uint64 too large");
+      }
+      writer.uint32(16).uint64(message.recalled);
+    }
+    if (message.release.length !== 0) {
+      writer.uint32(26).fork();
+      for (const v of message.release) {
+        if (BigInt.asUintN(64, v) !== v) {
+          throw new globalThis.Error("a value provided in array field release of type uint64 is too large");
+        }
+        writer.uint64(v);
+      }
+      writer.join();
+    }
+    if (message.used.length !== 0) {
+      writer.uint32(34).fork();
+      for (const v of message.used) {
+        if (BigInt.asUintN(64, v) !== v) {
+          throw new globalThis.Error("a value provided in array field used of type uint64 is too large");
+        }
+        writer.uint64(v);
+      }
+      writer.join();
+    }
+    if (message.leave !== false) {
+      writer.uint32(40).bool(message.leave);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HoldRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHoldRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.ping = reader.uint64() as bigint;
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.recalled = reader.uint64() as bigint;
+            continue;
+          }
+          case 3: {
+            if (tag === 24) {
+              message.release.push(reader.uint64() as bigint);
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.release.push(reader.uint64() as bigint);
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 4: {
+            if (tag === 32) {
+              message.used.push(reader.uint64() as bigint);
+
+              continue;
+            }
+
+            if (tag === 34) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.used.push(reader.uint64() as bigint);
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.leave = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<HoldRequest>): HoldRequest {
+    return HoldRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<HoldRequest>): HoldRequest {
+    const message = createBaseHoldRequest();
+    message.ping = (object.ping !== undefined && object.ping !== null) ? BigInt(object.ping) : 0n;
+    message.recalled = (object.recalled !== undefined && object.recalled !== null) ? BigInt(object.recalled) : 0n;
+    message.release = object.release?.map((e) => BigInt(e)) || [];
+    message.used = object.used?.map((e) => BigInt(e)) || [];
+    message.leave = object.leave ?? false;
+    return message;
+  },
+};
+
+function createBaseHoldResponse(): HoldResponse {
+  return { holder: 0n, recall: 0n, keys: [], all: false, pong: 0n, time: undefined };
+}
+
+export const HoldResponse: MessageFns<HoldResponse> = {
+  encode(message: HoldResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.holder !== 0n) {
+      if (BigInt.asUintN(64, message.holder) !== message.holder) {
+        throw new globalThis.Error("value provided for field message.holder of type uint64 too large");
+      }
+      writer.uint32(8).uint64(message.holder);
+    }
+    if (message.recall !== 0n) {
+      if (BigInt.asUintN(64, message.recall) !== message.recall) {
+        throw new globalThis.Error("value provided for field message.recall of type uint64 too large");
+      }
+      writer.uint32(16).uint64(message.recall);
+    }
+    for (const v of message.keys) {
+      writer.uint32(26).string(v!);
+    }
+    if (message.all !== false) {
+      writer.uint32(32).bool(message.all);
+    }
+    if (message.pong !== 0n) {
+      if (BigInt.asUintN(64, message.pong) !== message.pong) {
+        throw new globalThis.Error("value provided for field message.pong of type uint64 too large");
+      }
+      writer.uint32(40).uint64(message.pong);
+    }
+    if (message.time !== undefined) {
+      Duration.encode(message.time, writer.uint32(50).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HoldResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHoldResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.holder = reader.uint64() as bigint;
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.recall = reader.uint64() as bigint;
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.keys.push(reader.string());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.all = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.pong = reader.uint64() as bigint;
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.time = Duration.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<HoldResponse>): HoldResponse {
+    return HoldResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<HoldResponse>): HoldResponse {
+    const message = createBaseHoldResponse();
+    message.holder = (object.holder !== undefined && object.holder !== null) ? BigInt(object.holder) : 0n;
+    message.recall = (object.recall !== undefined && object.recall !== null) ? BigInt(object.recall) : 0n;
+    message.keys = object.keys?.map((e) => e) || [];
+    message.all = object.all ?? false;
+    message.pong = (object.pong !== undefined && object.pong !== null) ? BigInt(object.pong) : 0n;
+    message.time = (object.time !== undefined && object.time !== null) ? Duration.fromPartial(object.time) : undefined;
+    return message;
+  },
+};
+
 function createBaseInspectRequest(): InspectRequest {
   return { key: "", depth: 0, maxEdges: 0 };
 }
@@ -4635,6 +5213,705 @@ export const InspectResponse: MessageFns<InspectResponse> = {
   },
 };
 
+function createBaseListKeysRequest(): ListKeysRequest {
+  return { prefix: "", tag: "", details: false, pageSize: 0, pageToken: "" };
+}
+
+export const ListKeysRequest: MessageFns<ListKeysRequest> = {
+  encode(message: ListKeysRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.prefix !== "") {
+      writer.uint32(10).string(message.prefix);
+    }
+    if (message.tag !== "") {
+      writer.uint32(18).string(message.tag);
+    }
+    if (message.details !== false) {
+      writer.uint32(24).bool(message.details);
+    }
+    if (message.pageSize !== 0) {
+      writer.uint32(32).int32(message.pageSize);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(42).string(message.pageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListKeysRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListKeysRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.prefix = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.tag = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.details = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListKeysRequest>): ListKeysRequest {
+    return ListKeysRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListKeysRequest>): ListKeysRequest {
+    const message = createBaseListKeysRequest();
+    message.prefix = object.prefix ?? "";
+    message.tag = object.tag ?? "";
+    message.details = object.details ?? false;
+    message.pageSize = object.pageSize ?? 0;
+    message.pageToken = object.pageToken ?? "";
+    return message;
+  },
+};
+
+function createBaseListedKey(): ListedKey {
+  return { key: "", size: 0n, timeLeft: undefined };
+}
+
+export const ListedKey: MessageFns<ListedKey> = {
+  encode(message: ListedKey, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.size !== 0n) {
+      if (BigInt.asIntN(64, message.size) !== message.size) {
+        throw new globalThis.Error("value provided for field message.size of type int64 too large");
+      }
+      writer.uint32(16).int64(message.size);
+    }
+    if (message.timeLeft !== undefined) {
+      Duration.encode(message.timeLeft, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListedKey {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListedKey();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.size = reader.int64() as bigint;
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.timeLeft = Duration.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListedKey>): ListedKey {
+    return ListedKey.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListedKey>): ListedKey {
+    const message = createBaseListedKey();
+    message.key = object.key ?? "";
+    message.size = (object.size !== undefined && object.size !== null) ? BigInt(object.size) : 0n;
+    message.timeLeft = (object.timeLeft !== undefined && object.timeLeft !== null)
+      ? Duration.fromPartial(object.timeLeft)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseListKeysResponse(): ListKeysResponse {
+  return { keys: [], nextPageToken: "" };
+}
+
+export const ListKeysResponse: MessageFns<ListKeysResponse> = {
+  encode(message: ListKeysResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.keys) {
+      ListedKey.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(18).string(message.nextPageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListKeysResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListKeysResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.keys.push(ListedKey.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListKeysResponse>): ListKeysResponse {
+    return ListKeysResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListKeysResponse>): ListKeysResponse {
+    const message = createBaseListKeysResponse();
+    message.keys = object.keys?.map((e) => ListedKey.fromPartial(e)) || [];
+    message.nextPageToken = object.nextPageToken ?? "";
+    return message;
+  },
+};
+
+function createBaseWatchRequest(): WatchRequest {
+  return { prefix: "" };
+}
+
+export const WatchRequest: MessageFns<WatchRequest> = {
+  encode(message: WatchRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.prefix !== "") {
+      writer.uint32(10).string(message.prefix);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.prefix = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchRequest>): WatchRequest {
+    return WatchRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchRequest>): WatchRequest {
+    const message = createBaseWatchRequest();
+    message.prefix = object.prefix ?? "";
+    return message;
+  },
+};
+
+function createBaseInvalidation(): Invalidation {
+  return { kind: InvalidationKind.UNSPECIFIED, name: "", version: 0n, grace: undefined };
+}
+
+export const Invalidation: MessageFns<Invalidation> = {
+  encode(message: Invalidation, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.kind !== InvalidationKind.UNSPECIFIED) {
+      writer.uint32(8).int32(invalidationKindToNumber(message.kind));
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.version !== 0n) {
+      if (BigInt.asIntN(64, message.version) !== message.version) {
+        throw new globalThis.Error("value provided for field message.version of type int64 too large");
+      }
+      writer.uint32(24).int64(message.version);
+    }
+    if (message.grace !== undefined) {
+      Duration.encode(message.grace, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Invalidation {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInvalidation();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.kind = invalidationKindFromJSON(reader.int32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.version = reader.int64() as bigint;
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.grace = Duration.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Invalidation>): Invalidation {
+    return Invalidation.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Invalidation>): Invalidation {
+    const message = createBaseInvalidation();
+    message.kind = object.kind ?? InvalidationKind.UNSPECIFIED;
+    message.name = object.name ?? "";
+    message.version = (object.version !== undefined && object.version !== null) ? BigInt(object.version) : 0n;
+    message.grace = (object.grace !== undefined && object.grace !== null)
+      ? Duration.fromPartial(object.grace)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseWatchResponse(): WatchResponse {
+  return { invalidations: [], missed: false };
+}
+
+export const WatchResponse: MessageFns<WatchResponse> = {
+  encode(message: WatchResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.invalidations) {
+      Invalidation.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.missed !== false) {
+      writer.uint32(16).bool(message.missed);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.invalidations.push(Invalidation.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.missed = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchResponse>): WatchResponse {
+    return WatchResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchResponse>): WatchResponse {
+    const message = createBaseWatchResponse();
+    message.invalidations = object.invalidations?.map((e) => Invalidation.fromPartial(e)) || [];
+    message.missed = object.missed ?? false;
+    return message;
+  },
+};
+
+function createBaseGetTopRequest(): GetTopRequest {
+  return { limit: 0 };
+}
+
+export const GetTopRequest: MessageFns<GetTopRequest> = {
+  encode(message: GetTopRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.limit !== 0) {
+      writer.uint32(8).int32(message.limit);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetTopRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetTopRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.limit = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetTopRequest>): GetTopRequest {
+    return GetTopRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetTopRequest>): GetTopRequest {
+    const message = createBaseGetTopRequest();
+    message.limit = object.limit ?? 0;
+    return message;
+  },
+};
+
+function createBaseRate(): Rate {
+  return { name: "", perSecond: 0 };
+}
+
+export const Rate: MessageFns<Rate> = {
+  encode(message: Rate, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.perSecond !== 0) {
+      writer.uint32(17).double(message.perSecond);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Rate {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRate();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.perSecond = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Rate>): Rate {
+    return Rate.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Rate>): Rate {
+    const message = createBaseRate();
+    message.name = object.name ?? "";
+    message.perSecond = object.perSecond ?? 0;
+    return message;
+  },
+};
+
+function createBaseGetTopResponse(): GetTopResponse {
+  return { window: undefined, hottest: [], largest: [], examined: 0, invalidated: [] };
+}
+
+export const GetTopResponse: MessageFns<GetTopResponse> = {
+  encode(message: GetTopResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.window !== undefined) {
+      Duration.encode(message.window, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.hottest) {
+      Rate.encode(v!, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.largest) {
+      ListedKey.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.examined !== 0) {
+      writer.uint32(33).double(message.examined);
+    }
+    for (const v of message.invalidated) {
+      Rate.encode(v!, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetTopResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetTopResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.window = Duration.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.hottest.push(Rate.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.largest.push(ListedKey.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.examined = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.invalidated.push(Rate.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetTopResponse>): GetTopResponse {
+    return GetTopResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetTopResponse>): GetTopResponse {
+    const message = createBaseGetTopResponse();
+    message.window = (object.window !== undefined && object.window !== null)
+      ? Duration.fromPartial(object.window)
+      : undefined;
+    message.hottest = object.hottest?.map((e) => Rate.fromPartial(e)) || [];
+    message.largest = object.largest?.map((e) => ListedKey.fromPartial(e)) || [];
+    message.examined = object.examined ?? 0;
+    message.invalidated = object.invalidated?.map((e) => Rate.fromPartial(e)) || [];
+    return message;
+  },
+};
+
 function createBaseGetStatsRequest(): GetStatsRequest {
   return {};
 }
@@ -4707,6 +5984,7 @@ function createBaseGetStatsResponse(): GetStatsResponse {
     residentBytes: 0n,
     serverVersion: "",
     cluster: undefined,
+    near: undefined,
   };
 }
 
@@ -4849,6 +6127,9 @@ export const GetStatsResponse: MessageFns<GetStatsResponse> = {
     }
     if (message.cluster !== undefined) {
       Cluster.encode(message.cluster, writer.uint32(218).fork()).join();
+    }
+    if (message.near !== undefined) {
+      NearStats.encode(message.near, writer.uint32(226).fork()).join();
     }
     return writer;
   },
@@ -5082,6 +6363,14 @@ export const GetStatsResponse: MessageFns<GetStatsResponse> = {
             message.cluster = Cluster.decode(reader, reader.uint32());
             continue;
           }
+          case 28: {
+            if (tag !== 226) {
+              break;
+            }
+
+            message.near = NearStats.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -5153,6 +6442,179 @@ export const GetStatsResponse: MessageFns<GetStatsResponse> = {
     message.cluster = (object.cluster !== undefined && object.cluster !== null)
       ? Cluster.fromPartial(object.cluster)
       : undefined;
+    message.near = (object.near !== undefined && object.near !== null) ? NearStats.fromPartial(object.near) : undefined;
+    return message;
+  },
+};
+
+function createBaseNearStats(): NearStats {
+  return {
+    timeout: undefined,
+    holders: 0n,
+    holds: 0n,
+    recalls: 0n,
+    timeouts: 0n,
+    waits: 0n,
+    waitTime: undefined,
+    refusedHolds: 0n,
+  };
+}
+
+export const NearStats: MessageFns<NearStats> = {
+  encode(message: NearStats, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.timeout !== undefined) {
+      Duration.encode(message.timeout, writer.uint32(10).fork()).join();
+    }
+    if (message.holders !== 0n) {
+      if (BigInt.asIntN(64, message.holders) !== message.holders) {
+        throw new globalThis.Error("value provided for field message.holders of type int64 too large");
+      }
+      writer.uint32(16).int64(message.holders);
+    }
+    if (message.holds !== 0n) {
+      if (BigInt.asIntN(64, message.holds) !== message.holds) {
+        throw new globalThis.Error("value provided for field message.holds of type int64 too large");
+      }
+      writer.uint32(24).int64(message.holds);
+    }
+    if (message.recalls !== 0n) {
+      if (BigInt.asIntN(64, message.recalls) !== message.recalls) {
+        throw new globalThis.Error("value provided for field message.recalls of type int64 too large");
+      }
+      writer.uint32(32).int64(message.recalls);
+    }
+    if (message.timeouts !== 0n) {
+      if (BigInt.asIntN(64, message.timeouts) !== message.timeouts) {
+        throw new globalThis.Error("value provided for field message.timeouts of type int64 too large");
+      }
+      writer.uint32(40).int64(message.timeouts);
+    }
+    if (message.waits !== 0n) {
+      if (BigInt.asIntN(64, message.waits) !== message.waits) {
+        throw new globalThis.Error("value provided for field message.waits of type int64 too large");
+      }
+      writer.uint32(48).int64(message.waits);
+    }
+    if (message.waitTime !== undefined) {
+      Duration.encode(message.waitTime, writer.uint32(58).fork()).join();
+    }
+    if (message.refusedHolds !== 0n) {
+      if (BigInt.asIntN(64, message.refusedHolds) !== message.refusedHolds) {
+        throw new globalThis.Error("value provided for field message.refusedHolds of type int64 too large");
+      }
+      writer.uint32(64).int64(message.refusedHolds);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NearStats {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNearStats();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.timeout = Duration.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.holders = reader.int64() as bigint;
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.holds = reader.int64() as bigint;
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.recalls = reader.int64() as bigint;
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.timeouts = reader.int64() as bigint;
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.waits = reader.int64() as bigint;
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.waitTime = Duration.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.refusedHolds = reader.int64() as bigint;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<NearStats>): NearStats {
+    return NearStats.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<NearStats>): NearStats {
+    const message = createBaseNearStats();
+    message.timeout = (object.timeout !== undefined && object.timeout !== null)
+      ? Duration.fromPartial(object.timeout)
+      : undefined;
+    message.holders = (object.holders !== undefined && object.holders !== null) ? BigInt(object.holders) : 0n;
+    message.holds = (object.holds !== undefined && object.holds !== null) ? BigInt(object.holds) : 0n;
+    message.recalls = (object.recalls !== undefined && object.recalls !== null) ? BigInt(object.recalls) : 0n;
+    message.timeouts = (object.timeouts !== undefined && object.timeouts !== null) ? BigInt(object.timeouts) : 0n;
+    message.waits = (object.waits !== undefined && object.waits !== null) ? BigInt(object.waits) : 0n;
+    message.waitTime = (object.waitTime !== undefined && object.waitTime !== null)
+      ? Duration.fromPartial(object.waitTime)
+      : undefined;
+    message.refusedHolds = (object.refusedHolds !== undefined && object.refusedHolds !== null)
+      ? BigInt(object.refusedHolds)
+      : 0n;
     return message;
   },
 };
@@ -5487,7 +6949,7 @@ export const GetSlotsResponse: MessageFns<GetSlotsResponse> = {
 };
 
 function createBaseMemoryUse(): MemoryUse {
-  return { items: 0n, index: 0n, tags: 0n, namespaces: 0n, graph: 0n, dimensions: 0n, leases: 0n };
+  return { items: 0n, index: 0n, tags: 0n, namespaces: 0n, graph: 0n, dimensions: 0n, leases: 0n, holds: 0n };
 }
 
 export const MemoryUse: MessageFns<MemoryUse> = {
@@ -5533,6 +6995,12 @@ export const MemoryUse: MessageFns<MemoryUse> = {
         throw new globalThis.Error("value provided for field message.leases of type int64 too large");
       }
       writer.uint32(56).int64(message.leases);
+    }
+    if (message.holds !== 0n) {
+      if (BigInt.asIntN(64, message.holds) !== message.holds) {
+        throw new globalThis.Error("value provided for field message.holds of type int64 too large");
+      }
+      writer.uint32(64).int64(message.holds);
     }
     return writer;
   },
@@ -5606,6 +7074,14 @@ export const MemoryUse: MessageFns<MemoryUse> = {
             message.leases = reader.int64() as bigint;
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.holds = reader.int64() as bigint;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -5634,6 +7110,7 @@ export const MemoryUse: MessageFns<MemoryUse> = {
       ? BigInt(object.dimensions)
       : 0n;
     message.leases = (object.leases !== undefined && object.leases !== null) ? BigInt(object.leases) : 0n;
+    message.holds = (object.holds !== undefined && object.holds !== null) ? BigInt(object.holds) : 0n;
     return message;
   },
 };
