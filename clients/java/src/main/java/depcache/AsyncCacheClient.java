@@ -15,6 +15,8 @@ import depcache.v1.GetSlotsRequest;
 import depcache.v1.GetSlotsResponse;
 import depcache.v1.GetStatsRequest;
 import depcache.v1.GetStatsResponse;
+import depcache.v1.GetTopRequest;
+import depcache.v1.GetTopResponse;
 import depcache.v1.GetVersionsRequest;
 import depcache.v1.GetVersionsResponse;
 import depcache.v1.IncrementRequest;
@@ -24,6 +26,8 @@ import depcache.v1.InvalidateNamespaceRequest;
 import depcache.v1.InvalidateNamespaceResponse;
 import depcache.v1.InvalidateTagRequest;
 import depcache.v1.InvalidateTagResponse;
+import depcache.v1.ListKeysRequest;
+import depcache.v1.ListKeysResponse;
 import depcache.v1.Operation;
 import depcache.v1.OperationResult;
 import depcache.v1.QueryDimensionRequest;
@@ -258,6 +262,24 @@ public final class AsyncCacheClient {
   /** See {@link CacheClient#inspect(InspectRequest)}. */
   public CompletableFuture<InspectResponse> inspect(InspectRequest request) {
     return call(Rpc.INSPECT, request, request.getKey(), response -> response);
+  }
+
+  /** See {@link CacheClient#listKeys(ListKeysRequest)}. */
+  public CompletableFuture<ListKeysResponse> listKeys(ListKeysRequest request) {
+    Text.checkName(request.getPrefix());
+    Text.checkName(request.getTag());
+    return call(Rpc.LIST_KEYS, request, null, response -> response);
+  }
+
+  /** See {@link CacheClient#watch(String)}. Reading the watch blocks, so do it on an executor. */
+  public CompletableFuture<Watch> watch(String prefix) {
+    return Watcher.begin(session, prefix);
+  }
+
+  /** See {@link CacheClient#getTop(int)}. */
+  public CompletableFuture<GetTopResponse> getTop(int limit) {
+    GetTopRequest request = GetTopRequest.newBuilder().setLimit(limit).build();
+    return call(Rpc.GET_TOP, request, null, response -> response);
   }
 
   /** See {@link CacheClient#getStats()}. */

@@ -3,10 +3,14 @@ package depcache;
 import depcache.v1.GetResponse;
 import depcache.v1.GetSlotsResponse;
 import depcache.v1.GetStatsResponse;
+import depcache.v1.GetTopResponse;
 import depcache.v1.GetVersionsRequest;
 import depcache.v1.GetVersionsResponse;
 import depcache.v1.InspectRequest;
 import depcache.v1.InspectResponse;
+import depcache.v1.ListKeysRequest;
+import depcache.v1.ListKeysResponse;
+import depcache.v1.ListedKey;
 import depcache.v1.Operation;
 import depcache.v1.OperationResult;
 import depcache.v1.QueryDimensionRequest;
@@ -21,6 +25,7 @@ import java.util.OptionalLong;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.function.Function;
+import java.util.stream.Stream;
 
 /**
  * A client of a depcache server or cluster, whose calls block. {@link #async} has them as futures.
@@ -239,6 +244,56 @@ public final class CacheClient implements AutoCloseable {
     return Futures.await(() -> async.inspect(request));
   }
 
+  /** Lists one page of the live keys. It may be empty even when more follow. */
+  public ListKeysResponse listKeys(ListKeysRequest request) {
+    return Futures.await(() -> async.listKeys(request));
+  }
+
+  /** As {@link #keys(ListKeysRequest)}, for the keys that start with {@code prefix}. */
+  public Stream<String> keys(String prefix) {
+    return keys(ListKeysRequest.newBuilder().setPrefix(prefix).build()).map(ListedKey::getKey);
+  }
+
+  /**
+   * Lists the live keys, in no order. It fetches the first page now and the others as the stream
+   * needs them, each with a timeout of its own. The stream need not be closed.
+   */
+  public Stream<ListedKey> keys(ListKeysRequest request) {
+    return Stream.iterate(
+            listKeys(request),
+            Objects::nonNull,
+            page ->
+                page.getNextPageToken().isEmpty()
+                    ? null
+                    : listKeys(request.toBuilder().setPageToken(page.getNextPageToken()).build()))
+        .flatMap(page -> page.getKeysList().stream());
+  }
+
+  /**
+   * Returns once the server is reporting the invalidations that bear on {@code prefix}, which are
+   * all of them if it is empty. The caller must close the watch.
+   */
+  public Watch watch(String prefix) {
+    Background.checkMayBlock();
+    CompletableFuture<Watch> watch = async.watch(prefix);
+    try {
+      return Futures.await(() -> watch);
+    } catch (CacheException e) {
+      // After an interrupt, nobody else would close it.
+      watch.cancel(false);
+      watch.thenAccept(Watch::close);
+      throw e;
+    }
+  }
+
+  /**
+   * Reads the hottest keys, the largest, and the tags most often invalidated: up to {@code limit}
+   * of each, or 10 for zero. The first call starts the sampling, and so finds no rates.
+   */
+  public GetTopResponse getTop(int limit) {
+    return Futures.await(() -> async.getTop(limit));
+  }
+
   /** Reads the counters of the server in use. */
   public GetStatsResponse getStats() {
     return Futures.await(() -> async.getStats());
@@ -250,8 +305,8 @@ public final class CacheClient implements AutoCloseable {
   }
 
   /**
-   * Closes the client and all its views, and ends their calls. Invalidations that it still keeps
-   * are lost, with a warning.
+   * Closes the client and all its views, and ends their calls and watches. Invalidations that it
+   * still keeps are lost, with a warning.
    */
   @Override
   public void close() {
@@ -271,8 +326,8 @@ public final class CacheClient implements AutoCloseable {
     private Builder() {}
 
     /**
-     * Sets the server as {@code host:port}, or several members of one cluster with commas between.
-     * The default is {@code 127.0.0.1:50051}.
+     * Sets the server as {@code host:port} or {@code unix:PATH}, or several members of one cluster
+     * with commas between. The default is {@code 127.0.0.1:50051}.
      */
     public Builder address(String address) {
       addresses = Address.parseList(address);

@@ -19,6 +19,8 @@ final class Router {
   /** All that are open, including retired ones. */
   final Set<Connection> connections = ConcurrentHashMap.newKeySet();
 
+  final Set<Watcher> watchers = ConcurrentHashMap.newKeySet();
+
   /** How many connections have failed. */
   final AtomicLong failures = new AtomicLong();
 
@@ -114,6 +116,11 @@ final class Router {
     return slots.members().stream().filter(Node::isReady).findFirst().orElse(given.get(first));
   }
 
+  /** An index into {@link #given}. */
+  int addressInUse() {
+    return current.get();
+  }
+
   boolean hasOtherThan(Node node) {
     return given.stream().anyMatch(other -> other != node && other.down() == null);
   }
@@ -128,5 +135,6 @@ final class Router {
   void close() {
     closed = true;
     connections.forEach(Connection::close);
+    watchers.forEach(watcher -> watcher.end(CacheException.closed()));
   }
 }

@@ -22,6 +22,8 @@ import depcache.v1.GetSlotsRequest;
 import depcache.v1.GetSlotsResponse;
 import depcache.v1.GetStatsRequest;
 import depcache.v1.GetStatsResponse;
+import depcache.v1.GetTopRequest;
+import depcache.v1.GetTopResponse;
 import depcache.v1.GetVersionsRequest;
 import depcache.v1.GetVersionsResponse;
 import depcache.v1.IncrementRequest;
@@ -32,6 +34,8 @@ import depcache.v1.InvalidateNamespaceRequest;
 import depcache.v1.InvalidateNamespaceResponse;
 import depcache.v1.InvalidateTagRequest;
 import depcache.v1.InvalidateTagResponse;
+import depcache.v1.ListKeysRequest;
+import depcache.v1.ListKeysResponse;
 import depcache.v1.Operation;
 import depcache.v1.OperationResult;
 import depcache.v1.QueryDimensionRequest;
@@ -48,7 +52,7 @@ import java.util.function.Function;
 import java.util.function.Predicate;
 
 /**
- * What the client knows about each RPC. A test compares it with protos/rpcs.h.
+ * What the client knows about each RPC that is no stream. A test compares it with protos/rpcs.h.
  *
  * @param mayRepeat whether a request may be sent again when nobody knows if it has run
  * @param pack puts a request into a Pipeline message. Null for an RPC that is always sent by
@@ -143,6 +147,10 @@ record Rpc<Q extends Message, R>(
       new Rpc<>(CacheServiceGrpc.getGetStatsMethod(), safe(), null, null);
   static final Rpc<GetSlotsRequest, GetSlotsResponse> GET_SLOTS =
       new Rpc<>(CacheServiceGrpc.getGetSlotsMethod(), safe(), null, null);
+  static final Rpc<ListKeysRequest, ListKeysResponse> LIST_KEYS =
+      new Rpc<>(CacheServiceGrpc.getListKeysMethod(), safe(), null, null);
+  static final Rpc<GetTopRequest, GetTopResponse> GET_TOP =
+      new Rpc<>(CacheServiceGrpc.getGetTopMethod(), safe(), null, null);
 
   private static <Q> Predicate<Q> safe() {
     return request -> true;

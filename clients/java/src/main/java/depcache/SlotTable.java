@@ -111,7 +111,7 @@ final class SlotTable {
   /** Null for an address that this client cannot use. That member's keys are forwarded. */
   private Node member(String text) {
     try {
-      Address address = Address.parse(text);
+      Address address = Address.Tcp.parse(text);
       return Stream.concat(router.given.stream(), members.stream())
           .filter(node -> node.address.equals(address))
           .findFirst()

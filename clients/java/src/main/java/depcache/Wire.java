@@ -25,17 +25,19 @@ final class Wire {
   private final ManagedChannel channel;
 
   Wire(Address address, Settings settings) {
+    this(address, settings, channelTo(address));
+  }
+
+  private Wire(Address address, Settings settings, NettyChannelBuilder builder) {
     this.address = address;
     this.token = settings.token();
-    NettyChannelBuilder builder =
-        NettyChannelBuilder.forTarget(
-                "dns:///" + address.toString().replace("[", "%5B").replace("]", "%5D"))
-            .directExecutor()
-            .disableRetry()
-            .disableServiceConfigLookUp()
-            .proxyDetector(target -> null)
-            .flowControlWindow(WINDOW_BYTES)
-            .maxInboundMessageSize(Rpc.MAX_MESSAGE_BYTES);
+    builder
+        .directExecutor()
+        .disableRetry()
+        .disableServiceConfigLookUp()
+        .proxyDetector(target -> null)
+        .flowControlWindow(WINDOW_BYTES)
+        .maxInboundMessageSize(Rpc.MAX_MESSAGE_BYTES);
     if (settings.tls() == null) {
       builder.usePlaintext();
     } else {
@@ -45,6 +47,22 @@ final class Wire {
       builder.overrideAuthority(settings.serverName());
     }
     channel = builder.build();
+  }
+
+  /** One that pings, since a stream that only listens would never notice a dead network. */
+  static Wire keptAlive(Address address, Settings settings) {
+    NettyChannelBuilder builder = channelTo(address);
+    if (address instanceof Address.Tcp) {
+      builder.keepAliveTime(10, TimeUnit.SECONDS).keepAliveTimeout(5, TimeUnit.SECONDS);
+    }
+    return new Wire(address, settings, builder);
+  }
+
+  private static NettyChannelBuilder channelTo(Address address) {
+    return address instanceof Address.Unix unix
+        ? UnixSockets.channelTo(unix.path())
+        : NettyChannelBuilder.forTarget(
+            "dns:///" + address.toString().replace("[", "%5B").replace("]", "%5D"));
   }
 
   /** The call must not inherit the deadline of whichever gRPC request this thread is serving. */
@@ -59,6 +77,12 @@ final class Wire {
 
   /** {@code onEnd} gets null if the status is OK. */
   <R> void start(ClientCall<?, R> call, Consumer<R> onMessage, Consumer<CacheException> onEnd) {
+    start(call, Integer.MAX_VALUE, onMessage, onEnd);
+  }
+
+  /** Takes only so many {@code messages}, until the caller requests more. */
+  <R> void start(
+      ClientCall<?, R> call, int messages, Consumer<R> onMessage, Consumer<CacheException> onEnd) {
     Metadata headers = new Metadata();
     if (token != null) {
       headers.put(AUTHORIZATION, "Bearer " + token);
@@ -76,7 +100,7 @@ final class Wire {
           }
         },
         headers);
-    call.request(Integer.MAX_VALUE);
+    call.request(messages);
   }
 
   /** Makes one attempt at a call, as an RPC of its own. */

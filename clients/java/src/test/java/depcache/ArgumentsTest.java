@@ -25,7 +25,7 @@ class ArgumentsTest {
   @Test
   void addressesAreNamesOrNumbersWithPorts() {
     assertEquals(
-        List.of(new Address("cache-1.internal", 1), new Address("::1", 65535)),
+        List.of(new Address.Tcp("cache-1.internal", 1), new Address.Tcp("::1", 65535)),
         Address.parseList("cache-1.internal:1, [::1]:65535"));
   }
 
@@ -33,6 +33,17 @@ class ArgumentsTest {
   @ValueSource(strings = {"", "a", "a:0", "a:1,", "::1:5", "[:]:5", "a..b:1", "dns:///a:1"})
   void aMalformedAddressIsRefusedWithTheRightForm(String address) {
     assertTrue(refusal(() -> Address.parseList(address)).contains("host:port"));
+  }
+
+  @Test
+  void theAddressOfASocketHasAPathThatTheSystemTakes() {
+    assertEquals(
+        List.of(new Address.Unix(Path.of("/run/a b")), new Address.Unix(Path.of("a.sock"))),
+        Address.parseList("unix:/run/a b, unix:///run/a b, unix:a.sock"));
+    for (String bad : List.of("unix:", "unix://", "unix://run/a", "unix:/a\nb", "unix:/a\0b")) {
+      assertTrue(refusal(() -> Address.parseList(bad)).contains("unix:PATH"));
+    }
+    assertTrue(refusal(() -> Address.parseList("unix:" + "a".repeat(107))).contains("106 bytes"));
   }
 
   @Test

@@ -9,6 +9,7 @@ import java.lang.reflect.Field;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.Test;
@@ -26,7 +27,8 @@ class RpcTest {
                   row.group(1).equals("OPERATION") && !row.group(3).equals("kInvalidation");
               expected.put(row.group(2), row.group(4) + " " + shared);
             });
-    expected.remove("Pipeline");
+    // Pipeline and Watch have code of their own. Hold is for a near cache, which this client lacks.
+    expected.keySet().removeAll(Set.of("Pipeline", "Watch", "Hold"));
 
     Map<String, String> actual = new TreeMap<>();
     for (Field field : Rpc.class.getDeclaredFields()) {

@@ -11,6 +11,8 @@ import static org.junit.jupiter.api.Assertions.assertThrows;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
 import depcache.v1.GetResponse;
+import depcache.v1.ListKeysRequest;
+import depcache.v1.ListedKey;
 import depcache.v1.Relative;
 import io.grpc.Context;
 import io.grpc.Status;
@@ -29,7 +31,7 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
-/** Threads, futures and interrupts, which the shared suite cannot see. */
+/** Threads, futures, streams and interrupts, which the shared suite cannot see. */
 @Timeout(60)
 class ThreadsTest {
   private static final ComputeOptions<String> TEXT = ComputeOptions.of(Codec.UTF8);
@@ -62,6 +64,16 @@ class ThreadsTest {
         .map(Relative::getKey)
         .sorted()
         .toList();
+  }
+
+  @Test
+  void aStreamOfKeysGoesOverAllThePages() {
+    List<String> keys = IntStream.range(100, 400).mapToObj(i -> key + i).toList();
+    Futures.all(keys.stream().map(each -> async.set(each, VALUE)).toList()).join();
+    var request = ListKeysRequest.newBuilder().setPrefix(key).setPageSize(2).build();
+    assertFalse(cache.listKeys(request).getNextPageToken().isEmpty());
+    assertEquals(keys, cache.keys(request).map(ListedKey::getKey).sorted().toList());
+    assertEquals(keys, cache.keys(key).sorted().toList());
   }
 
   @Test

@@ -3,6 +3,7 @@ package depcache.tools;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.protobuf.ByteString;
+import com.google.protobuf.Duration;
 import depcache.CacheClient;
 import depcache.CacheException;
 import depcache.CompositeKey;
@@ -13,13 +14,18 @@ import depcache.ReadOptions;
 import depcache.SetOptions;
 import depcache.v1.GetResponse;
 import depcache.v1.GetSlotsResponse;
+import depcache.v1.GetTopResponse;
 import depcache.v1.GetVersionsRequest;
 import depcache.v1.GetVersionsResponse;
 import depcache.v1.InspectResponse;
+import depcache.v1.ListKeysRequest;
+import depcache.v1.ListKeysResponse;
+import depcache.v1.ListedKey;
 import depcache.v1.Operation;
 import depcache.v1.OperationResult;
 import depcache.v1.QueryDimensionRequest;
 import depcache.v1.QueryDimensionResponse;
+import depcache.v1.Rate;
 import depcache.v1.SetResponse;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -75,6 +81,14 @@ final class Calls {
             item.getState().name().replace("KEY_STATE_", ""),
             "tags",
             List.copyOf(item.getTagsList()));
+      }
+      case "list_keys" -> listKeys(client, command);
+      case "get_top" -> {
+        GetTopResponse top = client.getTop((int) command.number("limit"));
+        yield Map.of(
+            "hottest", top.getHottestList().stream().map(Rate::getName).toList(),
+            "largest", top.getLargestList().stream().map(ListedKey::getKey).toList(),
+            "invalidated", top.getInvalidatedList().stream().map(Rate::getName).toList());
       }
       case "get_stats" -> Map.of("server_version", client.getStats().getServerVersion());
       case "get_slots" -> {
@@ -134,6 +148,23 @@ final class Calls {
     QueryDimensionResponse page = client.queryDimension(request.build());
     return Map.of(
         "matches", List.copyOf(page.getMatchesList()), "next_page_token", page.getNextPageToken());
+  }
+
+  private static Object listKeys(CacheClient client, Command command) {
+    ListKeysResponse page =
+        client.listKeys(
+            ListKeysRequest.newBuilder()
+                .setPrefix(command.text("prefix"))
+                .setTag(command.text("tag"))
+                .setDetails(command.text("details").equals("true"))
+                .setPageSize((int) command.number("page_size"))
+                .setPageToken(command.text("page_token"))
+                .build());
+    return Map.of(
+        "keys",
+        page.getKeysList().stream().map(Calls::shown).toList(),
+        "next_page_token",
+        page.getNextPageToken());
   }
 
   private static ReadOptions readOptions(Command command) {
@@ -236,6 +267,20 @@ final class Calls {
       return Map.of("error", SuiteDriver.errorOf(CacheException.of(result.getError())));
     }
     return Map.of("ok", result.hasGet() ? shown(result.getGet()) : shown(result.getSet()));
+  }
+
+  private static Object shown(ListedKey listed) {
+    return Map.of(
+        "key",
+        listed.getKey(),
+        "size",
+        listed.getSize(),
+        "time_left_ms",
+        millis(listed.getTimeLeft()));
+  }
+
+  static long millis(Duration time) {
+    return time.getSeconds() * 1000 + time.getNanos() / 1_000_000;
   }
 
   private static List<String> decimals(List<Long> numbers) {

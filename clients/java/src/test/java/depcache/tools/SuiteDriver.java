@@ -11,6 +11,9 @@ import depcache.Codec;
 import depcache.ComputeOptions;
 import depcache.LoaderContext;
 import depcache.Tls;
+import depcache.Watch;
+import depcache.v1.Invalidation;
+import depcache.v1.WatchResponse;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.InputStreamReader;
@@ -46,6 +49,7 @@ public final class SuiteDriver {
           });
 
   private final Map<String, CacheClient> clients = new ConcurrentHashMap<>();
+  private final Map<Long, Watch> watches = new ConcurrentHashMap<>();
   private final Map<Long, BlockingQueue<Command>> loaders = new ConcurrentHashMap<>();
 
   private static final class LoaderFailure extends Exception {
@@ -116,7 +120,8 @@ public final class SuiteDriver {
   private Object run(Command command) throws Exception {
     switch (command.text("op")) {
       case "open" -> clients.put(command.text("client"), open(command));
-      case "close" -> clients.remove(command.text("client")).close();
+      case "close" -> clients.get(command.text("client")).close();
+      case "unwatch" -> watches.remove(command.number("watch")).close();
       case "add_tags" -> LoaderContext.addTags(command.texts("tags"));
       default -> {
         return call(command);
@@ -138,8 +143,38 @@ public final class SuiteDriver {
       case "get_or_compute_many" ->
           client.getOrComputeMany(
               command.texts("keys"), options(command), keys -> load(command, keys).values());
+      case "watch" -> {
+        report(command.number("id"), client.watch(command.text("prefix")));
+        yield null;
+      }
       default -> Calls.run(client, command);
     };
+  }
+
+  private void report(long id, Watch watch) {
+    watches.put(id, watch);
+    write(Map.of("event", "watching", "id", id));
+    for (WatchResponse message : watch) {
+      if (message.getMissed()) {
+        write(Map.of("event", "missed", "id", id));
+      }
+      for (Invalidation each : message.getInvalidationsList()) {
+        write(
+            Map.of(
+                "event",
+                "invalidation",
+                "id",
+                id,
+                "kind",
+                each.getKind().name().replace("INVALIDATION_KIND_", ""),
+                "name",
+                each.getName(),
+                "version",
+                Long.toString(each.getVersion()),
+                "grace_ms",
+                Calls.millis(each.getGrace())));
+      }
+    }
   }
 
   /** Plays a loader, and returns the command that ends it. */
