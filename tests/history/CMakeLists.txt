@@ -9,6 +9,8 @@ add_library(depcache_history STATIC
   lifetimes.cc
   linearizability.cc
   memcached_transport.cc
+  near_races.cc
+  near_reads.cc
   races.cc
   workload.cc)
 depcache_target(depcache_history)
@@ -25,7 +27,7 @@ target_compile_options(depcache-history PRIVATE $<$<CONFIG:Release>:-O0>)
 target_link_libraries(depcache-history PRIVATE depcache_history)
 
 depcache_test(history_test
-  SOURCES history_test.cc planted_bugs_test.cc program_test.cc
+  SOURCES copies_test.cc history_test.cc planted_bugs_test.cc program_test.cc
   LIBRARIES depcache_history depcache_test_support)
 target_compile_definitions(history_test PRIVATE
   HISTORY_PATH="$<TARGET_FILE:depcache-history>")

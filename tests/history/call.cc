@@ -37,10 +37,12 @@ std::string Describe(const Call& call) {
                                         "Set",
                                         "Increment",
                                         "Delete",
+                                        "Touch",
                                         "AddDependency",
                                         "AddTag",
                                         "InvalidateTag",
                                         "InvalidateNamespace",
+                                        "Flush",
                                         "GetVersions of tag",
                                         "GetVersions of namespace",
                                         "Inspect"};
@@ -72,6 +74,7 @@ std::string Describe(const Call& call) {
   }
   absl::StrAppend(&text, " -> ", kOutcomes[static_cast<size_t>(call.outcome)]);
   if (call.stale) text += " stale";
+  if (call.near) text += " near";
   if (call.item != 0) absl::StrAppend(&text, " #", call.item);
   if (call.version != 0) absl::StrAppend(&text, " version ", call.version);
   absl::StrAppend(&text, " (", call.route, call.error.empty() ? "" : ": ",

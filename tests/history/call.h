@@ -9,8 +9,8 @@
 
 namespace depcache::history {
 
-// Nanoseconds since the history began. No two are equal, except that the calls
-// of one message share their start and their end.
+// Nanoseconds since the history began. No two of one process are equal, except
+// that the calls of one message share their start and their end.
 using Time = int64_t;
 inline constexpr Time kNever = std::numeric_limits<Time>::max();
 // Zero means none: no TTL, no grace, or no staleness accepted.
@@ -29,10 +29,12 @@ enum class Kind : uint8_t {
   kSet,
   kIncrement,
   kDelete,
+  kTouch,  // Only to bring an expiry forward.
   kAddDependency,
   kAddTag,
   kInvalidateTag,
   kInvalidateNamespace,
+  kFlush,
   kTagVersion,
   kNamespaceVersion,
   kWasEvicted,  // Inspect; kOk unless it shows the key live or killed.
@@ -84,6 +86,9 @@ struct Call {
   ItemId item = 0;      // Written or read. Zero for a hit on a torn value.
   int64_t version = 0;  // Zero if the protocol does not tell.
   bool stale = false;
+  // Whether the caller keeps copies, and this live hit may have come from one.
+  bool keeps_copies = false;
+  bool near = false;
   // For a miss under memory pressure: whether the Inspect that followed left
   // room for an eviction of this very key, and when that Inspect ended.
   bool evicted = false;

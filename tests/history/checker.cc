@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <deque>
+#include <optional>
 #include <set>
 #include <unordered_map>
 #include <utility>
@@ -45,13 +46,19 @@ class Checker {
       : history_(IdentifyItems(history)),
         excuses_(excuses),
         lifetimes_(history_, Reader::kStrict, excuses),
-        tolerant_(history_, Reader::kTolerant, excuses) {}
+        tolerant_(history_, Reader::kTolerant, excuses) {
+    if (std::ranges::any_of(history_, &Call::near))
+      copies_.emplace(history_, Reader::kNear, excuses);
+  }
 
   Verdict Run() {
     std::map<std::string, std::vector<const Call*>> keys, tags, namespaces;
     for (const Call& call : history_) {
       Count(call);
-      if (call.on_key()) {
+      if (call.near) {
+        CheckWhole(call);
+        CheckCopy(call);
+      } else if (call.on_key()) {
         const Call& strict = WithoutStaleness(call);
         keys[call.name].push_back(&strict);
         if (call.unknown()) continue;
@@ -91,9 +98,17 @@ class Checker {
     } else if (call.kind == Kind::kGet) {
       ++(call.ok() ? verdict_.hits : verdict_.misses);
       if (call.stale) ++verdict_.stale_hits;
+      if (call.near) ++verdict_.near_hits;
+      if (WasOvertaken(call)) ++verdict_.overtaken;
     } else if (call.restored()) {
       ++verdict_.restored;
     }
+  }
+
+  bool WasOvertaken(const Call& get) const {
+    if (!copies_ || !get.keeps_copies || get.near || get.stale) return false;
+    const Lifetime* life = copies_->Find(get.item);
+    return life != nullptr && life->dead_by < get.end;
   }
 
   // To all checks but those of its value and its grace, a stale hit is a miss.
@@ -153,6 +168,19 @@ class Checker {
          absl::StrCat(input.key, " was dead before this call began:",
                       Line("seen by   ", call),
                       lives.empty() ? "" : Obituary(*lives.back())));
+  }
+
+  // A copy may show an item until a change that killed it is acknowledged, and
+  // after its eviction. So it has no place in the order of its key's calls.
+  void CheckCopy(const Call& hit) {
+    const Lifetime* life = copies_->Find(hit.item);
+    if (life == nullptr) return;  // CheckWhole reports it.
+    if (life->dead_by <= hit.start) {
+      Fail(Check::kStale, "a copy outlived its item:" +
+                              Line("seen by   ", hit) + Obituary(*life));
+    } else if (lifetimes_.Find(hit.item)->dead_by <= hit.start) {
+      ++verdict_.lagging;
+    }
   }
 
   // The item that `input` stood for all the while, if the history proves one.
@@ -323,6 +351,7 @@ class Checker {
   Excuses excuses_;
   Lifetimes lifetimes_;
   Lifetimes tolerant_;
+  std::optional<Lifetimes> copies_;  // If there are near hits.
   std::deque<Call> stale_as_misses_;
   // By the version that each was given.
   std::unordered_map<int64_t, const Call*> writes_;
@@ -341,7 +370,8 @@ std::string Verdict::ToString() const {
   std::string text = absl::StrCat(
       "calls=", calls, " hits=", hits, " misses=", misses,
       " stale_hits=", stale_hits, " evicted_misses=", evicted_misses,
-      " restored=", restored, " unknown=", unknown,
+      " restored=", restored, " near_hits=", near_hits, " lagging=", lagging,
+      " overtaken=", overtaken, " unknown=", unknown,
       " violations=", violations.size(), "\n");
   if (unknown != 0)
     absl::StrAppend(&text, "first unknown outcome: ", first_unknown, "\n");

@@ -37,6 +37,11 @@ struct Verdict {
   int64_t stale_hits = 0;
   int64_t evicted_misses = 0;  // Those that only an eviction explains.
   int64_t restored = 0;        // Refills that got their item back.
+  int64_t near_hits = 0;
+  // Those near hits whose item the server had replaced, without saying so yet.
+  int64_t lagging = 0;
+  // Hits on their way to a near reader while their item's end was acknowledged.
+  int64_t overtaken = 0;
   int64_t unknown = 0;
   std::string first_unknown;
 

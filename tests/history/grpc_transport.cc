@@ -67,6 +67,10 @@ v1::Operation Encode(const Call& call) {
     case Kind::kDelete:
       op.mutable_delete_()->set_key(call.name);
       break;
+    case Kind::kTouch:
+      op.mutable_touch()->set_key(call.name);
+      EncodeDuration(call.ttl, op.mutable_touch()->mutable_ttl());
+      break;
     case Kind::kAddDependency:
       AddInputs(call, *op.mutable_add_dependency());
       break;
@@ -150,6 +154,9 @@ void Decode(const v1::OperationResult& result, Call& call) {
     case Result::kDelete:
       call.outcome = Found(result.delete_().found());
       break;
+    case Result::kTouch:
+      call.outcome = Found(result.touch().found());
+      break;
     case Result::kAddDependency:
     case Result::kAddTag:
       call.outcome = Outcome::kOk;
@@ -202,6 +209,9 @@ class UnaryTransport final : public Transport {
       case Kind::kDelete:
         status = stub_->Delete(context, op.delete_(), result.mutable_delete_());
         break;
+      case Kind::kTouch:
+        status = stub_->Touch(context, op.touch(), result.mutable_touch());
+        break;
       case Kind::kAddDependency:
         status = stub_->AddDependency(context, op.add_dependency(),
                                       result.mutable_add_dependency());
@@ -218,6 +228,8 @@ class UnaryTransport final : public Transport {
             stub_->InvalidateNamespace(context, op.invalidate_namespace(),
                                        result.mutable_invalidate_namespace());
         break;
+      case Kind::kFlush:
+        return Flush(context, call);
       case Kind::kTagVersion:
       case Kind::kNamespaceVersion:
         return GetVersion(context, call);
@@ -225,6 +237,13 @@ class UnaryTransport final : public Transport {
         return WasEvicted(context, call);
     }
     if (status.ok()) Decode(result, call);
+    return status;
+  }
+
+  grpc::Status Flush(grpc::ClientContext* context, Call& call) {
+    v1::FlushResponse response;
+    grpc::Status status = stub_->Flush(context, {}, &response);
+    if (status.ok()) call.outcome = Outcome::kOk;
     return status;
   }
 

@@ -13,8 +13,9 @@ void VisitName(const Timelines& timelines, const std::string& name, Time from,
   if (found != timelines.end()) found->second.Visit(from, to, visit);
 }
 
+// A Flush has the empty name.
 std::vector<std::string> NamespacesOf(const std::string& key) {
-  std::vector<std::string> names = {key};
+  std::vector<std::string> names = {"", key};
   for (size_t i = 0; i < key.size(); ++i) {
     if (key[i] == ':') names.push_back(key.substr(0, i));
   }
@@ -60,8 +61,13 @@ Lifetimes::Lifetimes(const History& history, Reader reader, Excuses excuses)
   NoteSightings(history);
   FindOrigins();
   for (Lifetime& life : all_) {
-    KillByWrites(life);
+    KillByWrites(life, Moment::kFirstSighting);
     by_key_[life.set->name].Add(life.set->start, life.dead_by, &life);
+    // Only the server makes edges, so the candidates stay as narrow.
+    if (reader_ == Reader::kNear) {
+      life.dead_by = kNever;
+      KillByWrites(life, Moment::kAcknowledgement);
+    }
     KillByInvalidations(life);
   }
   Settle(&Lifetimes::KillByInputs);
@@ -125,6 +131,7 @@ void Lifetimes::Collect(const History& history) {
       case Kind::kDelete:
         add_to(writes_);
         break;
+      case Kind::kTouch:
       case Kind::kAddDependency:
       case Kind::kAddTag:
         add_to(additions_);
@@ -133,6 +140,7 @@ void Lifetimes::Collect(const History& history) {
         add_to(tags_);
         break;
       case Kind::kInvalidateNamespace:
+      case Kind::kFlush:
         add_to(namespaces_);
         break;
       default:
@@ -150,7 +158,7 @@ void Lifetimes::NoteSightings(const History& history) {
     if (found == by_item_.end()) continue;
     Lifetime& life = *found->second;
     life.born_by = std::min(life.born_by, call.end);
-    life.live_after = std::max(life.live_after, call.start);
+    if (!call.near) life.live_after = std::max(life.live_after, call.start);
     if (life.version == 0) life.version = call.version;
   }
 }
@@ -186,14 +194,17 @@ bool Lifetimes::StoredBefore(const Lifetime& earlier,
          (!lossy_ && earlier.version != 0 && earlier.version < later.version);
 }
 
-void Lifetimes::KillByWrites(Lifetime& life) const {
+void Lifetimes::KillByWrites(Lifetime& life, Moment moment) const {
   if (life.born_by == kNever) return;
   KillAfter(life, writes_, life.set->name, ExposedSince(life));
   VisitName(writes_, life.set->name, life.set->start, life.dead_by,
             [&](const Call& write) {
               const Lifetime* other = Find(write.item);
-              if (other != nullptr && StoredBefore(life, *other))
-                Kill(life, other->born_by, &write);
+              if (other == nullptr || !StoredBefore(life, *other)) return;
+              Kill(
+                  life,
+                  moment == Moment::kFirstSighting ? other->born_by : write.end,
+                  &write);
             });
 }
 
@@ -237,11 +248,11 @@ void Lifetimes::KillByInputs(Lifetime& life, const Call& link,
     if (lives.empty()) continue;
     const Lifetime* last =
         *std::ranges::max_element(lives, {}, &Lifetime::dead_by);
-    const bool added = &link != life.origin->set;
-    // Even an input in the item's own slot may have a remote ancestor.
-    Kill(life,
-         added && remote_edges_ ? std::max(last->dead_by, linked_by)
-                                : last->dead_by,
+    // An added edge may hold only once it is acknowledged: for a copy, and if
+    // the input has a remote ancestor, as even one in the item's own slot may.
+    const bool late = &link != life.origin->set &&
+                      (remote_edges_ || reader_ == Reader::kNear);
+    Kill(life, late ? std::max(last->dead_by, linked_by) : last->dead_by,
          &link == life.set ? nullptr : &link, last);
     // A candidate whose Set has an unknown outcome has no bound of its own.
     KillAfter(life, writes_, input.key, linked_by);

@@ -40,8 +40,14 @@ struct Lifetime {
   Time safe_from_others_until = kNever;
 };
 
-// When a soft invalidation kills: at once, or at the end of its grace.
-enum class Reader : uint8_t { kStrict, kTolerant };
+// For whom an item is dead.
+enum class Reader : uint8_t {
+  kStrict,
+  // A soft invalidation kills only at the end of its grace.
+  kTolerant,
+  // A change kills only once it is acknowledged, whoever has seen it before.
+  kNear,
+};
 
 // Bounds the life of every item of a history, which comes from IdentifyItems
 // and must outlive this.
@@ -64,6 +70,8 @@ class Lifetimes {
   // Calls by the name they give, without those that were refused.
   using Calls = std::unordered_map<std::string, Timeline<const Call>>;
 
+  enum class Moment : uint8_t { kFirstSighting, kAcknowledgement };
+
   void Collect(const History& history);
   void NoteSightings(const History& history);
   void FindOrigins();
@@ -73,7 +81,8 @@ class Lifetimes {
   void KillAfter(Lifetime& life, const Calls& calls, const std::string& name,
                  Time since) const;
   bool StoredBefore(const Lifetime& earlier, const Lifetime& later) const;
-  void KillByWrites(Lifetime& life) const;
+  // A write that stored kills as of its `moment`.
+  void KillByWrites(Lifetime& life, Moment moment) const;
   void KillByInvalidations(Lifetime& life) const;
   void KillByInputs(Lifetime& life, const Call& link, Time linked_by) const;
   void KillByInputs(Lifetime& life) const;

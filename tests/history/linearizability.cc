@@ -108,6 +108,7 @@ class OrderSearch {
            std::ranges::any_of(open_, [&](size_t other) {
              return other < index &&
                     calls_[other]->start == calls_[index]->start &&
+                    calls_[other]->route == calls_[index]->route &&
                     !calls_[other]->unknown() && !state.second.contains(other);
            });
   }

@@ -2,6 +2,7 @@
 // them.
 
 #include <getopt.h>
+#include <unistd.h>
 
 #include <array>
 #include <csignal>
@@ -25,13 +26,15 @@ and 3 if no read hit, which proves nothing.
   --memcached HOST:PORT,...  use these memcached ports too
   --seconds N                how long to make calls (10)
   --seed S                   of the clients' choices (1)
-  --clients N                besides the two that run directed races (6)
+  --clients N                besides those that run directed races (6)
   --timeout-ms N             after which a call's outcome is unknown (2000)
   --evicting                 write large values, and excuse a miss if Inspect
                              says that the key was evicted; give the server
                              about 256KiB
   --lossy                    excuse every miss
   --across-slots             for a cluster: make graphs that span its members
+  --near DIRECTORY           also check what near readers in other processes
+                             saw; see tests/history/near_reads.h
 )";
 
 std::atomic<bool> stop_requested = false;
@@ -85,6 +88,9 @@ bool ParseOption(int letter, const char* text, Arguments& arguments) {
     case 'a':
       client.across_slots = arguments.excuses.remote_edges = true;
       return true;
+    case 'r':
+      arguments.workload.near_directory = text;
+      return access(text, W_OK) == 0;
     case 'l':
       arguments.excuses.lossy = true;
       return true;
@@ -94,7 +100,7 @@ bool ParseOption(int letter, const char* text, Arguments& arguments) {
 }
 
 int Main(int argc, char** argv) {
-  static constexpr std::array<option, 11> kOptions = {{
+  static constexpr std::array<option, 12> kOptions = {{
       {"grpc", required_argument, nullptr, 'g'},
       {"memcached", required_argument, nullptr, 'm'},
       {"seconds", required_argument, nullptr, 'n'},
@@ -104,6 +110,7 @@ int Main(int argc, char** argv) {
       {"evicting", no_argument, nullptr, 'e'},
       {"lossy", no_argument, nullptr, 'l'},
       {"across-slots", no_argument, nullptr, 'a'},
+      {"near", required_argument, nullptr, 'r'},
       {"help", no_argument, nullptr, 'h'},
       {},
   }};

@@ -44,6 +44,8 @@ std::string Command(const Call& call) {
       return "invalidate_tag " + call.name;
     case Kind::kInvalidateNamespace:
       return "invalidate_namespace " + call.name;
+    case Kind::kFlush:
+      return "flush_all";
     default:
       return "gets " + call.name;
   }
@@ -77,7 +79,7 @@ class MemcachedTransport final : public Transport {
       return call.tags.empty() && call.depends_on.empty() &&
              call.fill_token.empty();
     }
-    return call.kind <= Kind::kInvalidateNamespace &&
+    return call.kind <= Kind::kFlush &&
            std::ranges::all_of(call.depends_on, [](const Input& input) {
              return input.item == 0;
            });

@@ -22,6 +22,11 @@ class Ticker {
     return std::max(now, last + 1);
   }
 
+  // The time at which CLOCK_MONOTONIC, in any process, showed `reading`.
+  Time At(Duration reading) const {
+    return (reading - began_.time_since_epoch()).count();
+  }
+
   ItemId NewItem() { return ++items_; }
 
  private:

@@ -8,6 +8,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "tests/history/near_races.h"
+#include "tests/history/near_reads.h"
 #include "tests/history/races.h"
 
 namespace depcache::history {
@@ -19,6 +21,9 @@ constexpr size_t kKeysPerGroup = 6;
 constexpr size_t kCounter = 2;
 constexpr size_t kNamespaces = 3;
 constexpr size_t kTags = 5;
+// With near readers: how many races run at once, and the pause after a step.
+constexpr size_t kNearLanes = 3;
+constexpr std::chrono::milliseconds kNearPause(10);
 
 // Makes random calls on the keys that all such clients share.
 class RandomCaller {
@@ -41,6 +46,14 @@ class RandomCaller {
     } else {
       Learn(client_.Run(Next()));
     }
+  }
+
+  // Half of the keys, so that copies also have ancestors that nobody holds.
+  std::vector<std::string> KeysToCopy() {
+    std::vector<std::string> keys;
+    for (group_ = 0; group_ < kGroups; ++group_)
+      keys.insert(keys.end(), {Key(kCounter), Key(3), Key(5)});
+    return keys;
   }
 
  private:
@@ -171,32 +184,58 @@ History Record(const Workload& workload) {
   Ticker ticker;
   std::atomic<int64_t> steps = 0;
   std::mt19937_64 seeds(workload.seed);
+  const bool near = !workload.near_directory.empty();
+  const size_t lanes = near ? kNearLanes : 1;
   std::deque<Client> clients;
-  for (int i = 0; i < workload.clients + 2; ++i)
+  for (size_t i = 0; i < static_cast<size_t>(workload.clients) + 2 * lanes; ++i)
     clients.emplace_back(workload.client, ticker, seeds());
+  if (near) {
+    std::vector<std::string> keys =
+        RandomCaller(clients[0], prefix).KeysToCopy();
+    for (size_t lane = 0; lane < lanes; ++lane)
+      keys.push_back(RacedKey(prefix, lane));
+    OfferKeys(workload.near_directory, keys);
+  }
 
   std::vector<std::thread> threads;
-  for (size_t i = 2; i < clients.size(); ++i) {
+  for (size_t i = 2 * lanes; i < clients.size(); ++i) {
     threads.emplace_back([&, i] {
       RandomCaller caller(clients[i], prefix);
-      while (!workload.done(steps++)) caller.Step();
+      while (!workload.done(steps++)) {
+        caller.Step();
+        if (near) std::this_thread::sleep_for(kNearPause);
+      }
     });
   }
-  // A short history has time for few races, so the seed picks the first.
-  for (auto round = static_cast<int>(workload.seed % 1000);
-       !workload.done(steps); ++round) {
-    RunRace(clients[0], clients[1], prefix, round);
+  for (size_t lane = 0; lane < lanes; ++lane) {
+    threads.emplace_back([&, lane] {
+      Client& first = clients[2 * lane];
+      Client& second = clients[2 * lane + 1];
+      // A short history has time for few races, so the seed picks the first.
+      for (auto round = static_cast<int>(workload.seed % 1000);
+           !workload.done(steps); ++round) {
+        if (near) {
+          RunNearRace(first, second, prefix, lane, round);
+        } else {
+          RunRace(first, second, prefix, round);
+        }
+      }
+    });
   }
   for (std::thread& thread : threads) thread.join();
 
   // Calls with one start share a message, and equal keys keep their order.
   std::multimap<Time, Call> by_start;
-  for (Client& client : clients) {
-    for (Call& call : client.TakeHistory()) {
+  const auto add = [&by_start](History calls) {
+    for (Call& call : calls) {
       const Time start = call.start;
       by_start.emplace(start, std::move(call));
     }
-  }
+  };
+  for (Client& client : clients) add(client.TakeHistory());
+  if (near)
+    add(CollectReads(workload.near_directory, ticker,
+                     workload.client.evicting));
   History history;
   history.reserve(by_start.size());
   for (auto& [start, call] : by_start) history.push_back(std::move(call));

@@ -9,8 +9,11 @@ struct Workload {
   ClientOptions client{};
   // Fixes each client's choices, though not how the clients interleave.
   uint64_t seed = 1;
-  // These make random calls. Two more run the directed races.
+  // These make random calls. Others run the directed races, in pairs.
   int clients = 6;
+  // A directory to share with near readers, as near_reads.h says. The races are
+  // then aimed at their copies, and the other clients leave time to make some.
+  std::string near_directory{};
   // Asked by every thread, with the number of random steps so far.
   std::function<bool(int64_t steps)> done{};
 };
