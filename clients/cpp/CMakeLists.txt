@@ -9,11 +9,17 @@ add_library(depcache_client STATIC
   src/backlog.cc
   src/batcher.cc
   src/client.cc
+  src/fork.cc
   src/get_or_compute.cc
   src/items.cc
   src/key_ring.cc
   src/lease_keeper.cc
   src/link.cc
+  src/near/copies.cc
+  src/near/hold_call.cc
+  src/near/hold_line.cc
+  src/near/holder.cc
+  src/near/near_cache.cc
   src/operations.cc
   src/probe.cc
   src/read_set.cc

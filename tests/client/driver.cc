@@ -181,6 +181,7 @@ void Open(const Json& c) {
   ClientOptions options{.address = Text(c, "address"),
                         .token = Text(c, "token")};
   options.timeout = Time(c, "timeout_ms", options.timeout);
+  options.near_bytes = c.value("near_bytes", int64_t{0});
   options.on_warning = [](std::string_view text) {
     Print({{"event", "warning"}, {"message", text}});
   };

@@ -77,13 +77,13 @@ void Batcher::Submit(std::span<Call* const> calls) {
     if (!lane.route->up() && !lane.route->shortcut() && !call->persistent) {
       call->status = lane.route->Look().error;
     }
-    const bool refused = !call->status.ok();
-    if (refused) {
-      refused_.push_back(call);
+    const bool unsent = call->answered || !call->status.ok();
+    if (unsent) {
+      unsent_.push_back(call);
     } else {
       lane.queue.push_back(call);
     }
-    WakeBy(closing_ || refused ? Now() : call->deadline);
+    WakeBy(closing_ || unsent ? Now() : call->deadline);
   }
   if (!delivering_) Pump();
 }
@@ -272,8 +272,8 @@ bool Batcher::Repeat(Call& call, Lane& lane) {
 
 void Batcher::OnAlarm() {
   alarm_time_.reset();
-  ended_.insert(ended_.end(), refused_.begin(), refused_.end());
-  refused_.clear();
+  ended_.insert(ended_.end(), unsent_.begin(), unsent_.end());
+  unsent_.clear();
   const Deadline now = closing_ ? kNever : Now();
   Deadline next = kNever;
   for (Stream& stream : streams_) next = std::min(next, Review(stream, now));

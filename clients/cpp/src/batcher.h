@@ -39,6 +39,8 @@ struct Call {
   bool persistent = false;
   // Whether it must have a message to itself.
   bool alone = false;
+  // Whether it needs no server, and only its Done is wanted.
+  bool answered = false;
 
   absl::Status status;
   v1::OperationResult result;
@@ -121,8 +123,8 @@ class Batcher {
   // The entry's is the last, so that it is pumped after those that feed it.
   std::list<Lane> lanes_ ABSL_GUARDED_BY(mutex_);
   std::list<Stream> streams_ ABSL_GUARDED_BY(mutex_);
-  // Calls that came during an outage, and have their status.
-  std::vector<Call*> refused_ ABSL_GUARDED_BY(mutex_);
+  // Calls that were answered when they came, or refused for an outage.
+  std::vector<Call*> unsent_ ABSL_GUARDED_BY(mutex_);
   v1::PipelineRequest request_ ABSL_GUARDED_BY(mutex_);
   grpc::Alarm alarm_ ABSL_GUARDED_BY(mutex_);
   std::optional<Deadline> alarm_time_ ABSL_GUARDED_BY(mutex_);

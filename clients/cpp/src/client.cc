@@ -4,10 +4,12 @@
 
 #include <cstdio>
 #include <thread>
+#include <tuple>
 #include <utility>
 
 #include "clients/cpp/src/address.h"
 #include "clients/cpp/src/convert.h"
+#include "clients/cpp/src/fork.h"
 #include "clients/cpp/src/read_set.h"
 #include "clients/cpp/src/transport.h"
 
@@ -37,6 +39,10 @@ absl::StatusOr<std::unique_ptr<Client>> Client::Create(ClientOptions options) {
   if (options.timeout <= Duration(0)) {
     return absl::InvalidArgumentError("the timeout must be positive");
   }
+  if (options.near_bytes < 0) {
+    return absl::InvalidArgumentError("near_bytes is negative");
+  }
+  DEPCACHE_RETURN_IF_ERROR(internal::CheckNotForked());
   auto addresses = internal::ParseAddresses(options.address);
   if (!addresses.ok()) return addresses.status();
   auto dialer = internal::Dialer::Create(options);
@@ -53,8 +59,14 @@ Client::Client(ClientOptions options,
                std::unique_ptr<internal::Transport> transport)
     : options_(std::move(options)), transport_(std::move(transport)) {}
 
-// Callbacks may still call this client, so they end before any member does.
-Client::~Client() { transport_->Close(); }
+Client::~Client() {
+  if (internal::Forked()) {
+    std::ignore = transport_.release();
+  } else {
+    // Callbacks may still call this client, so they end before any member does.
+    transport_->Close();
+  }
+}
 
 absl::StatusOr<std::vector<int64_t>> Client::InvalidateTag(
     const std::vector<std::string>& tags, const InvalidateOptions& options) {
@@ -125,7 +137,7 @@ absl::StatusOr<v1::BatchResponse> Client::Batch(const v1::BatchRequest& request,
       if (operation.has_get() || operation.has_batch_get()) reads->BeginRead();
     }
   }
-  return transport_->Unary(request, timeout);
+  return transport_->Batch(request, timeout);
 }
 
 absl::StatusOr<v1::InspectResponse> Client::Inspect(
@@ -166,6 +178,10 @@ absl::StatusOr<v1::GetSlotsResponse> Client::GetSlots(Timeout timeout) {
 
 absl::StatusOr<bool> Client::CheckHealth(Timeout timeout) {
   return transport_->CheckHealth(timeout);
+}
+
+NearCounters Client::GetNearCounters() const {
+  return transport_->CountCopies();
 }
 
 }  // namespace depcache

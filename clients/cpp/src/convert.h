@@ -3,12 +3,14 @@
 
 // Between the library's types and the wire's.
 
+#include <algorithm>
 #include <chrono>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "clients/cpp/src/text.h"
+#include "clients/cpp/src/timing.h"
 #include "common/status_macros.h"
 #include "depcache/options.h"
 #include "depcache/v1/cache.pb.h"
@@ -18,6 +20,13 @@ namespace depcache::internal {
 inline void Put(Duration duration, google::protobuf::Duration* out) {
   out->set_seconds(duration / std::chrono::seconds(1));
   out->set_nanos((duration % std::chrono::seconds(1)).count());
+}
+
+// From zero to about kLongestSpan.
+inline Duration ToDuration(const google::protobuf::Duration& duration) {
+  const std::chrono::seconds whole(std::clamp<int64_t>(
+      duration.seconds(), -1, kLongestSpan / std::chrono::seconds(1)));
+  return std::max(whole + Duration(duration.nanos()), Duration(0));
 }
 
 inline absl::Status Put(std::string_view field, std::string_view text,

@@ -46,6 +46,7 @@ class Computation {
         client_options_(client_options),
         options_(options),
         source_(SourceTimeOf(options.source_age, ReadSet::EnclosingSource())),
+        use_copies_(ReadSet::MayUseCopies(client)),
         outer_(ReadSet::Current(client)) {}
   ~Computation() {
     for (const auto& [key, version] : versions_) outer_->EndRead(key, version);
@@ -74,6 +75,7 @@ class Computation {
   const ClientOptions& client_options_;
   const ComputeOptions& options_;
   const SourceTime source_;
+  const bool use_copies_;
   const std::shared_ptr<ReadSet> outer_;
   // Empty unless there is an enclosing loader.
   std::map<std::string, int64_t, std::less<>> versions_;
@@ -113,7 +115,8 @@ absl::StatusOr<GetResult> Computation::AwaitTurn(std::string_view key) {
   bool discarded = false;
   bool may_be_read_only = !client_options_.token.empty();
   while (true) {
-    absl::StatusOr<GetResult> read = Read(transport_, key, get, source_);
+    absl::StatusOr<GetResult> read =
+        Read(transport_, key, get, source_, use_copies_);
     if (!read.ok() || read->lease_granted) return read;
     // Without leases nobody else is recomputing, so a stale value will not do.
     if (read->stale && get.lease == Duration(0)) read->found = false;
@@ -143,7 +146,7 @@ absl::StatusOr<GetResult> Computation::AwaitTurn(std::string_view key) {
 Reads Computation::ReadUsable(const std::vector<std::string>& keys) {
   const BatchGetOptions get{.timeout = options_.timeout,
                             .source_age = options_.source_age};
-  Reads reads = ReadMany(transport_, keys, get, source_);
+  Reads reads = ReadMany(transport_, keys, get, source_, use_copies_);
   std::vector<std::string> garbled;
   std::vector<size_t> places;
   std::vector<v1::Operation> removals;
@@ -154,7 +157,7 @@ Reads Computation::ReadUsable(const std::vector<std::string>& keys) {
     removals.push_back(RemovalOf(keys[i], *reads[i]));
   }
   transport_.RunAll(std::move(removals), options_.timeout);
-  Reads again = ReadMany(transport_, garbled, get, source_);
+  Reads again = ReadMany(transport_, garbled, get, source_, use_copies_);
   for (size_t i = 0; i < garbled.size(); ++i) {
     if (IsGarbled(garbled[i], again[i])) again[i]->found = false;
     reads[places[i]] = std::move(again[i]);

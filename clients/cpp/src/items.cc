@@ -28,7 +28,8 @@ absl::StatusOr<GetResult> Client::Get(std::string_view key,
   const auto reads = ReadSet::Current(*this);
   if (reads) reads->BeginRead();
   absl::StatusOr<GetResult> result = internal::Read(
-      *transport_, key, options, SourceTimeOf(options.source_age));
+      *transport_, key, options, SourceTimeOf(options.source_age),
+      ReadSet::MayUseCopies(*this));
   EndRead(reads, key, result);
   return result;
 }
@@ -44,15 +45,17 @@ void Client::GetAsync(std::string_view key, const GetOptions& options,
     };
   }
   internal::ReadAsync(*transport_, key, options,
-                      SourceTimeOf(options.source_age), std::move(done));
+                      SourceTimeOf(options.source_age),
+                      ReadSet::MayUseCopies(*this), std::move(done));
 }
 
 absl::StatusOr<std::vector<GetResult>> Client::BatchGet(
     const std::vector<std::string>& keys, const BatchGetOptions& options) {
   const auto reads = ReadSet::Current(*this);
   for (size_t i = 0; reads && i < keys.size(); ++i) reads->BeginRead();
-  internal::Reads answers = internal::ReadMany(
-      *transport_, keys, options, SourceTimeOf(options.source_age));
+  internal::Reads answers = internal::ReadMany(*transport_, keys, options,
+                                               SourceTimeOf(options.source_age),
+                                               ReadSet::MayUseCopies(*this));
   std::vector<GetResult> results;
   results.reserve(keys.size());
   for (size_t i = 0; i < keys.size(); ++i) {

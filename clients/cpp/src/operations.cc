@@ -135,6 +135,41 @@ Reads ReadManyOnce(Transport& transport, const std::vector<std::string>& keys,
   return reads;
 }
 
+Reads ReadManyFromServer(Transport& transport,
+                         const std::vector<std::string>& keys,
+                         const BatchGetOptions& options, SourceTime source) {
+  const Deadline deadline = transport.DeadlineOf(options.timeout);
+  Margin margin(source);
+  Reads reads = ReadManyOnce(transport, keys, options, margin, deadline);
+  while (!margin.Sufficed()) {
+    std::vector<std::string> late;
+    for (size_t i = 0; i < keys.size(); ++i) {
+      if (HasToken(reads[i])) late.push_back(keys[i]);
+    }
+    if (late.empty()) break;
+    Reads again = ReadManyOnce(transport, late, options, margin, deadline);
+    auto next = again.begin();
+    for (absl::StatusOr<GetResult>& read : reads) {
+      if (HasToken(read)) read = std::move(*next++);
+    }
+  }
+  return reads;
+}
+
+// A read with a bad option must get its error, whether it has a copy or not.
+bool IsValid(const BatchGetOptions& options) {
+  return options.max_staleness >= Duration(0) &&
+         options.source_age >= Duration(0);
+}
+
+std::optional<GetResult> FindCopy(Transport& transport, std::string_view key,
+                                  const GetOptions& options, bool use_copies) {
+  const bool valid = options.lease >= Duration(0) &&
+                     IsValid({.max_staleness = options.max_staleness,
+                              .source_age = options.source_age});
+  return use_copies && valid ? transport.FindCopy(key) : std::nullopt;
+}
+
 }  // namespace
 
 absl::Status PutSet(std::string_view key, std::string_view value,
@@ -155,7 +190,10 @@ absl::Status PutSet(std::string_view key, std::string_view value,
 }
 
 absl::StatusOr<GetResult> Read(Transport& transport, std::string_view key,
-                               const GetOptions& options, SourceTime source) {
+                               const GetOptions& options, SourceTime source,
+                               bool use_copies) {
+  if (auto copy = FindCopy(transport, key, options, use_copies))
+    return *std::move(copy);
   const Deadline deadline = transport.DeadlineOf(options.timeout);
   Margin margin(source);
   while (true) {
@@ -171,8 +209,14 @@ absl::StatusOr<GetResult> Read(Transport& transport, std::string_view key,
 }
 
 void ReadAsync(Transport& transport, std::string_view key,
-               const GetOptions& options, SourceTime source,
+               const GetOptions& options, SourceTime source, bool use_copies,
                Client::GetCallback done) {
+  if (auto copy = FindCopy(transport, key, options, use_copies)) {
+    return transport.Post(
+        [done = std::move(done), hit = *std::move(copy)]() mutable {
+          done(std::move(hit));
+        });
+  }
   if (!source) {
     Margin none(source);
     v1::Operation operation;
@@ -190,21 +234,25 @@ void ReadAsync(Transport& transport, std::string_view key,
 }
 
 Reads ReadMany(Transport& transport, const std::vector<std::string>& keys,
-               const BatchGetOptions& options, SourceTime source) {
-  const Deadline deadline = transport.DeadlineOf(options.timeout);
-  Margin margin(source);
-  Reads reads = ReadManyOnce(transport, keys, options, margin, deadline);
-  while (!margin.Sufficed()) {
-    std::vector<std::string> late;
-    for (size_t i = 0; i < keys.size(); ++i) {
-      if (HasToken(reads[i])) late.push_back(keys[i]);
+               const BatchGetOptions& options, SourceTime source,
+               bool use_copies) {
+  if (!use_copies || !transport.CopiesAnswer() || !IsValid(options) ||
+      keys.size() > Transport::kMaxKeys) {
+    return ReadManyFromServer(transport, keys, options, source);
+  }
+  Reads reads(keys.size());
+  std::vector<std::string> missing;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    if (auto copy = transport.FindCopy(keys[i])) {
+      reads[i] = *std::move(copy);
+    } else {
+      missing.push_back(keys[i]);
     }
-    if (late.empty()) break;
-    Reads again = ReadManyOnce(transport, late, options, margin, deadline);
-    auto next = again.begin();
-    for (absl::StatusOr<GetResult>& read : reads) {
-      if (HasToken(read)) read = std::move(*next++);
-    }
+  }
+  Reads fetched = ReadManyFromServer(transport, missing, options, source);
+  auto next = fetched.begin();
+  for (absl::StatusOr<GetResult>& read : reads) {
+    if (!read.ok()) read = std::move(*next++);
   }
   return reads;
 }

@@ -21,15 +21,18 @@ absl::Status PutSet(std::string_view key, std::string_view value,
                     const SetOptions& options, v1::Operation& operation);
 
 // These three give only fill tokens that are dated no later than `source`,
-// which the caller has made from the options' source_age.
+// which the caller has made from the options' source_age. `use_copies` is from
+// ReadSet::MayUseCopies.
 absl::StatusOr<GetResult> Read(Transport& transport, std::string_view key,
-                               const GetOptions& options, SourceTime source);
+                               const GetOptions& options, SourceTime source,
+                               bool use_copies);
 void ReadAsync(Transport& transport, std::string_view key,
-               const GetOptions& options, SourceTime source,
+               const GetOptions& options, SourceTime source, bool use_copies,
                Client::GetCallback done);
 // One for each key. An owner that is down fails only its own.
 Reads ReadMany(Transport& transport, const std::vector<std::string>& keys,
-               const BatchGetOptions& options, SourceTime source);
+               const BatchGetOptions& options, SourceTime source,
+               bool use_copies);
 
 absl::StatusOr<bool> Release(Transport& transport, std::string_view key,
                              std::string_view fill_token, bool failed,

@@ -55,6 +55,14 @@ bool ReadSet::IsLoading(const Client& client, std::string_view key) {
   });
 }
 
+bool ReadSet::MayUseCopies(const Client& client) {
+  const auto outermost = std::ranges::find_if(
+      frames, [](const Frame& frame) { return frame.reads != nullptr; });
+  return std::all_of(outermost, frames.end(), [&](const Frame& frame) {
+    return frame.client == &client;
+  });
+}
+
 SourceTime ReadSet::EnclosingSource() {
   for (auto frame = frames.rbegin(); frame != frames.rend(); ++frame) {
     if (frame->reads != nullptr) return frame->reads->source_;

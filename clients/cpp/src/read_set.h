@@ -30,6 +30,11 @@ class ReadSet {
   static std::shared_ptr<ReadSet> Current(const Client& client);
   // Whether this thread is within a loader of `key`, at any depth.
   static bool IsLoading(const Client& client, std::string_view key);
+  // False within a loader that would not depend on what this thread reads
+  // through `client`. A copy may still show an item whose recall is on its way,
+  // and a fill token from after that change does not guard against it. Only a
+  // dependency on the version does.
+  static bool MayUseCopies(const Client& client);
   // That of this thread's innermost loader, of any client. A loader inside it
   // reads from the same transaction or replica.
   static SourceTime EnclosingSource();

@@ -7,22 +7,36 @@
 #include <thread>
 #include <utility>
 
+#include "clients/cpp/src/fork.h"
+#include "common/status_macros.h"
+
 namespace depcache::internal {
 namespace {
 
 // A larger operation gains nothing from company, and would delay it.
 constexpr size_t kMaxSharedBytes = size_t{256} << 10;
-// The server refuses a larger request, and would not see it if it were split.
-constexpr size_t kMaxKeysToSplit = 10'000;
 
-Transport::Result TakeResult(Call& call) {
-  if (!call.status.ok()) return std::move(call.status);
-  return std::move(call.result);
-}
+}  // namespace
+
+// Once it is prepared, it must end with TakeResult.
+struct Transport::MarkedCall : Call {
+  Result TakeResult() {
+    if (!status.ok()) result.Clear();
+    if (near != nullptr) near->NoteResult(operation, result, marks);
+    if (!status.ok()) return std::move(status);
+    return std::move(result);
+  }
+
+  NearCache* near = nullptr;
+  NearCache::Marks marks;
+
+ protected:
+  ~MarkedCall() = default;
+};
 
 // Unlike std::binary_semaphore, a POSIX semaphore does not spin, and its waiter
 // may destroy it as soon as it wakes.
-class BlockingCall final : public Call {
+class Transport::BlockingCall final : public MarkedCall {
  public:
   BlockingCall() { sem_init(&done_, 0, 0); }
   ~BlockingCall() { sem_destroy(&done_); }
@@ -38,16 +52,14 @@ class BlockingCall final : public Call {
   sem_t done_;
 };
 
-struct CallbackCall final : Call {
+struct Transport::CallbackCall final : MarkedCall {
   void Done() override {
-    done(TakeResult(*this));
+    done(TakeResult());
     delete this;
   }
 
   std::function<void(Transport::Result)> done;
 };
-
-}  // namespace
 
 Transport::Transport(Dialer dialer, std::vector<std::string> addresses,
                      const ClientOptions& options)
@@ -68,10 +80,14 @@ Transport::Transport(Dialer dialer, std::vector<std::string> addresses,
       router_(dialer_, *entry_, timeout_,
               [this] { batcher_.OnRouteChanged(); }),
       batcher_(entry_, [this](int64_t revision) { router_.Hint(revision); }),
-      leases_(*this) {}
+      leases_(*this),
+      near_(options.near_bytes > 0
+                ? std::make_unique<NearCache>(dialer_, options)
+                : nullptr) {}
 
 // Each part closes before those that it uses.
 void Transport::Close() {
+  if (near_) near_->Close();
   leases_.Close();
   batcher_.Close();
   entry_->Close();
@@ -82,16 +98,18 @@ void Transport::Close() {
 Transport::Result Transport::Run(v1::Operation operation, Timeout timeout) {
   BlockingCall call;
   if (!Prepare(call, std::move(operation), DeadlineOf(timeout)) || !batching_) {
-    return RunUnary(call.operation, call.deadline);
+    RunUnary(call);
+  } else {
+    Call* const calls[] = {&call};
+    batcher_.Submit(calls);
+    call.Wait();
   }
-  Call* const calls[] = {&call};
-  batcher_.Submit(calls);
-  call.Wait();
-  return TakeResult(call);
+  return call.TakeResult();
 }
 
 void Transport::RunAsync(v1::Operation operation, Timeout timeout,
                          std::function<void(Result)> done) {
+  if (Forked()) return done(CheckNotForked());
   auto* const call = new CallbackCall;
   call->done = std::move(done);
   Prepare(*call, std::move(operation), DeadlineOf(timeout));
@@ -116,16 +134,56 @@ std::vector<Transport::Result> Transport::RunAll(
   }
   if (!batch.empty()) batcher_.Submit(batch);
   for (size_t i = 0; i < calls.size(); ++i) {
-    if (batched[i]) calls[i].Wait();
-    results[i] = batched[i] ? TakeResult(calls[i])
-                            : RunUnary(calls[i].operation, deadline);
+    if (batched[i]) {
+      calls[i].Wait();
+    } else {
+      RunUnary(calls[i]);
+    }
+    results[i] = calls[i].TakeResult();
   }
   return results;
 }
 
+absl::StatusOr<v1::BatchResponse> Transport::Batch(
+    const v1::BatchRequest& request, Timeout timeout) {
+  if (!near_ || Forked()) return Unary(request, timeout);
+  for (const v1::Operation& operation : request.operations()) {
+    near_->NoteSending(operation);
+  }
+  absl::StatusOr<v1::BatchResponse> response = Unary(request, timeout);
+  if (response.ok() && response->results_size() == request.operations_size()) {
+    for (int i = 0; i < request.operations_size(); ++i) {
+      near_->NoteResult(request.operations(i), response->results(i));
+    }
+  }
+  return response;
+}
+
+void Transport::Post(std::function<void()> task) {
+  auto* const call = new CallbackCall;
+  call->done = [task = std::move(task)](const Result&) { task(); };
+  call->answered = true;
+  Call* const calls[] = {call};
+  batcher_.Submit(calls);
+}
+
+bool Transport::CopiesAnswer() const {
+  // No server recalls for an invalidation that has not reached it.
+  return near_ && !Forked() && backlog_.empty();
+}
+
+std::optional<GetResult> Transport::FindCopy(std::string_view key) {
+  return CopiesAnswer() ? near_->Find(key) : std::nullopt;
+}
+
+NearCounters Transport::CountCopies() {
+  return near_ && !Forked() ? near_->Counters() : NearCounters();
+}
+
 std::vector<std::vector<size_t>> Transport::GroupByOwner(
     const std::vector<std::string>& keys) {
-  const bool split = keys.size() <= kMaxKeysToSplit;
+  // The server would not see that there are too many if they were split.
+  const bool split = keys.size() <= kMaxKeys && !Forked();
   std::map<std::shared_ptr<Route>, std::vector<size_t>> by_route;
   for (size_t i = 0; i < keys.size(); ++i) {
     by_route[split ? ShortcutFor(keys[i]) : nullptr].push_back(i);
@@ -154,34 +212,40 @@ int Transport::RepeatsOf(const Plan& plan, bool has_shortcut) const {
   return plan.repeatable ? entry_->addresses() + (has_shortcut ? 1 : 0) : 0;
 }
 
-bool Transport::Prepare(Call& call, v1::Operation operation,
+bool Transport::Prepare(MarkedCall& call, v1::Operation operation,
                         Deadline deadline) {
   call.operation = std::move(operation);
+  // Attempt refuses it.
+  if (Forked()) return false;
   const Plan plan = PlanOf(call.operation);
-  call.bytes = call.operation.ByteSizeLong();
   call.deadline = deadline;
   call.shortcut = ShortcutFor(plan.key);
   call.repeats = RepeatsOf(plan, call.shortcut != nullptr);
   call.persistent = plan.persistent;
+  if (near_) {
+    call.near = near_.get();
+    near_->NoteSending(call.operation);
+    call.marks = near_->AskForHolds(call.operation,
+                                    call.shortcut ? *call.shortcut : *entry_);
+  }
+  call.bytes = call.operation.ByteSizeLong();
   return call.bytes <= kMaxSharedBytes && !Batcher::OnBatcherThread();
 }
 
-Transport::Result Transport::RunUnary(const v1::Operation& operation,
-                                      Deadline deadline) {
-  v1::OperationResult result;
-  absl::Status status = rpc::VisitKind(
+void Transport::RunUnary(Call& call) {
+  const v1::Operation& operation = call.operation;
+  call.status = rpc::VisitKind(
       operation.kind_case(),
       [&]<typename Rpc>(Rpc) {
-        return Attempt({Rpc::kPath, Rpc::In(operation), Rpc::In(result)},
-                       PlanOf(operation), deadline);
+        return Attempt({Rpc::kPath, Rpc::In(operation), Rpc::In(call.result)},
+                       PlanOf(operation), call.deadline);
       },
       [] { return absl::InternalError("the operation is empty"); });
-  if (!status.ok()) return status;
-  return result;
 }
 
 absl::Status Transport::Attempt(const Request& request, const Plan& plan,
                                 Deadline deadline) {
+  DEPCACHE_RETURN_IF_ERROR(CheckNotForked());
   const bool tireless = plan.repeatable && plan.persistent;
   std::shared_ptr<Route> shortcut = ShortcutFor(plan.key);
   int repeats = RepeatsOf(plan, shortcut != nullptr);

@@ -12,6 +12,7 @@
 #include "clients/cpp/src/backlog.h"
 #include "clients/cpp/src/batcher.h"
 #include "clients/cpp/src/lease_keeper.h"
+#include "clients/cpp/src/near/near_cache.h"
 #include "clients/cpp/src/route.h"
 #include "clients/cpp/src/router.h"
 #include "protos/rpcs.h"
@@ -22,6 +23,9 @@ namespace depcache::internal {
 // works. Thread-safe.
 class Transport {
  public:
+  // The server refuses a read of more keys.
+  static constexpr size_t kMaxKeys = 10'000;
+
   using Result = absl::StatusOr<v1::OperationResult>;
 
   Transport(Dialer dialer, std::vector<std::string> addresses,
@@ -52,6 +56,16 @@ class Transport {
   std::vector<Result> RunAll(std::vector<v1::Operation> operations,
                              Timeout timeout);
 
+  absl::StatusOr<v1::BatchResponse> Batch(const v1::BatchRequest& request,
+                                          Timeout timeout);
+  // Runs `task` where the callbacks of RunAsync run.
+  void Post(std::function<void()> task);
+
+  // Whether FindCopy may find anything now.
+  bool CopiesAnswer() const;
+  std::optional<GetResult> FindCopy(std::string_view key);
+  NearCounters CountCopies();
+
   // The indexes of `keys`, in groups that each go one way.
   std::vector<std::vector<size_t>> GroupByOwner(
       const std::vector<std::string>& keys);
@@ -66,6 +80,10 @@ class Transport {
   LeaseKeeper& leases() { return leases_; }
 
  private:
+  struct MarkedCall;
+  class BlockingCall;
+  struct CallbackCall;
+
   // How to send one request.
   struct Plan {
     // Whose owner should get it.
@@ -95,9 +113,9 @@ class Transport {
   int RepeatsOf(const Plan& plan, bool has_shortcut) const;
   absl::Status Attempt(const Request& request, const Plan& plan,
                        Deadline deadline);
-  Result RunUnary(const v1::Operation& operation, Deadline deadline);
+  void RunUnary(Call& call);
   // Readies `call`, and tells whether a blocking caller should use the batcher.
-  bool Prepare(Call& call, v1::Operation operation, Deadline deadline);
+  bool Prepare(MarkedCall& call, v1::Operation operation, Deadline deadline);
 
   const Dialer dialer_;
   const Duration timeout_;
@@ -108,6 +126,8 @@ class Transport {
   Router router_;
   Batcher batcher_;
   LeaseKeeper leases_;
+  // Null without near_bytes.
+  const std::unique_ptr<NearCache> near_;
 };
 
 }  // namespace depcache::internal

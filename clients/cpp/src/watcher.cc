@@ -4,10 +4,12 @@
 #include <atomic>
 #include <memory>
 #include <thread>
+#include <tuple>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "clients/cpp/src/convert.h"
+#include "clients/cpp/src/fork.h"
 #include "clients/cpp/src/transport.h"
 #include "depcache/client.h"
 
@@ -71,6 +73,9 @@ class ReconnectingWatcher final : public Watcher {
       : transport_(transport),
         options_(options),
         request_(std::move(request)) {}
+  ~ReconnectingWatcher() override {
+    if (Forked()) std::ignore = stream_.release();
+  }
 
   // Waits for the server's first message.
   absl::Status Begin(Deadline deadline);
@@ -136,6 +141,7 @@ bool ReconnectingWatcher::StillAnswers() {
 }
 
 absl::Status ReconnectingWatcher::Begin(Deadline deadline) {
+  DEPCACHE_RETURN_IF_ERROR(CheckNotForked());
   int repeats = transport_.entry().addresses();
   while (!begun_) {
     const Step step = Advance(deadline, /*persistent=*/false);
@@ -152,6 +158,7 @@ absl::Status ReconnectingWatcher::Begin(Deadline deadline) {
 
 absl::StatusOr<v1::WatchResponse> ReconnectingWatcher::Next(
     std::optional<Duration> wait) {
+  DEPCACHE_RETURN_IF_ERROR(CheckNotForked());
   const Deadline deadline = wait ? DeadlineAfter(*wait) : kNever;
   do {
     if (cancelled_) final_ = absl::CancelledError("the watch was cancelled");

@@ -138,12 +138,14 @@ class Client {
   absl::StatusOr<v1::GetSlotsResponse> GetSlots(Timeout timeout = {});
   // Whether gRPC's standard health service says SERVING, at any address.
   absl::StatusOr<bool> CheckHealth(Timeout timeout = {});
+  // Makes no call. All zero without near_bytes.
+  NearCounters GetNearCounters() const;
 
  private:
   Client(ClientOptions options, std::unique_ptr<internal::Transport> transport);
 
   const ClientOptions options_;
-  const std::unique_ptr<internal::Transport> transport_;
+  std::unique_ptr<internal::Transport> transport_;
 };
 
 // Adds tags to the fill of this thread's innermost loader. FAILED_PRECONDITION

@@ -51,6 +51,9 @@ struct ClientOptions {
   std::shared_ptr<Clock> clock{};
   // Null: a line on stderr. May be called from any thread.
   std::function<void(std::string_view)> on_warning{};
+  // The most memory for copies of items, which answer reads without a call and
+  // are never stale. The server needs --near-timeout. 0: keep none.
+  int64_t near_bytes = 0;
 };
 
 struct GetOptions {

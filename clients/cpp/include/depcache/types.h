@@ -66,6 +66,18 @@ struct QueryPage {
   std::string next_page_token{};
 };
 
+// Of one client's near cache.
+struct NearCounters {
+  // Keys that were read from a copy, and keys that had no usable one.
+  int64_t hits = 0;
+  int64_t misses = 0;
+  // What it keeps now. The bytes are those that count against near_bytes.
+  int64_t copies = 0;
+  int64_t bytes = 0;
+  // Copies that a server took back.
+  int64_t recalls = 0;
+};
+
 }  // namespace depcache
 
 #endif  // DEPCACHE_CLIENTS_CPP_INCLUDE_DEPCACHE_TYPES_H_
