@@ -11,12 +11,14 @@
 #include <optional>
 #include <string>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "clients/cpp/src/slot.h"
 #include "depcache/client.h"
 #include "depcache/key_ring.h"
 #include "depcache/v1/cache.pb.h"
+#include "google/protobuf/util/time_util.h"
 #include "nlohmann/json.hpp"
 
 namespace depcache::test {
@@ -27,12 +29,14 @@ using Strings = std::vector<std::string>;
 
 constexpr size_t kLongestValueShown = 1000;
 
-// Guards standard output and the two maps.
+// Guards standard output and the maps.
 std::mutex mutex;
 std::condition_variable arrived;
 std::map<std::string, std::shared_ptr<Client>> clients;
 // The commands for each loader, by the id of its call.
 std::map<int64_t, std::deque<Json>> inboxes;
+// The running watches with their clients, by the id of the command.
+std::map<int64_t, std::pair<const Client*, Watcher*>> watches;
 
 void Print(const Json& line) {
   const std::string text =
@@ -138,6 +142,10 @@ Json Shown(const GetResult& read) {
           {"stale", read.stale},
           {"fill_token", read.fill_token},
           {"lease_granted", read.lease_granted}};
+}
+
+int64_t Milliseconds(const google::protobuf::Duration& duration) {
+  return google::protobuf::util::TimeUtil::DurationToMilliseconds(duration);
 }
 
 Json Stored(int outcome, int64_t version) {
@@ -295,6 +303,67 @@ Json RingKey(Client& client, const Json& c) {
           {"tags", Ok(ring.Tags(specs.front()))}};
 }
 
+Json ListKeys(Client& client, const Json& c) {
+  const v1::ListKeysResponse page = Ok(client.ListKeys(
+      {Text(c, "prefix"), Text(c, "tag"), c.value("details", false),
+       c.value("page_size", 0), Text(c, "page_token"), TimeoutOf(c)}));
+  Json keys = Json::array();
+  for (const v1::ListedKey& listed : page.keys()) {
+    keys.push_back({{"key", listed.key()},
+                    {"size", listed.size()},
+                    {"time_left_ms", Milliseconds(listed.time_left())}});
+  }
+  return {{"keys", keys}, {"next_page_token", page.next_page_token()}};
+}
+
+Json Top(Client& client, const Json& c) {
+  const auto top = Ok(client.GetTop({c.value("limit", 0), TimeoutOf(c)}));
+  Strings hottest;
+  Strings largest;
+  Strings invalidated;
+  for (const auto& rate : top.hottest()) hottest.push_back(rate.name());
+  for (const auto& listed : top.largest()) largest.push_back(listed.key());
+  for (const auto& rate : top.invalidated()) invalidated.push_back(rate.name());
+  return {
+      {"hottest", hottest}, {"largest", largest}, {"invalidated", invalidated}};
+}
+
+Json Watch(Client& client, const Json& c) {
+  const int64_t id = c["id"];
+  const auto watcher = Ok(client.Watch({Text(c, "prefix"), TimeoutOf(c)}));
+  std::unique_lock lock(mutex);
+  watches[id] = {&client, watcher.get()};
+  lock.unlock();
+  Print({{"event", "watching"}, {"id", id}});
+  absl::StatusOr<v1::WatchResponse> next;
+  while ((next = watcher->Next()).ok()) {
+    if (next->missed()) Print({{"event", "missed"}, {"id", id}});
+    for (const v1::Invalidation& each : next->invalidations()) {
+      Print({{"event", "invalidation"},
+             {"id", id},
+             {"kind", v1::InvalidationKind_Name(each.kind())
+                          .substr(sizeof "INVALIDATION_KIND")},
+             {"name", each.name()},
+             {"version", std::to_string(each.version())},
+             {"grace_ms", Milliseconds(each.grace())}});
+    }
+  }
+  lock.lock();
+  watches.erase(id);
+  return absl::IsCancelled(next.status()) ? Json() : Ok(next.status());
+}
+
+// Without an `id`, all of the client's.
+Json Unwatch(const Client* client, std::optional<int64_t> id) {
+  const std::lock_guard lock(mutex);
+  for (const auto& [its_id, watch] : watches) {
+    if (watch.first == client && id.value_or(its_id) == its_id) {
+      watch.second->Cancel();
+    }
+  }
+  return nullptr;
+}
+
 // The commands on one key, or nothing for any other.
 std::optional<Json> CallOnKey(Client& client, const std::string& op,
                               const Json& c) {
@@ -373,6 +442,18 @@ Json Call(Client& client, const std::string& op, const Json& c) {
             {"next_page_token", page.next_page_token}};
   }
   if (op == "batch") return Batch(client, c);
+  if (op == "list_keys") return ListKeys(client, c);
+  if (op == "get_top") return Top(client, c);
+  if (op == "watch") return Watch(client, c);
+  if (op == "unwatch") return Unwatch(&client, c["watch"].get<int64_t>());
+  if (op == "near_stats") {
+    const NearCounters near = client.GetNearCounters();
+    return {{"hits", near.hits},
+            {"misses", near.misses},
+            {"copies", near.copies},
+            {"bytes", near.bytes},
+            {"recalls", near.recalls}};
+  }
   if (op == "get_stats") {
     return {{"server_version", Ok(client.GetStats(timeout)).server_version()}};
   }
@@ -406,7 +487,9 @@ void Run(const Json& command) {
     lock.unlock();
     if (op == "open") {
       Open(command);
-    } else if (op != "close") {
+    } else if (op == "close") {
+      Unwatch(client.get(), std::nullopt);
+    } else {
       reply["ok"] = Call(*client, op, command);
     }
   } catch (const Failure& failure) {
