@@ -11,10 +11,12 @@ server_packages=(
   pkg-config
   libabsl-dev
   libasio-dev
+  libcivetweb-dev
   libcli11-dev
   libgrpc++-dev
   libgrpc-dev
   libjemalloc-dev
+  libmicrohttpd-dev
   libprotobuf-dev
   librocksdb-dev
   libssl-dev
@@ -25,10 +27,12 @@ server_packages=(
   prometheus-cpp-dev
   protobuf-compiler
   protobuf-compiler-grpc
+  python3-xstatic-dagre
 )
 
 # To build and run the tests and the benchmark, besides the above.
 test_packages=(
+  chromium
   git
   etcd-client
   etcd-server

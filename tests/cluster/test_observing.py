@@ -47,7 +47,7 @@ def watching(node):
 def test_each_key_is_listed_once_unless_a_remote_ancestor_has_died(three):
     store(three[0])
     for key in KEYS[1:50]:
-        three[0].client.add_dependency(key, KEYS[0])
+        three[0].client.add_dependency(key, KEYS[:1])
     for node in three:
         assert list_keys(node, prefix="k", page_size=40) == sorted(KEYS)
     three[1].client.delete(KEYS[0])

@@ -42,6 +42,13 @@ class RawCall {
       return "";
     return {slice.begin(), slice.end()};
   }
+  // The status of a call that ends without a response, or else OK.
+  grpc::Status Refusal() {
+    Bytes bytes;
+    if (!stream_->Read(&bytes)) return Finish();
+    context_.TryCancel();
+    return grpc::Status::OK;
+  }
   grpc::Status Finish() { return stream_->Finish(); }
 
  private:

@@ -27,6 +27,8 @@ TEST_F(StandardServices, ReflectionListsAndDescribesTheServices) {
 }
 
 TEST_F(StandardServices, EveryMethodOfTheProtoIsServed) {
+  server_.Stop();
+  Start({"--near-timeout", "1s"});
   const auto& service = *v1::GetRequest::descriptor()->file()->service(0);
   for (int i = 0; i < service.method_count(); ++i) {
     const std::string path =

@@ -29,8 +29,7 @@ class Tokens : public ServerTest {
       const std::string& name = service_.method(i)->name();
       const std::string path = "/" + service_.full_name() + "/" + name;
       RawCall call(server_, path.c_str(), kUnusedField, "", authorization_);
-      call.Read();
-      if (call.Finish().error_code() == code) names.insert(name);
+      if (call.Refusal().error_code() == code) names.insert(name);
     }
     return names;
   }

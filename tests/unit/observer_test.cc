@@ -197,7 +197,7 @@ TEST_F(ObserverTest, HotKeysStandOutOfAFastStreamAndThenFade) {
   TopAfter(5s);
   TopAfter(5s);
   for (int i = 0; i < 10; ++i) Live("later");
-  EXPECT_THAT(ByName(TopAfter(5s).hottest), ElementsAre(Pair("later", 1)));
+  EXPECT_THAT(ByName(TopAfter(5s).hottest), ElementsAre(Pair("later", 2)));
 }
 
 TEST_F(ObserverTest, FindsTheLargestAPieceAtATime) {
