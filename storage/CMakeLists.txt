@@ -21,6 +21,11 @@ add_library(depcache_storage STATIC
   limits.cc
   page_token.cc
   remote_edges.cc
+  holds/grants.cc
+  holds/hold_table.cc
+  holds/holder.cc
+  holds/holds.cc
+  holds/marker.cc
   memory/entry.cc
   memory/invariants.cc
   memory/store.cc
@@ -48,6 +53,7 @@ add_library(depcache_storage STATIC
   memory/ops/access.cc
   memory/ops/dependencies.cc
   memory/ops/dimension_query.cc
+  memory/ops/hold.cc
   memory/ops/inspect.cc
   memory/ops/invalidation.cc
   memory/ops/leases.cc
@@ -71,7 +77,7 @@ depcache_target(depcache_storage)
 set_target_properties(depcache_storage PROPERTIES
   UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(depcache_storage
-  PUBLIC depcache_storage_base
+  PUBLIC depcache_storage_base absl::flat_hash_map absl::node_hash_map
   PRIVATE depcache_versions absl::btree absl::inlined_vector
     PkgConfig::xxhash RocksDB::rocksdb-shared)
 add_subdirectory(observe)

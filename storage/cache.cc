@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/status_macros.h"
+#include "storage/holds/marker.h"
 #include "storage/invalidator.h"
 #include "storage/limits.h"
 #include "storage/memory/entry.h"
@@ -11,6 +12,7 @@
 #include "storage/memory/ops/access.h"
 #include "storage/memory/ops/dependencies.h"
 #include "storage/memory/ops/dimension_query.h"
+#include "storage/memory/ops/hold.h"
 #include "storage/memory/ops/inspect.h"
 #include "storage/memory/ops/leases.h"
 #include "storage/memory/ops/reads.h"
@@ -67,6 +69,10 @@ absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(Options options) {
   auto versions = VersionStore::Open(parts->options, parts->counter);
   if (!versions.ok()) return versions.status();
   parts->versions = *std::move(versions);
+  const absl::StatusOr<Duration> earlier_timeout =
+      MarkHolds(parts->options, parts->versions->run().number == 1);
+  if (!earlier_timeout.ok()) return earlier_timeout.status();
+  parts->store.holds.Start(*earlier_timeout);
   parts->invalidator = std::make_unique<Invalidator>(
       parts->store, parts->sweeper, *parts->versions, parts->observer);
   parts->external.emplace(parts->store, *parts->invalidator, *parts->versions);
@@ -78,11 +84,17 @@ absl::StatusOr<std::unique_ptr<Cache>> Cache::Open(Options options) {
 
 Cache::Cache(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 
-Cache::~Cache() = default;
+// The callbacks of both use the other parts.
+Cache::~Cache() {
+  parts_->store.holds.Abandon();
+  parts_->versions->Close().IgnoreError();
+}
 
 absl::Status Cache::Close() {
   if (std::exchange(parts_->closed, true)) return absl::OkStatus();
   parts_->reclaimer.Stop();
+  if (parts_->store.holds.Stop()) UnmarkHolds(parts_->options);
+  parts_->store.holds.Abandon();
   snapshot::Save(parts_->store, *parts_->versions);
   return parts_->versions->Close();
 }
@@ -220,11 +232,21 @@ Observer& Cache::observer() { return parts_->observer; }
 
 const Options& Cache::options() const { return parts_->options; }
 
+Holds& Cache::holds() { return parts_->store.holds; }
+
+absl::Status Cache::NoteUsed(HolderId holder,
+                             absl::Span<const uint64_t> holds) {
+  return MarkHeldItemsUsed(parts_->store, holder, holds);
+}
+
 ExternalVersions& Cache::external() { return *parts_->external; }
 
 RemoteEdges& Cache::remote() { return parts_->remote; }
 
-void Cache::Reclaim() { parts_->reclaimer.Drain(); }
+void Cache::Reclaim() {
+  parts_->store.holds.Expire();
+  parts_->reclaimer.Drain();
+}
 
 void Cache::Evict(std::string_view key) {
   {

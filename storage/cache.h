@@ -17,6 +17,7 @@
 
 namespace depcache::storage {
 
+class Holds;
 class Observer;
 class RemoteEdges;
 
@@ -26,6 +27,9 @@ class RemoteEdges;
 // callback. What a call kills is dead, at every depth of the graph, by the time
 // it returns. A call that fails or is refused changes nothing, except that an
 // invalidation which ends UNAVAILABLE has taken effect in memory.
+//
+// Clients may keep copies. A change of a key recalls them, and whoever
+// acknowledges it first waits for that: see Holds::AddRecallsOf.
 class Cache {
  public:
   static absl::StatusOr<std::unique_ptr<Cache>> Open(Options options);
@@ -34,7 +38,8 @@ class Cache {
   ~Cache();
 
   // Saves the items, answers the waiting callbacks and releases the data
-  // directory. Requires: no other call is running or starts afterwards.
+  // directory. It waits for the holders, for one timeout at most.
+  // Requires: no other call is running or starts afterwards.
   absl::Status Close();
 
   // Calls `visit` once, unless it fails.
@@ -88,8 +93,9 @@ class Cache {
   absl::Status AddDependency(std::string_view key, Dependencies depends_on);
   absl::Status AddTag(std::string_view key, Names tags);
 
-  // These three take effect before they return. Once that is on disk, `done`
-  // gets the new version, which all the names share.
+  // These three take effect before they return. Once the copies that they
+  // killed are gone and the change is on disk, `done` gets the new version,
+  // which all the names share.
   void InvalidateTags(Names tags, Duration grace, Callback<Version> done);
   void InvalidateNamespaces(Names namespaces, Duration grace,
                             Callback<Version> done);
@@ -105,6 +111,10 @@ class Cache {
   Stats GetStats() const;
   Observer& observer();
   const Options& options() const;
+
+  Holds& holds();
+  // Counts the items of those holds as used.
+  absl::Status NoteUsed(HolderId holder, absl::Span<const uint64_t> holds);
 
   ExternalVersions& external();
   // Requires: Options::partitions.

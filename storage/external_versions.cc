@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "storage/invalidator.h"
-#include "storage/memory/ops/invalidation.h"
 #include "storage/versions/version_store.h"
 
 namespace depcache::storage {
@@ -16,7 +15,7 @@ absl::Status ExternalVersions::Follow(const Followed& change,
 Position ExternalVersions::position() const { return versions_.position(); }
 
 void ExternalVersions::DropPartitions(absl::Span<const size_t> partitions) {
-  ForgetPartitions(store_, partitions);
+  invalidator_.DropPartitions(partitions);
 }
 
 absl::StatusOr<std::string> ExternalVersions::ListNames(

@@ -57,15 +57,16 @@ class ExternalVersions {
       : store_(store), invalidator_(invalidator), versions_(versions) {}
 
   // Takes effect before it returns, and calls `done`, in order, once
-  // GetVersions shows it. Fails, with no effect and no call, while the disk is
-  // too far behind.
+  // GetVersions shows it and the recalls of it, of earlier changes and of
+  // DropPartitions are done. Fails, with no effect and no call, while the disk
+  // is too far behind.
   absl::Status Follow(const Followed& change, const Callback<Version>& done);
   // As of the last Follow that has called back. Requires: one has.
   Position position() const;
-  // Ends the items, fill tokens and leases of those keys, without visiting
-  // items. Call it for a partition that is gained as well as for one that is
-  // lost: a token with a source_age can date from before the gain, and this
-  // cache has not seen the changes of that time.
+  // Ends the items, fill tokens, leases and holds of those keys, without
+  // visiting items. Call it for a partition that is gained as well as for one
+  // that is lost: a token with a source_age can date from before the gain, and
+  // this cache has not seen the changes of that time.
   void DropPartitions(absl::Span<const size_t> partitions);
 
   // Visits one page of the tags and namespaces on disk and then the last Flush,

@@ -52,9 +52,15 @@ void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
   if (observer_.feed.watched())
     done =
         Announcing(observer_.feed, {scope, canonical, grace}, std::move(done));
-  // Memory first: whoever sees the new version must not find the old items.
-  Apply(scope, canonical, grace);
-  versions_.Record(scope, std::move(canonical), grace, std::move(done));
+  // Memory and copies first: whoever sees the new version must not find the old
+  // items.
+  const Recalls recalls = Apply(scope, canonical, grace);
+  store_.holds.Await(
+      recalls, [this, scope, names = std::move(canonical), grace,
+                done = std::move(done)](const absl::Status& recalled) mutable {
+        if (!recalled.ok()) return done(recalled);
+        versions_.Record(scope, std::move(names), grace, std::move(done));
+      });
 }
 
 absl::Status Invalidator::Follow(const Followed& change,
@@ -62,19 +68,40 @@ absl::Status Invalidator::Follow(const Followed& change,
   // An empty change always passes, so that a stop can wait for the queue.
   if (!change.names.empty() || change.position)
     DEPCACHE_RETURN_IF_ERROR(versions_.CheckRoom());
-  if (change.kills) Apply(change.scope, change.names, change.grace);
+  if (change.kills)
+    HoldUpFollowing(Apply(change.scope, change.names, change.grace));
   // Whoever reads the feed of a follower waits for the other followers.
   if (change.kills && observer_.feed.watched()) {
     observer_.feed.Announce(
         {change.scope, change.names, change.grace, change.version});
   }
-  versions_.Follow(change, done);
+  if (!store_.holds.may_wait()) {
+    versions_.Follow(change, done);
+    return absl::OkStatus();
+  }
+  versions_.Follow(change, [this, done, &turn = followed_.TakeTurn()](
+                               const absl::StatusOr<Version>& version) {
+    followed_.Run(turn, [done, version] { done(version); });
+  });
   return absl::OkStatus();
 }
 
-void Invalidator::Apply(Scope scope, const std::vector<std::string>& names,
-                        Duration grace) {
+void Invalidator::DropPartitions(absl::Span<const size_t> partitions) {
+  HoldUpFollowing(ForgetPartitions(store_, partitions));
+}
+
+void Invalidator::HoldUpFollowing(const Recalls& recalls) {
+  if (recalls.empty()) return;
+  store_.holds.Await(recalls,
+                     [this, &turn = followed_.TakeTurn()](const absl::Status&) {
+                       followed_.Run(turn, [] {});
+                     });
+}
+
+Recalls Invalidator::Apply(Scope scope, const std::vector<std::string>& names,
+                           Duration grace) {
   InvalidateInMemory(store_, sweeper_, scope, names, grace);
+  Recalls recalls = store_.holds.Recall(scope, names);
   if (scope == Scope::kTag) {
     for (const std::string& tag : names) observer_.tag_invalidations.Count(tag);
   }
@@ -83,6 +110,7 @@ void Invalidator::Apply(Scope scope, const std::vector<std::string>& names,
   } else {
     (scope == Scope::kTag ? tags_ : namespaces_) += std::ssize(names);
   }
+  return recalls;
 }
 
 void Invalidator::GetVersions(Names tags, Names namespaces,

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "storage/base/names.h"
+#include "storage/holds/in_order.h"
 #include "storage/memory/reclaim/sweeper.h"
 #include "storage/memory/store.h"
 #include "storage/observe/observer.h"
@@ -29,17 +30,21 @@ class Invalidator {
   void GetVersions(Names tags, Names namespaces, Tolerances max_staleness,
                    Callback<Versions> done);
   absl::Status Follow(const Followed& change, const Callback<Version>& done);
+  void DropPartitions(absl::Span<const size_t> partitions);
 
   void AddTo(Stats& stats) const;
 
  private:
-  void Apply(Scope scope, const std::vector<std::string>& names,
-             Duration grace);
+  void HoldUpFollowing(const Recalls& recalls);
+  Recalls Apply(Scope scope, const std::vector<std::string>& names,
+                Duration grace);
 
   Store& store_;
   Sweeper& sweeper_;
   VersionStore& versions_;
   Observer& observer_;
+  // The callbacks of Follow, which wait for all earlier recalls.
+  InOrder followed_;
   std::atomic<int64_t> tags_ = 0;
   std::atomic<int64_t> namespaces_ = 0;
   std::atomic<int64_t> flushes_ = 0;

@@ -33,16 +33,22 @@ inline constexpr Duration kAlreadyExpired = Duration::min();
 // Makes an item's new value from its old one. Runs under a lock.
 using Editor = absl::FunctionRef<absl::StatusOr<std::string>(std::string_view)>;
 
+// Names a client that keeps copies. Zero means none.
+using HolderId = uint64_t;
+
 struct ReadOptions {
   Duration max_staleness{};
   // Dates fill tokens this much earlier.
   Duration source_age{};
+  // Asks for a hold on each live hit.
+  HolderId holder = 0;
 };
 
 struct GetOptions {
   Duration max_staleness{};
   Duration lease{};
   Duration source_age{};
+  HolderId holder = 0;
 };
 
 // The answer for one key. Its views last only while the visitor runs.
@@ -57,6 +63,10 @@ struct Lookup {
   std::string_view fill_token{};
   // For a caller that asked for a lease: waiting for a fill is of no use.
   bool fill_failed = false;
+  // Not zero if the holder may keep a copy: until it is recalled, and for no
+  // longer than `hold_time`.
+  uint64_t hold = 0;
+  Duration hold_time{};
 };
 
 // May run under a lock: it copies what it needs and does not call the cache.
@@ -169,14 +179,27 @@ enum class MemoryKind : uint8_t {
   kGraph,
   kDimensions,
   kLeases,
+  kHolds,
 };
-inline constexpr size_t kMemoryKindCount = 7;
+inline constexpr size_t kMemoryKindCount = 8;
 
 struct DiskStats {
   // False from a failed write until one succeeds.
   bool healthy = true;
   int64_t syncs = 0;
   int64_t write_errors = 0;
+};
+
+// As NearStats in cache.proto.
+struct NearStats {
+  Duration timeout{};
+  int64_t holders = 0;
+  int64_t holds = 0;
+  int64_t recalls = 0;
+  int64_t timeouts = 0;
+  int64_t waits = 0;
+  Duration wait_time{};
+  int64_t refused_holds = 0;
 };
 
 // Counts run from the start of the process.
@@ -212,6 +235,7 @@ struct Stats {
   std::array<int64_t, kCauseCount> deaths{};
 
   DiskStats disk;
+  NearStats near;
   Duration uptime{};
 
   int64_t memory(MemoryKind kind) const {

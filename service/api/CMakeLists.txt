@@ -8,6 +8,7 @@ target_sources(depcache_service PRIVATE
   listings.cc
   lookups.cc
   methods.cc
+  recalls.cc
   stats.cc
   watch.cc
   wire/batch_reader.cc

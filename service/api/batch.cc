@@ -1,11 +1,13 @@
 #include "service/api/batch.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "common/status_macros.h"
 #include "service/api/batch_rules.h"
 #include "service/api/handlers.h"
 #include "service/api/lookups.h"
+#include "service/api/recalls.h"
 #include "service/api/wire/batch_reader.h"
 #include "service/api/wire/batch_writer.h"
 
@@ -19,14 +21,10 @@ constexpr size_t kSetsPerPrefetch = 16;
 class BatchRun {
  public:
   BatchRun(storage::Cache& cache, Rights rights, const BatchReader& reader,
-           BatchRoom room, Responder& responder)
-      : cache_(cache),
-        rights_(rights),
-        reader_(reader),
-        room_(room),
-        writer_(responder) {}
+           BatchRoom room)
+      : cache_(cache), rights_(rights), reader_(reader), room_(room) {}
 
-  size_t Run() {
+  size_t Run(Responder& responder) {
     for (absl::Span<const Step> rest = reader_.steps(); !rest.empty();) {
       room_.Update(writer_.bytes(), rest.size());
       if (const size_t gets = RunGets(rest); gets > 0) {
@@ -38,7 +36,9 @@ class BatchRun {
       }
       rest.remove_prefix(1);
     }
-    return writer_.Finish();
+    const size_t held = recalls_.empty() ? 0 : writer_.bytes();
+    return std::max(held, writer_.Finish(AfterRecalls(
+                              cache_.holds(), std::move(recalls_), responder)));
   }
 
  private:
@@ -49,12 +49,13 @@ class BatchRun {
   size_t RunGets(absl::Span<const Step> steps) {
     size_t count = 0;
     while (count < std::min(steps.size(), kGetsPerLookup) &&
-           steps[count].form == Form::kGet)
+           steps[count].form == Form::kGet &&
+           steps[count].holder == steps.front().holder)
       ++count;
     if (count == 0) return 0;
     return AppendGetResults(context(),
                             reader_.names(steps.front().first_name, count),
-                            writer_.output());
+                            steps.front().holder, writer_.output());
   }
 
   absl::Status RunStep(const Step& step) {
@@ -63,7 +64,7 @@ class BatchRun {
       return writer_.AddWritten(rpc::BatchGet::kField, [&](Output& out) {
         return AppendBatchGet(context(),
                               reader_.names(step.first_name, step.name_count),
-                              {}, out);
+                              {.holder = step.holder}, out);
       });
     }
     if (step.form == Form::kSet) {
@@ -71,7 +72,8 @@ class BatchRun {
       if (step.set % kSetsPerPrefetch == 0) {
         cache_.Prefetch(reader_.set_keys().subspan(step.set, kSetsPerPrefetch));
       }
-      return AddResponse<rpc::Set>(reader_.SetOf(step));
+      return AddResponse<rpc::Set>(reader_.SetOf(step),
+                                   reader_.set_keys()[step.set]);
     }
     Reused<v1::Operation> operation;
     operation.Count(step.bytes.size());
@@ -113,16 +115,17 @@ class BatchRun {
             });
       return absl::OkStatus();
     } else {
-      return AddResponse<Rpc>(request);
+      return AddResponse<Rpc>(request, request.key());
     }
   }
 
   template <typename Rpc, typename Request>
-  absl::Status AddResponse(const Request& request) {
+  absl::Status AddResponse(const Request& request, std::string_view key) {
     typename Rpc::Response response;
-    DEPCACHE_RETURN_IF_ERROR(Handle(context(), request, response));
-    writer_.Add(Rpc::kField, response);
-    return absl::OkStatus();
+    absl::Status status = Handle(context(), request, response);
+    if constexpr (ChangesItem<Rpc>) cache_.holds().AddRecallsOf(key, recalls_);
+    if (status.ok()) writer_.Add(Rpc::kField, response);
+    return status;
   }
 
   storage::Cache& cache_;
@@ -130,6 +133,7 @@ class BatchRun {
   const BatchReader& reader_;
   BatchRoom room_;
   BatchWriter writer_;
+  storage::Recalls recalls_;
   size_t keys_ = 0;
 };
 
@@ -150,7 +154,7 @@ size_t RunOperations(storage::Cache& cache, Rights rights,
     responder.Fail(room.status());
     return 0;
   }
-  return BatchRun(cache, rights, reader, *room, responder).Run();
+  return BatchRun(cache, rights, reader, *room).Run(responder);
 }
 
 }  // namespace depcache::service

@@ -11,8 +11,8 @@
 namespace depcache::service {
 
 // Runs all the operations of a Batch or Pipeline message now, in order, and
-// responds once the invalidations among them are on disk. Returns the bytes
-// held until then.
+// responds once their recalls are done and the invalidations among them are on
+// disk. Returns the bytes held until then.
 size_t RunOperations(storage::Cache& cache, Rights rights,
                      std::string_view request, const char* type_name,
                      Responder& responder);

@@ -18,6 +18,7 @@
 #include "service/api/conversation.h"
 #include "service/security/rights.h"
 #include "storage/cache.h"
+#include "storage/holds/recalls.h"
 #include "storage/limits.h"
 
 namespace depcache::service {
@@ -35,6 +36,12 @@ class Responder {
   // transport's buffers are short, but never less than kLeastRoom.
   virtual size_t Room() const = 0;
   static constexpr size_t kLeastRoom = size_t{16} << 10;
+
+  // A responder that needs the answer to a change at once takes the recalls,
+  // returns true, and acknowledges nothing until they are done.
+  virtual bool AwaitsItself(const storage::Recalls& /*recalls*/) {
+    return false;
+  }
 
  protected:
   ~Responder() = default;

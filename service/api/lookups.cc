@@ -1,6 +1,8 @@
 #include "service/api/lookups.h"
 
 #include <algorithm>
+#include <chrono>
+#include <cstdint>
 
 #include "common/status_macros.h"
 #include "service/api/convert.h"
@@ -15,6 +17,36 @@ constexpr size_t kUnsizedResponseBytes = size_t{1} << 20;
 // The most that a result takes besides its value: a stale hit with its token.
 constexpr size_t kLookupOverheadBytes = 68;
 
+// The fields of a google.protobuf.Duration.
+struct WireDuration {
+  explicit WireDuration(storage::Duration length)
+      : seconds(length / std::chrono::seconds(1)),
+        nanos((length % std::chrono::seconds(1)).count()) {}
+
+  size_t bytes() const {
+    return NumberFieldBytes(seconds) + NumberFieldBytes(nanos);
+  }
+
+  uint64_t seconds;
+  uint64_t nanos;
+};
+
+size_t HoldBytes(const storage::Lookup& lookup) {
+  const size_t time = WireDuration(lookup.hold_time).bytes();
+  return NumberFieldBytes(lookup.hold) +
+         (time == 0 ? 0 : BytesFieldBytes(time));
+}
+
+void WriteHold(const storage::Lookup& lookup, uint8_t* out) {
+  using google::protobuf::Duration;
+  out = WriteNumberField(v1::GetResponse::kHoldFieldNumber, lookup.hold, out);
+  const WireDuration time(lookup.hold_time);
+  if (time.bytes() == 0) return;
+  out = WriteHeader(v1::GetResponse::kHoldTimeFieldNumber, time.bytes(), out);
+  out = WriteNumberField(Duration::kSecondsFieldNumber, time.seconds, out);
+  WriteNumberField(Duration::kNanosFieldNumber, time.nanos, out);
+}
+
 size_t LookupBytes(const storage::Lookup& lookup) {
   const auto text = [](std::string_view bytes) {
     return bytes.empty() ? 0 : BytesFieldBytes(bytes.size());
@@ -23,7 +55,8 @@ size_t LookupBytes(const storage::Lookup& lookup) {
          NumberFieldBytes(lookup.version) + NumberFieldBytes(lookup.flags) +
          NumberFieldBytes(lookup.stale) + text(lookup.fill_token) +
          NumberFieldBytes(lookup.lease_granted) +
-         NumberFieldBytes(lookup.fill_failed);
+         NumberFieldBytes(lookup.fill_failed) +
+         (lookup.hold == 0 ? 0 : HoldBytes(lookup));
 }
 
 void WriteLookup(const storage::Lookup& lookup, uint8_t* out) {
@@ -36,11 +69,13 @@ void WriteLookup(const storage::Lookup& lookup, uint8_t* out) {
   out = WriteBytesField(Get::kFillTokenFieldNumber, lookup.fill_token, out);
   out = WriteNumberField(Get::kLeaseGrantedFieldNumber, lookup.lease_granted,
                          out);
-  WriteNumberField(Get::kFillFailedFieldNumber, lookup.fill_failed, out);
+  out = WriteNumberField(Get::kFillFailedFieldNumber, lookup.fill_failed, out);
+  if (lookup.hold != 0) WriteHold(lookup, out);
 }
 
 template <typename Request, typename Options>
-absl::Status ReadAges(const Request& request, Options& options) {
+absl::Status ReadOptionsOf(const Request& request, Options& options) {
+  options.holder = request.holder();
   DEPCACHE_RETURN_IF_ERROR(ReadDuration(
       "max_staleness", request.max_staleness(), options.max_staleness));
   return ReadDuration("source_age", request.source_age(), options.source_age);
@@ -51,7 +86,7 @@ absl::Status ReadAges(const Request& request, Options& options) {
 absl::Status Handle(Context context, const v1::GetRequest& request,
                     Output& out) {
   storage::GetOptions options;
-  DEPCACHE_RETURN_IF_ERROR(ReadAges(request, options));
+  DEPCACHE_RETURN_IF_ERROR(ReadOptionsOf(request, options));
   DEPCACHE_RETURN_IF_ERROR(
       ReadDuration("lease", request.lease(), options.lease));
   // A caller that cannot fill would only keep the others waiting.
@@ -70,7 +105,7 @@ absl::Status Handle(Context context, const v1::GetRequest& request,
 absl::Status Handle(Context context, const v1::BatchGetRequest& request,
                     Output& out) {
   storage::ReadOptions options;
-  DEPCACHE_RETURN_IF_ERROR(ReadAges(request, options));
+  DEPCACHE_RETURN_IF_ERROR(ReadOptionsOf(request, options));
   return AppendBatchGet(context, Views(request.keys()), options, out);
 }
 
@@ -107,7 +142,8 @@ absl::Status AppendBatchGet(Context context, storage::Names keys,
              : ResponseTooLarge(bytes, context.room, context.limit);
 }
 
-size_t AppendGetResults(Context context, storage::Names keys, Output& out) {
+size_t AppendGetResults(Context context, storage::Names keys,
+                        storage::HolderId holder, Output& out) {
   const size_t limit = out.size() + context.room;
   size_t done = 0;
   const auto visit = [&](const storage::Lookup& lookup) {
@@ -121,7 +157,7 @@ size_t AppendGetResults(Context context, storage::Names keys, Output& out) {
     ++done;
     return true;
   };
-  context.cache.BatchGet(keys, {}, visit).IgnoreError();
+  context.cache.BatchGet(keys, {.holder = holder}, visit).IgnoreError();
   return done;
 }
 

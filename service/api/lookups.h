@@ -25,7 +25,8 @@ concept IsLookup =
 
 // Runs plain Gets of `keys`, which are valid, and appends each as a result of a
 // batch. Returns how many it ran before one did not fit.
-size_t AppendGetResults(Context, storage::Names keys, Output& out);
+size_t AppendGetResults(Context, storage::Names keys, storage::HolderId holder,
+                        Output& out);
 
 }  // namespace depcache::service
 

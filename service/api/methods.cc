@@ -1,11 +1,13 @@
 // Runs each RPC of protos/rpcs.h through its handler.
 
 #include <type_traits>
+#include <utility>
 
 #include "service/api/batch.h"
 #include "service/api/executor.h"
 #include "service/api/handlers.h"
 #include "service/api/lookups.h"
+#include "service/api/recalls.h"
 #include "service/api/wire/wire.h"
 
 namespace depcache::service {
@@ -19,11 +21,15 @@ size_t RunAtOnce(storage::Cache& cache, Rights rights, grpc::ByteBuffer& bytes,
   request.Count(bytes.Length());
   absl::Status status = Parse(bytes, *request);
   if (status.ok()) status = Handle({cache, rights}, *request, *response);
+  storage::Recalls recalls;
+  if constexpr (ChangesItem<rpc::Taking<Request>>)
+    cache.holds().AddRecallsOf((*request).key(), recalls);
+  Responder& after = AfterRecalls(cache.holds(), std::move(recalls), responder);
   if (status.ok()) {
-    response.Count(Send(*response, responder));
+    response.Count(Send(*response, after));
   } else {
     response.Discard();
-    responder.Fail(status);
+    after.Fail(status);
   }
   return 0;
 }

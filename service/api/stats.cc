@@ -16,6 +16,18 @@ void WriteMemory(const storage::Stats& stats, v1::MemoryUse& memory) {
   memory.set_graph(stats.memory(kGraph));
   memory.set_dimensions(stats.memory(kDimensions));
   memory.set_leases(stats.memory(kLeases));
+  memory.set_holds(stats.memory(kHolds));
+}
+
+void WriteNear(const storage::NearStats& stats, v1::NearStats& near) {
+  WriteDuration(stats.timeout, *near.mutable_timeout());
+  near.set_holders(stats.holders);
+  near.set_holds(stats.holds);
+  near.set_recalls(stats.recalls);
+  near.set_timeouts(stats.timeouts);
+  near.set_waits(stats.waits);
+  WriteDuration(stats.wait_time, *near.mutable_wait_time());
+  near.set_refused_holds(stats.refused_holds);
 }
 
 void WriteDeaths(const storage::Stats& stats, v1::DeathCounts& deaths) {
@@ -61,6 +73,8 @@ absl::Status Handle(Context context, const v1::GetStatsRequest& /*request*/,
   WriteDuration(CpuTime(), *response.mutable_cpu_time());
   response.set_resident_bytes(ResidentBytes());
   response.set_server_version(ServerVersion());
+  if (stats.near.timeout > storage::Duration::zero())
+    WriteNear(stats.near, *response.mutable_near());
   return absl::OkStatus();
 }
 

@@ -7,10 +7,10 @@
 
 namespace depcache::service::memcached {
 
-std::string RunChange(Port& port, const Command& command,
-                      std::string_view data) {
+std::string RunChange(Port& port, const Command& command, std::string_view data,
+                      storage::Recalls& recalls) {
   std::string answer;
-  Execute(port, command, data, [&](const Result& result) {
+  Execute(port, command, data, recalls, [&](const Result& result) {
     if (command.dialect == Dialect::kClassic) {
       AppendClassicReply(command.verb, result, answer);
       answer.resize(answer.size() - 2);

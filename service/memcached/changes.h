@@ -9,15 +9,16 @@
 
 #include "service/memcached/command.h"
 #include "service/memcached/port.h"
+#include "storage/holds/recalls.h"
 
 namespace depcache::service::memcached {
 
 // Runs a forwarded command that has a key. The answer for a classic one is its
 // reply line without the ending, whatever `noreply` says, as in the first
 // release. For any other it is the client's reply and then one byte, the
-// Outcome.
-std::string RunChange(Port& port, const Command& command,
-                      std::string_view data);
+// Outcome. `recalls` is as for Execute.
+std::string RunChange(Port& port, const Command& command, std::string_view data,
+                      storage::Recalls& recalls);
 // Turns that answer into the client's reply.
 Outcome UnpackAnswer(const Envelope& envelope, std::string& answer);
 

@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "storage/base/text.h"
+#include "storage/holds/holds.h"
 
 namespace depcache::service::memcached {
 namespace {
@@ -41,6 +42,12 @@ Result ResultOf(const absl::StatusOr<storage::EditResult>& edit) {
 std::optional<Duration> TimeLeftWith(Duration ttl) {
   if (ttl == Duration::zero()) return std::nullopt;
   return std::max(ttl, Duration::zero());
+}
+
+bool MayChangeItem(const Command& command) {
+  if (command.verb == Verb::kRead || command.verb == Verb::kAccess)
+    return command.exptime.has_value();
+  return command.verb != Verb::kDescribe;
 }
 
 class Execution {
@@ -312,8 +319,10 @@ class Execution {
 }  // namespace
 
 void Execute(Port& port, const Command& command, std::string_view data,
-             ResultVisitor visit) {
+             storage::Recalls& recalls, ResultVisitor visit) {
   Execution(port, command, data).Run(visit);
+  if (MayChangeItem(command))
+    port.cache().holds().AddRecallsOf(command.key, recalls);
 }
 
 }  // namespace depcache::service::memcached

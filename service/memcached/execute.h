@@ -6,6 +6,7 @@
 #include "absl/functional/function_ref.h"
 #include "service/memcached/command.h"
 #include "service/memcached/port.h"
+#include "storage/holds/recalls.h"
 
 namespace depcache::service::memcached {
 
@@ -15,9 +16,10 @@ using ResultVisitor = absl::FunctionRef<void(const Result&)>;
 // Runs a valid command that has a key on the local cache, whatever its dialect
 // and wherever it came in, and calls `visit` once. It translates, calls the
 // cache and translates back; the rules are in `storage`. Only a standalone
-// server's classic retrievals go another way, in batches.
+// server's classic retrievals go another way, in batches. Neither the reply nor
+// any later one may be sent until `recalls` are done.
 void Execute(Port& port, const Command& command, std::string_view data,
-             ResultVisitor visit);
+             storage::Recalls& recalls, ResultVisitor visit);
 
 }  // namespace depcache::service::memcached
 

@@ -13,6 +13,14 @@ uint64_t Replies::AddGap(const Envelope& command) {
   return first_gap_ + gaps_.size() - 1;
 }
 
+uint64_t Replies::AddGapAt(size_t offset) {
+  std::string after = tail().substr(offset);
+  tail().resize(offset);
+  const uint64_t number = AddGap({});
+  tail() = std::move(after);
+  return number;
+}
+
 void Replies::FillGap(uint64_t number, std::string text) {
   Gap& gap = gaps_[number - first_gap_];
   if (text.size() > kHighWater && !Reserve(text.size()))

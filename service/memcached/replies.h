@@ -33,6 +33,8 @@ class Replies {
 
   // Returns the gap's number, for FillGap.
   uint64_t AddGap(const Envelope& command);
+  // The same, but it also holds back what tail() has beyond `offset`.
+  uint64_t AddGapAt(size_t offset);
   // `text` is empty or a whole reply.
   void FillGap(uint64_t number, std::string text);
 

@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "service/memcached/execute.h"
 #include "storage/base/text.h"
+#include "storage/holds/holds.h"
 #include "storage/limits.h"
 
 namespace depcache::service::memcached {
@@ -32,13 +33,14 @@ void AppendMatch(std::string_view match, std::string& listing) {
   absl::StrAppend(&listing, match.size(), " ", storage::ToAbsl(match), "\r\n");
 }
 
-std::string RetrieveOne(Port& port, const Command& command) {
+std::string RetrieveOne(Port& port, const Command& command,
+                        storage::Recalls& recalls) {
   std::string_view words = command.words;
   Command read{{.verb = Verb::kRead, .exptime = command.exptime}};
   read.key = NextWord(words);
   std::string value;
   // The parser has checked all that could fail.
-  Execute(port, read, {}, [&](const Result& result) {
+  Execute(port, read, {}, recalls, [&](const Result& result) {
     if (!result.succeeded()) return;
     AppendValue(read.key,
                 {.flags = result.flags,
@@ -49,9 +51,11 @@ std::string RetrieveOne(Port& port, const Command& command) {
   return value;
 }
 
-Retrieval::Retrieval(Port& port, const Command& command, Replies& replies)
+Retrieval::Retrieval(Port& port, const Command& command, Replies& replies,
+                     storage::Recalls& recalls)
     : port_(port),
       replies_(replies),
+      recalls_(recalls),
       with_unique_(command.wants_unique()),
       lists_(command.lists),
       ttl_(command.exptime ? std::optional(port.TtlOf(*command.exptime))
@@ -112,6 +116,7 @@ void Retrieval::ReadAndTouchKey(std::string_view& words) {
         port_.counters().Add(lookup.found ? Counters::kTouchHits
                                           : Counters::kTouchMisses);
       });
+  port_.cache().holds().AddRecallsOf(key, recalls_);
   failure_.Update(status);
 }
 

@@ -10,6 +10,7 @@
 #include "service/memcached/command.h"
 #include "service/memcached/port.h"
 #include "service/memcached/replies.h"
+#include "storage/holds/recalls.h"
 
 namespace depcache::service::memcached {
 
@@ -21,14 +22,17 @@ void AppendMatch(std::string_view match, std::string& listing);
 void AppendValue(std::string_view key, const storage::Lookup& lookup,
                  bool with_unique, std::string& out);
 
-// The VALUE of the first key of a retrieval, or nothing for a miss.
-std::string RetrieveOne(Port& port, const Command& command);
+// The VALUE of the first key of a retrieval, or nothing for a miss. `recalls`
+// is as for Execute, here and below.
+std::string RetrieveOne(Port& port, const Command& command,
+                        storage::Recalls& recalls);
 
 // One get, gets, gat, gats or query_dimension, run a piece at a time: its reply
 // can be far larger than a connection may buffer.
 class Retrieval {
  public:
-  Retrieval(Port& port, const Command& command, Replies& replies);
+  Retrieval(Port& port, const Command& command, Replies& replies,
+            storage::Recalls& recalls);
 
   // `words` are the command's, at whatever address they are now. Returns
   // whether the reply is complete.
@@ -55,6 +59,7 @@ class Retrieval {
 
   Port& port_;
   Replies& replies_;
+  storage::Recalls& recalls_;
   const bool with_unique_;
   const bool lists_;
   const std::optional<storage::Duration> ttl_;

@@ -10,6 +10,7 @@
 #include "service/memcached/execute.h"
 #include "service/memcached/reports.h"
 #include "storage/base/text.h"
+#include "storage/holds/holds.h"
 
 namespace depcache::service::memcached {
 namespace {
@@ -41,12 +42,22 @@ Session::State Session::Run(std::string_view& input) {
     binary_ = input[0] == kBinaryMagic;
   port_.FlushIfDue();
   for (int step = 0; step < kStepsPerTurn && !replies_.full(); ++step) {
+    const size_t replied = replies_.tail().size();
     const State state = Step(input);
+    if (!recalls_.empty()) AwaitRecalls(replied);
     if (state == State::kNeedsInput) input_claim_.Resize(wanted_);
     if (state != State::kHasWork) return state;
     if (retrieval_ && retrieval_->listing()) break;
   }
   return State::kHasWork;
+}
+
+// A change that has no reply is acknowledged by the next reply. The wait cannot
+// fail, as the port stops before the cache.
+void Session::AwaitRecalls(size_t offset) {
+  port_.cache().holds().Await(std::exchange(recalls_, {}),
+                              [done = late_reply_(replies_.AddGapAt(offset))](
+                                  const absl::Status&) { done(""); });
 }
 
 Session::State Session::Step(std::string_view& input) {
@@ -79,7 +90,7 @@ Session::State Session::StepText(std::string_view& input) {
   command.lists = port_.options().wildcards &&
                   (command.verb == Verb::kGet || command.verb == Verb::kGets);
   if (command.retrieves() && port_.router() == nullptr) {
-    retrieval_.emplace(port_, command, replies_);
+    retrieval_.emplace(port_, command, replies_, recalls_);
     words_offset_ = command.words.begin() - input.begin();
     words_bytes_ = command.words.size();
     return ContinueRetrieval(input);
@@ -196,7 +207,7 @@ void Session::Dispatch(const Command& command, std::string_view head,
   } else if (command.key.empty()) {
     RunInvalidation(port_, command, late_reply_(replies_.AddGap(command)));
   } else {
-    Execute(port_, command, data, [&](const Result& result) {
+    Execute(port_, command, data, recalls_, [&](const Result& result) {
       port_.counters().Count(command, result.outcome);
       if (!command.wants_value || replies_.Reserve(result.value.size())) {
         Reply(command, result);
@@ -229,7 +240,8 @@ void Session::Drop(const Command& set) {
                                : LineOfBinary(BinaryDelete(set.key));
   const Command drop = ParseCommand(line);
   Router* const router = port_.router();
-  if (router == nullptr) return Execute(port_, drop, {}, [](const Result&) {});
+  if (router == nullptr)
+    return Execute(port_, drop, {}, recalls_, [](const Result&) {});
   // The set's own error is the one reply, unless noreply hides that.
   router->Run(drop, line, {}, nullptr,
               [heard = set.noreply, done = late_reply_(replies_.AddGap(set))](

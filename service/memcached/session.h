@@ -23,9 +23,9 @@ class Session {
   // A command up to this size needs nothing from the port's pool.
   static constexpr size_t kSmallInput = size_t{16} << 10;
 
-  // Makes the callback for a reply that waits for the disk. That callback may
-  // run on any thread, and must bring its text to replies().FillGap(gap, text)
-  // on the session's own, after Run has returned.
+  // Makes the callback for a reply that waits for the disk or for recalls. It
+  // may run on any thread, and must bring its text to replies().FillGap(gap,
+  // text) on the session's own, after Run has returned.
   using LateReply =
       std::function<std::function<void(std::string)>(uint64_t gap)>;
 
@@ -50,6 +50,9 @@ class Session {
 
  private:
   State Step(std::string_view& input);
+  // Holds back the replies, from `offset` in their tail on, until `recalls_`
+  // are done.
+  void AwaitRecalls(size_t offset);
   State StepBinary(std::string_view& input);
   State StepText(std::string_view& input);
   State AwaitLine(std::string_view input);
@@ -74,6 +77,8 @@ class Session {
   Port& port_;
   const LateReply late_reply_;
   Replies replies_;
+  // Of the step that is running.
+  storage::Recalls recalls_;
   BufferPool::Claim input_claim_;
   size_t wanted_ = kSmallInput;
   // The first byte decides it.

@@ -50,6 +50,7 @@ void Entry::Open() ABSL_NO_THREAD_SAFETY_ANALYSIS {
 }
 
 void Entry::Put(Ref<Item> item, absl::Span<Node* const> dependencies) {
+  store_.holds.Recall(key_);
   if (item_ != nullptr) Bury(Cause::kOverwritten);
   leases_->End(key_);
   MarkFresh(*item);
@@ -64,6 +65,11 @@ void Entry::Update(Ref<Item> item) {
   Node* node = item_->node();
   Put(std::move(item),
       node == nullptr ? std::vector<Node*>() : LockedGraph().Disconnect(*node));
+}
+
+void Entry::Retag(Ref<Item> item) {
+  store_.holds.Recall(key_);
+  Amend(std::move(item));
 }
 
 void Entry::Amend(Ref<Item> item) {
@@ -94,10 +100,12 @@ void Entry::Restore(Ref<Item> item, absl::Span<Node* const> dependencies) {
   items_->NoteChange(key_, item->version());
   item->set_version(item_->version());
   graph.Connect(node, added);
+  store_.holds.Recall(key_);
   Amend(std::move(item));
 }
 
 void Entry::SetExpiry(Instant expires) {
+  if (expires < item_->expires()) store_.holds.Recall(key_);
   if (Node* node = item_->node()) {
     LockedGraph().SetExpiry(*node, expires);
   } else {
@@ -107,12 +115,17 @@ void Entry::SetExpiry(Instant expires) {
 }
 
 void Entry::Delete() {
-  if (item_ != nullptr) Remove(Cause::kDeleted);
+  if (item_ != nullptr) {
+    Remove(Cause::kDeleted);
+  } else {
+    store_.holds.Recall(key_);
+  }
   leases_->End(key_);
   items_->NoteChange(key_, store_.counter.Next());
 }
 
 void Entry::Remove(Cause cause) {
+  store_.holds.Recall(key_);
   Bury(cause);
   Install({});
 }
@@ -128,6 +141,7 @@ void Entry::Evict() {
   if (!HasDependents() || fate_.IsDead(now_)) {
     Remove(Cause::kEvicted);
   } else if (!item_->is_ghost()) {
+    store_.holds.RecallEvicted(key_);
     items_->RecordDeath(key_, *item_, {Cause::kEvicted}, now_);
     Amend(item_->MakeGhost(store_.heap));
   }

@@ -11,7 +11,8 @@ namespace depcache::storage {
 
 // Exclusive access to one key, for a scope: every change to a key is made
 // through one. It holds the key's shard, and the graph too if the item has a
-// node. Whatever it removes is freed after the locks are released.
+// node. Whatever it removes is freed after the locks are released. What ends or
+// shortens the life of the item or its dependents recalls their copies.
 class Entry {
  public:
   Entry(Store& store, const Hashed& key) ABSL_LOCKS_EXCLUDED(kGraphLock);
@@ -44,8 +45,8 @@ class Entry {
   void Put(Ref<Item> item, absl::Span<Node* const> dependencies);
   // The same, but the new item takes over the dependencies of the live old one.
   void Update(Ref<Item> item);
-  // Stores another form of the same item, which keeps its dependents.
-  void Amend(Ref<Item> item);
+  // Stores the same item with more tags. It keeps its dependents.
+  void Retag(Ref<Item> item);
   // Brings a ghost's item back, with its version and its dependents. All that
   // could kill those must still do so, so it keeps the ghost's tags and
   // dependencies beside the new ones, and the earlier expiry. If that would
@@ -71,6 +72,8 @@ class Entry {
   Graph& LockedGraph() const ABSL_ASSERT_EXCLUSIVE_LOCK(kGraphLock);
 
   void Open();
+  // Stores another form of the same item, which keeps its dependents.
+  void Amend(Ref<Item> item);
   bool HasDependents() const;
   void Bury(Cause cause);
   void Install(Ref<Item> item);

@@ -51,6 +51,7 @@ class Audit {
     if (items_ + ghosts_ == 0) {
       Expect(budget.used() == budget[MemoryKind::kNamespaces].bytes() +
                                   budget[MemoryKind::kLeases].bytes() +
+                                  budget[MemoryKind::kHolds].bytes() +
                                   change_bytes_ + store_.stamps.change_bytes(),
              "an empty cache is charged for memory");
     }

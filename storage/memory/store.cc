@@ -20,6 +20,7 @@ void Store::AddTo(Stats& stats) {
     shard.items.AddTo(stats);
     stats.leases += static_cast<int64_t>(shard.leases.size());
   }
+  holds.AddTo(stats);
   stats.tags = tags.size();
   stats.edges = graph.edge_count();
   stats.cascading = !graph.IsSettled(clock.Now());

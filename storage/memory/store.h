@@ -9,6 +9,7 @@
 #include "storage/base/clock.h"
 #include "storage/base/counter.h"
 #include "storage/base/shared_mutex.h"
+#include "storage/holds/holds.h"
 #include "storage/memory/alloc/budget.h"
 #include "storage/memory/alloc/heap.h"
 #include "storage/memory/graph/graph.h"
@@ -49,6 +50,7 @@ struct Store {
   Shards shards;
   Graph graph;
   Compactor compactor{*this};
+  Holds holds{options, budget};
   // Called when a call leaves part of a cascade for the background.
   std::function<void()> on_cascade = [] {};
   // See RemoteEdges.

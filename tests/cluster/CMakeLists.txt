@@ -8,7 +8,7 @@ set(here ${CMAKE_CURRENT_SOURCE_DIR})
 
 # These mostly sleep, so they may run beside other tests.
 foreach(suite routing edges histories broken_rules membership safety etcd trimming upgrade
-    faults clients observing)
+    faults clients observing holds_in_a_cluster)
   add_test(NAME Cluster.${suite} COMMAND ${pytest} ${here}/test_${suite}.py)
   set_tests_properties(Cluster.${suite} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900)
 endforeach()

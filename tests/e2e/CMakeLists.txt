@@ -27,3 +27,8 @@ add_test(NAME Wrapped.LimitsAndRights
     $<TARGET_FILE:depcached> ${CMAKE_CURRENT_SOURCE_DIR}/test_wrapped.py)
 set_tests_properties(Wrapped.LimitsAndRights PROPERTIES
   SKIP_RETURN_CODE 77 TIMEOUT 600 ENVIRONMENT E2E_TEST=$<TARGET_FILE:e2e_test>)
+
+add_test(NAME Holds.OnBothPorts
+  COMMAND ${PROJECT_SOURCE_DIR}/clients/python/run_tests.sh
+    $<TARGET_FILE:depcached> ${CMAKE_CURRENT_SOURCE_DIR}/test_holds.py)
+set_tests_properties(Holds.OnBothPorts PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)

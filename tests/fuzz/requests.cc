@@ -55,10 +55,12 @@ v1::Operation Rebuild(const BatchReader& reader,
   switch (step.form) {
     case BatchReader::Form::kGet:
       operation.mutable_get()->set_key(std::string(names.front()));
+      operation.mutable_get()->set_holder(step.holder);
       break;
     case BatchReader::Form::kBatchGet: {
       v1::BatchGetRequest& out = *operation.mutable_batch_get();
       for (const std::string_view key : names) out.add_keys(std::string(key));
+      out.set_holder(step.holder);
       break;
     }
     case BatchReader::Form::kSet: {

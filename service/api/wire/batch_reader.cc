@@ -82,7 +82,7 @@ absl::Status BatchReader::Read(std::string_view request,
       continue;
     }
     Step step{Form::kOther, field.bytes(), names_.size(), 0, sets_.size()};
-    step.form = Decode(step.bytes);
+    step.form = Decode(step.bytes, step.holder);
     if (step.form == Form::kOther) {
       names_.resize(step.first_name);
       // One whose lists are too long gets its error when its turn comes.
@@ -106,7 +106,8 @@ storage::SetRequest BatchReader::SetOf(const Step& step) const {
   return set;
 }
 
-BatchReader::Form BatchReader::Decode(std::string_view operation) {
+BatchReader::Form BatchReader::Decode(std::string_view operation,
+                                      storage::HolderId& holder) {
   FieldReader kind(operation);
   if (!kind.Next() || (kind.tag() & 7) != 2 ||
       kind.bytes().end() != operation.end()) {
@@ -115,11 +116,14 @@ BatchReader::Form BatchReader::Decode(std::string_view operation) {
   const size_t before = names_.size();
   switch (kind.tag()) {
     case BytesTag(v1::Operation::kGet):
-      return DecodeKeys(kind.bytes()) && names_.size() == before + 1
+      return DecodeRead<v1::GetRequest>(kind.bytes(), holder) &&
+                     names_.size() == before + 1
                  ? Form::kGet
                  : Form::kOther;
     case BytesTag(v1::Operation::kBatchGet):
-      return DecodeKeys(kind.bytes()) ? Form::kBatchGet : Form::kOther;
+      return DecodeRead<v1::BatchGetRequest>(kind.bytes(), holder)
+                 ? Form::kBatchGet
+                 : Form::kOther;
     case BytesTag(v1::Operation::kSet):
       return DecodeSet(kind.bytes()) ? Form::kSet : Form::kOther;
     default:
@@ -127,11 +131,16 @@ BatchReader::Form BatchReader::Decode(std::string_view operation) {
   }
 }
 
-bool BatchReader::DecodeKeys(std::string_view request) {
+template <typename Request>
+bool BatchReader::DecodeRead(std::string_view request,
+                             storage::HolderId& holder) {
   FieldReader field(request);
   while (field.Next()) {
-    if (field.tag() != BytesTag(v1::GetRequest::kKeyFieldNumber) ||
-        !AddName(field.bytes())) {
+    if (field.tag() == BytesTag(v1::GetRequest::kKeyFieldNumber)) {
+      if (!AddName(field.bytes())) return false;
+    } else if (field.tag() == NumberTag(Request::kHolderFieldNumber)) {
+      holder = field.number();
+    } else {
       return false;
     }
   }

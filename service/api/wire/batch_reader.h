@@ -30,6 +30,8 @@ class BatchReader {
     size_t name_count = 0;
     // Of a Set.
     size_t set = 0;
+    // Of a read.
+    storage::HolderId holder = 0;
   };
 
   // Fails if there are too many operations or any is malformed. The views last
@@ -46,8 +48,9 @@ class BatchReader {
   storage::Names set_keys() const { return set_keys_; }
 
  private:
-  Form Decode(std::string_view operation);
-  bool DecodeKeys(std::string_view request);
+  Form Decode(std::string_view operation, storage::HolderId& holder);
+  template <typename Request>
+  bool DecodeRead(std::string_view request, storage::HolderId& holder);
   bool DecodeSet(std::string_view request);
   bool AddName(std::string_view name);
 

@@ -42,8 +42,6 @@ v1::OperationError ToOperationError(const absl::Status& status,
 // A response with gaps. The writer and each gap hold a share; whoever releases
 // the last one sends it.
 struct BatchWriter::Waiting {
-  explicit Waiting(Responder& responder) : responder(responder) {}
-
   void Release() {
     if (shares.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
     size_t size = bytes.size();
@@ -57,11 +55,12 @@ struct BatchWriter::Waiting {
       copied = gap.offset_;
     }
     whole.Append(bytes.view().substr(copied));
-    whole.SendTo(responder);
+    whole.SendTo(*responder);
     delete this;
   }
 
-  Responder& responder;
+  // Set by Finish.
+  Responder* responder = nullptr;
   std::atomic<int> shares = 1;
   Output bytes;
   // A deque, so that adding a gap does not move one that is being filled.
@@ -78,9 +77,7 @@ void BatchWriter::Late::Fail(const absl::Status& status) {
   Fill(v1::OperationResult::kError, ToOperationError(status, kLateErrorBytes));
 }
 
-BatchWriter::BatchWriter(Responder& responder) : responder_(responder) {
-  bytes_.Reserve(size_hint);
-}
+BatchWriter::BatchWriter() { bytes_.Reserve(size_hint); }
 
 void BatchWriter::Add(Kind kind,
                       const google::protobuf::MessageLite& response) {
@@ -107,19 +104,20 @@ void BatchWriter::AddError(const absl::Status& status, size_t max_text_bytes) {
 }
 
 BatchWriter::Late& BatchWriter::AddLate(size_t max_bytes) {
-  if (waiting_ == nullptr) waiting_ = new Waiting(responder_);
+  if (waiting_ == nullptr) waiting_ = new Waiting;
   waiting_->shares.fetch_add(1, std::memory_order_relaxed);
   late_bytes_ += max_bytes + kFramingBytes;
   return waiting_->gaps.emplace_back(*waiting_, bytes_.size());
 }
 
-size_t BatchWriter::Finish() {
+size_t BatchWriter::Finish(Responder& responder) {
   size_hint = std::min(bytes_.size(), kMaxSizeHint);
   if (waiting_ == nullptr) {
-    bytes_.SendTo(responder_);
+    bytes_.SendTo(responder);
     return 0;
   }
   const size_t held = bytes();
+  waiting_->responder = &responder;
   waiting_->bytes.Swap(bytes_);
   std::exchange(waiting_, nullptr)->Release();
   return held;

@@ -47,7 +47,7 @@ class BatchWriter {
     Output bytes_;
   };
 
-  explicit BatchWriter(Responder& responder);
+  BatchWriter();
   BatchWriter(const BatchWriter&) = delete;
   BatchWriter& operator=(const BatchWriter&) = delete;
 
@@ -66,10 +66,9 @@ class BatchWriter {
 
   // Must be the last call. Responds now, or when the last gap is filled, which
   // may be after the writer is gone. Returns the bytes held until then.
-  size_t Finish();
+  size_t Finish(Responder& responder);
 
  private:
-  Responder& responder_;
   Output bytes_;
   size_t late_bytes_ = 0;
   // Null until there is a gap.

@@ -110,13 +110,17 @@ absl::Status Parse(grpc::ByteBuffer& bytes,
   return MalformedRequest(request.GetTypeName());
 }
 
+grpc::ByteBuffer Serialize(const google::protobuf::MessageLite& message) {
+  grpc_slice bytes = grpc_slice_malloc(message.ByteSizeLong());
+  message.SerializeWithCachedSizesToArray(GRPC_SLICE_START_PTR(bytes));
+  const grpc::Slice slice(bytes, grpc::Slice::STEAL_REF);
+  return {&slice, 1};
+}
+
 size_t Send(const google::protobuf::MessageLite& response,
             Responder& responder) {
-  const size_t size = response.ByteSizeLong();
-  grpc_slice bytes = grpc_slice_malloc(size);
-  response.SerializeWithCachedSizesToArray(GRPC_SLICE_START_PTR(bytes));
-  const grpc::Slice slice(bytes, grpc::Slice::STEAL_REF);
-  grpc::ByteBuffer buffer(&slice, 1);
+  grpc::ByteBuffer buffer = Serialize(response);
+  const size_t size = buffer.Length();
   responder.Respond(buffer);
   return size;
 }

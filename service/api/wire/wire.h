@@ -50,6 +50,7 @@ absl::Status MalformedRequest(const std::string& type_name);
 // All of the above.
 absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& request);
 
+grpc::ByteBuffer Serialize(const google::protobuf::MessageLite& message);
 // Serializes `response` and hands it over. Returns its size.
 size_t Send(const google::protobuf::MessageLite& response,
             Responder& responder);

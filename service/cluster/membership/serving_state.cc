@@ -1,11 +1,13 @@
 #include "service/cluster/membership/serving_state.h"
 
+#include <future>
 #include <numeric>
 #include <utility>
 #include <vector>
 
 #include "common/mutex.h"
 #include "common/status_macros.h"
+#include "storage/holds/holds.h"
 
 namespace depcache::service::cluster {
 
@@ -62,6 +64,11 @@ void ServingState::Enter(int64_t self) {
   Move({self, place_.view});
 }
 
+void ServingState::SetValidUntil(storage::Instant time) {
+  valid_until_ = time;
+  cache_.holds().LimitTimeTo(time);
+}
+
 void ServingState::Admit(int64_t self) {
   const Lock lock(mutex_);
   if (place_.self != self) return;
@@ -74,10 +81,17 @@ void ServingState::Admit(int64_t self) {
 }
 
 void ServingState::Exit() {
-  const Lock lock(mutex_);
-  admitted_ = false;
-  valid_until_ = storage::kLongAgo;
-  Move({0, place_.view});
+  {
+    const Lock lock(mutex_);
+    admitted_ = false;
+    SetValidUntil(storage::kLongAgo);
+    Move({0, place_.view});
+  }
+  const auto recalled = std::make_shared<std::promise<void>>();
+  storage::Holds& holds = cache_.holds();
+  holds.Await(holds.Recall(storage::Scope::kEverything, {}),
+              [recalled](const absl::Status&) { recalled->set_value(); });
+  recalled->get_future().wait();
 }
 
 void ServingState::Move(Place next) {

@@ -53,10 +53,11 @@ class ServingState {
 
   // The life of one membership, in order.
   void Enter(int64_t self);
-  void SetValidUntil(storage::Instant time) { valid_until_ = time; }
+  // Nor may any client use a copy after that.
+  void SetValidUntil(storage::Instant time);
   // Does nothing if that membership has ended.
   void Admit(int64_t self);
-  // Drops everything.
+  // Drops everything, and waits until no client can be using a copy of it.
   void Exit();
 
  private:

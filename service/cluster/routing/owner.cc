@@ -16,6 +16,7 @@
 #include "service/grpc/response_room.h"
 #include "service/memcached/changes.h"
 #include "service/memcached/retrieval.h"
+#include "storage/holds/holds.h"
 #include "storage/limits.h"
 #include "storage/observe/observer.h"
 
@@ -25,18 +26,24 @@ namespace {
 // For requests that are answered before Execute returns.
 class Capture final : public Responder {
  public:
-  explicit Capture(size_t room) : room_(room) {}
+  Capture(size_t room, storage::Recalls& recalls)
+      : room_(room), recalls_(recalls) {}
 
   void Respond(grpc::ByteBuffer& response) override {
     result = std::string(ViewOf(TakeWhole(response)));
   }
   void Fail(const absl::Status& status) override { result = status; }
   size_t Room() const override { return room_; }
+  bool AwaitsItself(const storage::Recalls& recalls) override {
+    for (const auto& [holder, number] : recalls) recalls_.Add(holder, number);
+    return true;
+  }
 
   absl::StatusOr<std::string> result;
 
  private:
   const size_t room_;
+  storage::Recalls& recalls_;
 };
 
 // Invalidations go through etcd; one that ran here would reach no other member.
@@ -113,6 +120,12 @@ Task<absl::StatusOr<peer::ForwardResponse>> Owner::Run(
     } else {
       co_await RunChecked(job);
     }
+  }
+  if (!job.recalls.empty()) {
+    Gather<absl::Status> recalled;
+    local_.cache.holds().Await(job.recalls, recalled.Add());
+    co_await recalled.All();
+    status.Update(recalled[0]);
   }
   if (!status.ok()) co_return status;
   co_return std::move(job.response);
@@ -307,8 +320,9 @@ absl::Status Owner::RunPieces(Job& job, int end) {
   }
   while (job.next() < end) {
     absl::StatusOr<std::string> reply = RunMethod(
+        job,
         inspect ? MethodOf<rpc::Inspect>() : MethodOf<rpc::QueryDimension>(),
-        RightsOf(request), request.pieces(job.next()), job.room);
+        request.pieces(job.next()));
     DEPCACHE_RETURN_IF_ERROR(reply.status());
     job.response.add_replies(*std::move(reply));
   }
@@ -327,7 +341,7 @@ absl::Status Owner::RunOperations(Job& job, int end) {
     AppendBytesField(v1::BatchRequest::kOperationsFieldNumber, piece, batch);
   }
   const absl::StatusOr<std::string> results =
-      RunMethod(MethodOf<rpc::Batch>(), RightsOf(job.request), batch, job.room);
+      RunMethod(job, MethodOf<rpc::Batch>(), batch);
   DEPCACHE_RETURN_IF_ERROR(results.status());
   for (FieldReader result(*results); result.Next();)
     job.response.add_replies()->assign(result.bytes());
@@ -347,11 +361,12 @@ absl::Status Owner::RunCommands(Job& job, int end) {
     const std::string_view line = piece.substr(0, piece.find('\n'));
     const memcached::Command command = memcached::ParseCommand(line);
     if (command.retrieves()) {
-      response.add_replies(memcached::RetrieveOne(text_port_, command));
+      response.add_replies(
+          memcached::RetrieveOne(text_port_, command, job.recalls));
     } else if (command.error.empty() && !command.key.empty()) {
       response.add_replies(memcached::RunChange(
           text_port_, command,
-          piece.substr(std::min(line.size() + 1, piece.size()))));
+          piece.substr(std::min(line.size() + 1, piece.size())), job.recalls));
     } else {
       return NotForwardable();
     }
@@ -361,15 +376,13 @@ absl::Status Owner::RunCommands(Job& job, int end) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::string> Owner::RunMethod(const Method& method,
-                                             Rights rights,
-                                             std::string_view request,
-                                             size_t room) {
+absl::StatusOr<std::string> Owner::RunMethod(Job& job, const Method& method,
+                                             std::string_view request) {
   const grpc::Slice slice(request.data(), request.size(),
                           grpc::Slice::STATIC_SLICE);
   grpc::ByteBuffer bytes(&slice, 1);
-  Capture capture(room);
-  executor_.Execute(method, rights, bytes, capture);
+  Capture capture(job.room, job.recalls);
+  executor_.Execute(method, RightsOf(job.request), bytes, capture);
   return std::move(capture.result);
 }
 

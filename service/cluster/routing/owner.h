@@ -12,7 +12,8 @@
 namespace depcache::service::cluster {
 
 // Runs pieces of requests on this member's cache, whether they came in here or
-// were forwarded. Thread-safe. It waits only to check remote edges.
+// were forwarded. Thread-safe. It waits only to check remote edges, and for
+// recalls.
 //
 // A piece runs under the same hold of the serving state as the judgement that
 // it may. Only a piece that runs alone gives an item a remote ancestor, so none
@@ -38,6 +39,8 @@ class Owner {
     peer::ForwardResponse response{};
     // The last view in which this member had all its slots.
     uint64_t owned_in = 0;
+    // What the response has to wait for.
+    storage::Recalls recalls{};
   };
 
   // Runs `work` if this member is the one for the job, else is ABORTED.
@@ -62,8 +65,8 @@ class Owner {
   absl::Status RunPieces(Job& job, int end);
   absl::Status RunOperations(Job& job, int end);
   absl::Status RunCommands(Job& job, int end);
-  absl::StatusOr<std::string> RunMethod(const Method& method, Rights rights,
-                                        std::string_view request, size_t room);
+  absl::StatusOr<std::string> RunMethod(Job& job, const Method& method,
+                                        std::string_view request);
 
   LocalMember& local_;
   const BufferPool& buffers_;

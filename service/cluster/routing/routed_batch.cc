@@ -165,6 +165,7 @@ class RoutedBatch {
       *get.mutable_get()->mutable_max_staleness() = request.max_staleness();
     if (request.has_source_age())
       *get.mutable_get()->mutable_source_age() = request.source_age();
+    get.mutable_get()->set_holder(request.holder());
     for (const std::string& key : request.keys()) {
       get.mutable_get()->set_key(key);
       pieces_.push_back({SlotOf(key), get.SerializeAsString()});

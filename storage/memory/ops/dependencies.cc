@@ -80,6 +80,7 @@ absl::Status ConnectInputs(Store& store, std::string_view key,
                      "the dependency would close a cycle"));
   }
   graph->Connect(*node, inputs.nodes);
+  if (!inputs.nodes.empty()) store.holds.Recall(Hashed(key));
   return absl::OkStatus();
 }
 

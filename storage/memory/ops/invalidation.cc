@@ -29,7 +29,7 @@ void InvalidateInMemory(Store& store, Sweeper& sweeper, Scope scope,
   store.checkpoints.Mark();
 }
 
-void ForgetPartitions(Store& store, absl::Span<const size_t> partitions) {
+Recalls ForgetPartitions(Store& store, absl::Span<const size_t> partitions) {
   // There is nothing to push down: an item's dependents are in its partition,
   // or learn of this from a check.
   {
@@ -38,13 +38,15 @@ void ForgetPartitions(Store& store, absl::Span<const size_t> partitions) {
   }
   std::vector<bool> dropped(store.options.partitions);
   for (const size_t partition : partitions) dropped[partition] = true;
+  const auto is_dropped = [&](std::string_view key) -> bool {
+    return dropped[store.options.partition_of(key)];
+  };
   for (size_t i = 0; i < kShardCount; ++i) {
     Shard& shard = store.shards[i];
     const Lock lock(shard.mutex);
-    shard.leases.EndIf([&](std::string_view key) {
-      return dropped[store.options.partition_of(key)];
-    });
+    shard.leases.EndIf(is_dropped);
   }
+  return store.holds.RecallIf(is_dropped);
 }
 
 }  // namespace depcache::storage

@@ -15,8 +15,8 @@ namespace depcache::storage {
 void InvalidateInMemory(Store& store, Sweeper& sweeper, Scope scope,
                         absl::Span<const std::string> names, Duration grace);
 
-// Cache::DropPartitions.
-void ForgetPartitions(Store& store, absl::Span<const size_t> partitions);
+// ExternalVersions::DropPartitions.
+Recalls ForgetPartitions(Store& store, absl::Span<const size_t> partitions);
 
 }  // namespace depcache::storage
 

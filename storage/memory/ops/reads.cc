@@ -5,6 +5,7 @@
 
 #include "common/status_macros.h"
 #include "storage/limits.h"
+#include "storage/memory/ops/hold.h"
 #include "storage/memory/ops/leases.h"
 #include "storage/memory/ops/write_checks.h"
 #include "storage/memory/reclaim/eviction.h"
@@ -25,7 +26,8 @@ class Reading {
       : store_(store),
         now_(store.clock.Now()),
         max_staleness_(options.max_staleness),
-        source_age_(options.source_age) {}
+        source_age_(options.source_age),
+        holder_(options.holder) {}
   ~Reading() {
     store_.hits.Add(hits_);
     store_.stale_hits.Add(stale_hits_);
@@ -37,7 +39,8 @@ class Reading {
   // Returns what `visit` does.
   bool Read(const Hashed& key, BatchVisitor visit) {
     Lookup lookup;
-    Ref<Item> pinned;
+    Ref<Item> pinned = TryToHold(key, lookup);
+    if (pinned) return visit(lookup);
     const bool more = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
       lookup = Describe(item, fate);
       if (!IsFresh(lookup)) AddToken(key, lookup);
@@ -52,11 +55,14 @@ class Reading {
                            LookupVisitor visit) {
     Lookup lookup;
     // A hit needs no more than a shared lock.
-    Ref<Item> pinned = LookAt(store_, key, now_, [&](Item* item, Fate fate) {
-      if (!IsHit(item, fate, now_, Duration::zero())) return Ref<Item>();
-      lookup = Describe(item, fate);
-      return Ref<Item>(*item);
-    });
+    Ref<Item> pinned =
+        holder_ != 0 ? TryToHold(key, lookup)
+                     : LookAt(store_, key, now_, [&](Item* item, Fate fate) {
+                         if (!IsHit(item, fate, now_, Duration::zero()))
+                           return Ref<Item>();
+                         lookup = Describe(item, fate);
+                         return Ref<Item>(*item);
+                       });
     if (!pinned) {
       Entry entry(store_, key);
       now_ = entry.now();
@@ -98,6 +104,20 @@ class Reading {
     return lookup.found && !lookup.stale;
   }
 
+  // Describes and returns the item, if this is a holder's live hit.
+  Ref<Item> TryToHold(const Hashed& key, Lookup& lookup) {
+    if (holder_ == 0) [[likely]] {
+      return {};
+    }
+    HeldRead read = ReadAndHold(store_, key, holder_, now_);
+    if (!read.item) return {};
+    lookup = Describe(read.item.get(), Fate{});
+    lookup.hold = read.hold;
+    lookup.hold_time = read.hold_time;
+    if (read.hold != 0) MakeRoom(store_, key.text);
+    return std::move(read.item);
+  }
+
   Lookup Describe(const Item* item, Fate fate) {
     if (!IsHit(item, fate, now_, max_staleness_)) {
       ++misses_;
@@ -129,6 +149,7 @@ class Reading {
   Instant now_;
   const Duration max_staleness_;
   const Duration source_age_;
+  const HolderId holder_;
   FillTokens::Text token_text_;
   int64_t hits_ = 0;
   int64_t stale_hits_ = 0;
@@ -174,7 +195,8 @@ absl::Status CheckOptions(const ReadOptions& options) {
 absl::Status GetItem(Store& store, std::string_view key,
                      const GetOptions& options, LookupVisitor visit) {
   DEPCACHE_RETURN_IF_ERROR(CheckName("key", key));
-  const ReadOptions read{options.max_staleness, options.source_age};
+  const ReadOptions read{options.max_staleness, options.source_age,
+                         options.holder};
   DEPCACHE_RETURN_IF_ERROR(CheckOptions(read));
   DEPCACHE_RETURN_IF_ERROR(CheckDuration("lease", options.lease));
   Reading reading(store, read);

@@ -150,7 +150,7 @@ absl::Status TagItem(Store& store, std::string_view key, Names tags) {
           absl::StrCat("tags would give ", Quote(key), " ", total,
                        " tags; the limit is ", kMaxTagsPerItem));
     }
-    entry.Amend(old.CopyWith(store.heap, old.value(), std::move(added)));
+    entry.Retag(old.CopyWith(store.heap, old.value(), std::move(added)));
   }
   MakeRoom(store, key);
   return absl::OkStatus();
