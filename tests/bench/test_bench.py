@@ -57,6 +57,8 @@ EXPECTED = {
     "expiries": r"item with 200 ancestors.*item with 2,000 ancestors",
     "footprint": r"untagged .* memcached .*3 shared tags .* Redis",
     "go-client": r"a lone get.*go-redis.*64 concurrent gets.*auto-pipelining",
+    "go-near": r"a near hit.*rueidis.*stale reads.* \| 0 \| .*200 keys, room for all"
+    r".*room for a fifth.*gomemcache.*8 clients hold",
     "hit-ratio": r"at 1,000 items \| 75 \| 75 .*values \| 75 \| 75 \| % \| memcached",
     "java-client": r"a lone get.*as futures.*on threads.* Lettuce ",
     "node-client": r"a lone get.*ioredis.*64 concurrent gets.*auto-pipelining",

@@ -29,11 +29,17 @@ def _compare(
     return contest.compare(f"Go, {work}", style, peer, _PEERS[peer], targets)
 
 
-def measure(options: Namespace) -> Iterator[Figure]:
-    program = options.output.absolute() / "go-bench"
-    build = ["go", "build", "-o", str(program), "./bench"]
-    if subprocess.run(build, cwd=_MODULE, check=False).returncode != 0:
+def build(name: str, options: Namespace) -> Path:
+    """Builds a program of clients/go/dev."""
+    program: Path = options.output.absolute() / f"go-{name}"
+    command = ["go", "build", "-o", str(program), f"./{name}"]
+    if subprocess.run(command, cwd=_MODULE, check=False).returncode != 0:
         raise BenchError("the Go client's benchmark did not build")
+    return program
+
+
+def measure(options: Namespace) -> Iterator[Figure]:
+    program = build("bench", options)
     with (
         closing(Server("depcached", options)) as ours,
         closing(Server("redis", options)) as redis,
