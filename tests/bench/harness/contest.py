@@ -19,6 +19,9 @@ from .processes import BenchError, Server
 OURS = "depcache"
 CPU, ELAPSED = "client and server CPU", "elapsed time"
 
+# The microseconds of a call in one turn, by what was measured.
+Turn = Mapping[str, float]
+
 
 def on_last_core(*command: str | Path) -> list[str | Path]:
     """The servers have the first core."""
@@ -28,6 +31,26 @@ def on_last_core(*command: str | Path) -> list[str | Path]:
 def cpu_seconds(*pids: int) -> float:
     """Reads the clocks that clock_getcpuclockid(3) names, which Python lacks."""
     return sum(time.clock_gettime(~pid << 3 | 2) for pid in pids)
+
+
+def figures_of(
+    work: str,
+    turns: Sequence[tuple[Turn, Turn]],
+    against: str,
+    targets: Mapping[str, str],
+) -> Iterator[Figure]:
+    """A figure for each measure in `targets`, from pairs of our turn and the peer's."""
+    for what, target in targets.items():
+        ratios = [ours[what] / theirs[what] for ours, theirs in turns]
+        yield Figure(
+            f"{work}: {what} per call",
+            statistics.median(ours[what] for ours, _ in turns),
+            "µs",
+            statistics.median(theirs[what] for _, theirs in turns),
+            against,
+            target,
+            (min(ratios), max(ratios)),
+        )
 
 
 class Contest:
@@ -73,17 +96,7 @@ class Contest:
             (self._microseconds(OURS, style), self._microseconds(peer, style))
             for _ in range(self._turns)
         ]
-        for what, target in targets.items():
-            ratios = [ours[what] / theirs[what] for ours, theirs in turns]
-            yield Figure(
-                f"{work}: {what} per call",
-                statistics.median(ours[what] for ours, _ in turns),
-                "µs",
-                statistics.median(theirs[what] for _, theirs in turns),
-                against,
-                target,
-                (min(ratios), max(ratios)),
-            )
+        yield from figures_of(work, turns, against, targets)
 
     def _microseconds(self, client: str, style: str) -> dict[str, float]:
         pids = self._process.pid, (self._ours if client == OURS else self._redis).pid

@@ -11,7 +11,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from harness.contest import OURS, cpu_seconds, on_last_core
+from harness.contest import (
+    CPU,
+    ELAPSED,
+    OURS,
+    Turn,
+    cpu_seconds,
+    figures_of,
+    on_last_core,
+)
 from harness.figures import Figure
 from harness.processes import BenchError, Server
 
@@ -90,25 +98,16 @@ def _together(
     return [sum(column) for column in zip(*answers, strict=True)]
 
 
-def _figure(
-    work: str, rounds: Sequence[Sequence[float]], unit: str, against: str, target: str
-) -> Figure:
-    """Each round has our number and the peer's."""
-    ours, peer = map(statistics.median, zip(*rounds, strict=True))
-    ratios = [mine / theirs for mine, theirs in rounds]
-    return Figure(work, ours, unit, peer, against, target, (min(ratios), max(ratios)))
-
-
 def _hit(stack: ExitStack, options: Namespace) -> Iterator[Figure]:
-    def nanoseconds(application: _Application) -> float:
+    def turn(application: _Application) -> Turn:
         calls, near, seconds = application.run("hits", options.seconds / 5)
         if near < 0.999 * calls:
             raise BenchError(f"only {near:.0f} of {calls:.0f} reads were near hits")
-        return seconds / calls * 1e9
+        return {ELAPSED: seconds / calls * 1e6}
 
-    both = [_Side(client, stack, options).launch() for client in (OURS, "rueidis")]
-    rounds = [list(map(nanoseconds, both)) for _ in range(5 * options.runs)]
-    yield _figure("Go, a near hit: elapsed time", rounds, "ns", _RUEIDIS, "<=1")
+    ours, peer = (_Side(c, stack, options).launch() for c in (OURS, "rueidis"))
+    turns = [(turn(ours), turn(peer)) for _ in range(5 * options.runs)]
+    yield from figures_of("Go, a near hit", turns, _RUEIDIS, {ELAPSED: "<=1"})
 
 
 def _stale(stack: ExitStack, options: Namespace) -> Iterator[Figure]:
@@ -128,11 +127,10 @@ def _zipf(stack: ExitStack, options: Namespace) -> Iterator[Figure]:
     ours, peer = (_Side(c, stack, options, keys) for c in (OURS, "gomemcache"))
     theirs = [peer.launch() for _ in range(_ZIPF_PROCESSES)]
 
-    def turn(side: _Side, applications: list[_Application]) -> tuple[float, float]:
-        """Returns the microseconds for a call, and the share of near hits."""
+    def turn(side: _Side, applications: list[_Application]) -> Turn:
         before = side.cpu_seconds()
         calls, near, _ = _together(applications, "zipf", 2 * options.seconds)
-        return (side.cpu_seconds() - before) / calls * 1e6, near / calls
+        return {CPU: (side.cpu_seconds() - before) / calls * 1e6, "near": near / calls}
 
     # The target is for keys that fit. Where they do not, the misses decide the cost.
     for room, share, target in (("all", 1, "<=0.25"), ("a fifth", 0.2, "")):
@@ -140,15 +138,14 @@ def _zipf(stack: ExitStack, options: Namespace) -> Iterator[Figure]:
         mine = [ours.launch(near_bytes) for _ in range(_ZIPF_PROCESSES)]
         _together(mine, "warm")
         turns = [(turn(ours, mine), turn(peer, theirs)) for _ in range(options.runs)]
-        hit_ratio = statistics.median(near for (_, near), _ in turns)
-        yield _figure(
+        hit_ratio = statistics.median(our_turn["near"] for our_turn, _ in turns)
+        yield from figures_of(
             f"Go, Zipf reads with 0.1% writes from {_ZIPF_PROCESSES} processes, "
             f"{keys:,} keys, room for {room} ({near_bytes / 2**20:.3g} MiB each, "
-            f"{hit_ratio:.1%} near hits): client and server CPU per call",
-            [(our_turn[0], their_turn[0]) for our_turn, their_turn in turns],
-            "µs",
+            f"{hit_ratio:.1%} near hits)",
+            turns,
             "gomemcache on memcached",
-            target,
+            {CPU: target},
         )
         for application in mine:
             application.run("leave")
@@ -159,21 +156,21 @@ def _write(stack: ExitStack, options: Namespace) -> Iterator[Figure]:
     holders = [side.launch() for _ in range(_HOLDERS)]
     writes = max(4, round(400 * options.seconds))
 
-    def microseconds() -> list[float]:
+    def turn() -> tuple[Turn, Turn]:
         [before], pairs = _together(holders, "hold"), []
         for number in range(writes):
             pairs.append(side.writer.run("writes", number % 2))
             [recalls] = _together(holders, "hold")
         if recalls - before != _HOLDERS * writes:
             raise BenchError("some writes did not recall every holder's copy")
-        return [statistics.median(times) * 1e6 for times in zip(*pairs, strict=True)]
+        held, free = map(statistics.median, zip(*pairs, strict=True))
+        return {ELAPSED: held * 1e6}, {ELAPSED: free * 1e6}
 
-    yield _figure(
-        f"Go, a write to an item that {_HOLDERS} clients hold: elapsed time",
-        [microseconds() for _ in range(options.runs)],
-        "µs",
+    yield from figures_of(
+        f"Go, a write to an item that {_HOLDERS} clients hold",
+        [turn() for _ in range(options.runs)],
         "one that nobody holds",
-        "<=3",
+        {ELAPSED: "<=3"},
     )
 
 
