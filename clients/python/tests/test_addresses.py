@@ -16,6 +16,15 @@ from depcache._addresses import parse_addresses
         ("dns:///cache:5", [("cache", 5)], ""),
         ("ipv4:127.0.0.1:6,127.0.0.2:7", [("127.0.0.1", 6), ("127.0.0.2", 7)], ""),
         ("ipv6:[::1]:8", [("::1", 8)], ""),
+        ("dns://127.0.0.1:53/cache:9", [("cache", 9)], ""),
+        ("dns://cache:10", [("cache", 10)], ""),
+        ("dns:///%5B::1%5D:11?unused#too", [("::1", 11)], ""),
+        ("dns:///cache", [("cache", 443)], ""),
+        ("dns:cache", [("cache", 443)], ""),
+        ("dns:///::1", [("::1", 443)], ""),
+        ("cache:http", [("cache", 80)], ""),
+        ("ipv4:///127.0.0.1:12,", [("127.0.0.1", 12)], ""),
+        ("unix:/run/my%20cache", [], "/run/my cache"),
         ("unix:near/by", [], "near/by"),
         ("unix:///run/cache", [], "/run/cache"),
         ("unix-abstract:cache", [], "\0cache"),
@@ -24,6 +33,19 @@ from depcache._addresses import parse_addresses
 def test_grpc_targets_are_addresses(text, endpoints, path):
     [address] = parse_addresses(text)
     assert (list(address.endpoints), address.path) == (endpoints, path)
+
+
+def test_a_dns_server_in_a_target_gets_a_warning(caplog):
+    parse_addresses("dns://127.0.0.1:53/cache:9")
+    assert "by the system's resolver, not 127.0.0.1:53" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "host"), [("cache", "cache"), ("[::1]", "::1"), ("::1", "::1")]
+)
+def test_with_tls_a_missing_port_is_443(text, host):
+    [address] = parse_addresses(text, tls=True)
+    assert address.endpoints == ((host, 443),)
 
 
 @pytest.mark.parametrize(
