@@ -63,7 +63,7 @@ class Relay:
         self._hold_at = text.encode()
 
     def hold_answer(self, text):
-        """The next request that holds `text` runs, and its connection's answers wait."""
+        """The next request that holds `text` runs, but its connection is then mute."""
         self.loop.call_soon_threadsafe(self._answering.clear)
         self._hold_answer = text.encode()
 

@@ -6,6 +6,7 @@ each runs on a thread of its own.
 
 import asyncio
 import contextlib
+import dataclasses
 import inspect
 import json
 import logging
@@ -27,6 +28,7 @@ PROTOCOL_FIELDS = {"id", "in", "op", "client", "untracked", "repeat", "cancel_af
 clients = {}
 # The commands for each loader, by the id of its call.
 inboxes = {}
+watches = {}
 output_lock = threading.Lock()
 
 
@@ -116,6 +118,11 @@ REPLIES = {
     "get_or_compute_many": lambda values: {k: shown(v) for k, v in values.items()},
     "get_slots": lambda r: {"addresses": list(r.addresses), "owners": list(r.owners)},
     "get_stats": lambda r: {"server_version": r.server_version},
+    "get_top": lambda r: {
+        "hottest": [each.name for each in r.hottest],
+        "largest": [each.key for each in r.largest],
+        "invalidated": [each.name for each in r.invalidated],
+    },
     "get_versions": lambda r: {
         "tags": decimals(r.tag_versions),
         "namespaces": decimals(r.namespace_versions),
@@ -127,6 +134,14 @@ REPLIES = {
     },
     "invalidate_namespace": decimals,
     "invalidate_tag": decimals,
+    "list_keys": lambda r: {
+        "keys": [
+            {"key": k.key, "size": k.size, "time_left_ms": k.time_left.ToMilliseconds()}
+            for k in r.keys
+        ],
+        "next_page_token": r.next_page_token,
+    },
+    "near_stats": dataclasses.asdict,
     "query_dimension": lambda r: {
         "matches": list(r.matches),
         "next_page_token": r.next_page_token,
@@ -166,6 +181,26 @@ def loader_for(command):
     return (lambda *keys: run_blocking(load(*keys))) if BLOCKING else load
 
 
+def report(response, number):
+    if response.missed or not response.invalidations:
+        write({"event": "missed" if response.missed else "watching", "id": number})
+    for each in response.invalidations:
+        kind = proto.InvalidationKind.Name(each.kind).removeprefix("INVALIDATION_KIND_")
+        fields = {"kind": kind, "name": each.name, "version": str(each.version)}
+        grace = each.grace.ToMilliseconds()
+        write({"event": "invalidation", "id": number, "grace_ms": grace, **fields})
+
+
+async def follow(watch, number):
+    watches[number] = watch
+    if BLOCKING:
+        for response in watch:
+            report(response, number)
+    else:
+        async for response in watch:
+            report(response, number)
+
+
 def start_call(command):
     op, arguments = command["op"], arguments_of(command)
     client = clients.get(command.get("client"))
@@ -178,6 +213,10 @@ def start_call(command):
             return None
         case "slot":
             return slot_of(command["key"])
+        case "watch":
+            return follow(client.watch(**arguments), command["id"])
+        case "unwatch":
+            return watches.pop(command["watch"]).close()
         case "add_tags":
             return depcache.add_tags(command["tags"])
         case "ring_key" | "ring_invalidate":

@@ -108,6 +108,15 @@ def test_a_ping_is_answered(connection, stream):
     assert sent_by(connection) == [(PING, 1, b"12345678")]
 
 
+def test_only_a_later_ping_with_an_answer_shows_that_a_call_arrived(connection, stream):
+    connection.ping()
+    [*_, (_, _, payload)] = sent_by(connection)
+    later = connection.open("Get")
+    assert not connection.has_arrived(stream)
+    connection.feed(frame(PING, 1, 0, payload))
+    assert connection.has_arrived(stream) and not connection.has_arrived(later)
+
+
 def test_only_calls_that_the_peer_never_took_count_as_not_sent(connection, stream):
     reset, refused, late = (connection.open("Set") for _ in range(3))
     connection.feed(frame(RESET, 0, 3, word(2)) + frame(RESET, 0, 5, word(7)))

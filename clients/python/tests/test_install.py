@@ -101,7 +101,8 @@ def test_the_wheel_works_beside_the_packages_that_it_allows(from_wheel, pins):
     )
 
 
-def test_the_examples_print_what_their_comments_say(from_wheel, server):
+def test_the_examples_print_what_their_comments_say(from_wheel, start_server):
+    server = start_server("--near-timeout", "10s")
     page = (ROOT / "docs/clients/python.md").read_text()
     blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     code = "\n".join(blocks).replace("127.0.0.1:50051", server.address)

@@ -11,11 +11,11 @@ from grpc import StatusCode
 from helpers import code_of
 from server_fixtures import ROOT, eventually
 
-from depcache import Client, Tls, proto
+from depcache import AsyncClient, Client, Tls, proto
 
 
 @contextlib.contextmanager
-def scripted_server(pipeline, **others):
+def scripted_server(pipeline, make_client=Client, timeout=20, **others):
     """For what the real server cannot be made to do, or does not show."""
     handler = grpc.stream_stream_rpc_method_handler(
         pipeline,
@@ -29,7 +29,8 @@ def scripted_server(pipeline, **others):
     port = server.add_insecure_port("127.0.0.1:0")
     server.start()
     try:
-        with Client(f"127.0.0.1:{port}", timeout=20) as client:
+        client = make_client(f"127.0.0.1:{port}", timeout=timeout)
+        with contextlib.closing(client):
             yield client
     finally:
         server.stop(None).wait()
@@ -131,6 +132,52 @@ def test_reads_go_on_while_a_working_server_cannot_confirm_an_invalidation():
         assert code_of(client.get, "k") == StatusCode.OK
         tried = len(attempts)
         eventually(lambda: len(attempts) > tried)
+
+
+class Stuck:
+    """A server with one item, at which the first `count` Flushes get nowhere."""
+
+    def __init__(self, count):
+        self.count, self.found = count, True
+
+    def pipeline(self, requests, context):
+        for request in requests:
+            read = {"get": {"found": self.found}}
+            yield proto.PipelineResponse(results=[read] * len(request.operations))
+
+    def flush(self, request, context):
+        self.count -= 1
+        if self.count >= 0:
+            eventually(lambda: not context.is_active())
+        else:
+            time.sleep(0.2)
+            self.found = False
+        return b""
+
+    def client(self, kind):
+        flush = grpc.unary_unary_rpc_method_handler(self.flush)
+        return scripted_server(self.pipeline, kind, timeout=1, Flush=flush)
+
+
+def finish(call, *args, **kwargs):
+    """Runs a call of either client."""
+    result = call(*args, **kwargs)
+    return asyncio.run(result) if asyncio.iscoroutine(result) else result
+
+
+@pytest.mark.parametrize("kind", [Client, AsyncClient])
+def test_no_read_passes_an_invalidation_that_got_stuck_on_its_way(kind):
+    with Stuck(1).client(kind) as client:
+        assert finish(client.get, "k", timeout=20).found
+        assert code_of(finish, client.flush) == StatusCode.DEADLINE_EXCEEDED
+        assert not finish(client.get, "k", timeout=20).found
+
+
+@pytest.mark.parametrize("kind", [Client, AsyncClient])
+def test_reads_go_on_while_a_working_server_is_too_slow_to_confirm(kind):
+    with Stuck(1000).client(kind) as client:
+        assert code_of(finish, client.flush) == StatusCode.DEADLINE_EXCEEDED
+        eventually(lambda: code_of(finish, client.get, "k") == StatusCode.OK)
 
 
 def test_a_deadline_holds_for_shared_and_lone_calls(server, cache):

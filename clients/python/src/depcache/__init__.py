@@ -6,8 +6,10 @@ from ._decorator import key_of
 from ._errors import CacheError, RecursiveFillError
 from ._groups import SUPPLIED, CompositeKey, Group, KeySpec
 from ._key_ring import AsyncKeyRing, KeyRing
+from ._near.copies import NearStats
 from ._options import Tls
 from ._tracking import add_tags, untracked
+from ._watch import AsyncWatch, Watch
 from .v1 import cache_pb2 as proto
 
 __all__ = [
@@ -18,6 +20,7 @@ __all__ = [
     "TEXT",
     "AsyncClient",
     "AsyncKeyRing",
+    "AsyncWatch",
     "CacheError",
     "Client",
     "Codec",
@@ -25,8 +28,10 @@ __all__ = [
     "Group",
     "KeyRing",
     "KeySpec",
+    "NearStats",
     "RecursiveFillError",
     "Tls",
+    "Watch",
     "add_tags",
     "key_of",
     "proto",

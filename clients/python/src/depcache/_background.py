@@ -1,6 +1,6 @@
 """Work that no caller should wait for.
 
-Nothing in this package waits for a lock. A signal handler may raise between any
+No call in this package waits for a lock. A signal handler may raise between any
 two instructions, and would sooner or later leave one held.
 """
 
@@ -37,6 +37,12 @@ def spawn(work: Callable[[], None], *, native: bool = False) -> bool:
     return True
 
 
+def destroy_gevent_hub() -> None:
+    """gevent gives each real thread an event loop, and does not free it."""
+    if gevent := sys.modules.get("gevent"):
+        gevent.get_hub().destroy(destroy_loop=True)
+
+
 class Chore:
     """Runs `work` after each `wake`, on one thread at a time."""
 
@@ -49,6 +55,10 @@ class Chore:
         """False if the work cannot run."""
         self._wanted = True
         return self._running.locked() or spawn(self._run, native=self._native)
+
+    def join(self, seconds: float) -> None:
+        """Waits at most that long for the work to end. It must not be woken again."""
+        self._running.acquire(timeout=max(seconds, 0))
 
     def _run(self) -> None:
         while self._wanted and self._running.acquire(False):

@@ -3,21 +3,23 @@
 import functools
 import inspect
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar
+from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar, cast
 
 from . import _operations as ops
 from ._addresses import parse_addresses
-from ._codec import JSON, Codec
-from ._compute import Computation
+from ._codec import JSON, UNDECODABLE, Codec
+from ._compute import Computation, near_value
 from ._compute_many import ManyComputation
 from ._decorator import CallNames
 from ._filling import Filling
-from ._options import Seconds, Tags, Tls, positive_seconds, seconds
+from ._near.copies import NearStats
+from ._options import Seconds, Tags, Tls, byte_count, positive_seconds, seconds
 from ._runtime import Transport, run_blocking
 from ._session import Session, Settings
 from ._transport.aio import AsyncioTransport
 from ._transport.blocking import BlockingTransport
 from ._transport.credentials import Credentials
+from ._watch import AsyncWatch, Watch
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -36,6 +38,7 @@ class BaseClient:
         lease: Seconds = 3.0,
         max_wait: Seconds = 10.0,
         route: bool = True,
+        near_bytes: int | None = None,
     ) -> None:
         """Connects on first use. `timeout` is the default deadline of a call.
 
@@ -45,21 +48,30 @@ class BaseClient:
 
         get_or_compute takes a lease of `lease`, which it extends while its loader
         runs. It waits at most `max_wait` for another caller's loader.
+
+        With `near_bytes`, reads are answered from copies in this process, which take
+        at most that much memory. The server needs --near-timeout.
         """
         settings = Settings(
-            parse_addresses(address),
+            parse_addresses(address, tls=tls is not None),
             Credentials(tls, token),
             self._transport,
             timeout=positive_seconds("timeout", timeout),
             lease=positive_seconds("lease", lease),
             max_wait=seconds("max_wait", max_wait),
             route=route,
+            near_bytes=byte_count("near_bytes", near_bytes),
         )
         self._session = Session(settings)
 
     def close(self) -> None:
         """Fails the calls in progress and refuses new ones."""
         self._session.close()
+
+    def near_stats(self) -> NearStats:
+        """The counters of the near cache in this process. It calls no server."""
+        copies = self._session.process().copies
+        return copies.stats() if copies else NearStats()
 
 
 def _blocking(
@@ -82,12 +94,45 @@ def _awaitable(
     return method
 
 
+# These two are for `get`. One more coroutine would nearly double a near hit's time.
+
+
+def _blocking_get(
+    operation: Callable[Concatenate[Session, P], Coroutine[Any, Any, T]],
+) -> Callable[Concatenate[BaseClient, P], T]:
+    far: Any = operation
+
+    @functools.wraps(operation)
+    def method(self: BaseClient, /, key: str, **options: Any) -> Any:
+        session = self._session
+        if session.copies and (copy := session.read_copy(key)):
+            return copy.as_read()
+        return run_blocking(far(session, key, **options))
+
+    return cast(Callable[..., T], method)
+
+
+def _awaitable_get(
+    operation: Callable[Concatenate[Session, P], Coroutine[Any, Any, T]],
+) -> Callable[Concatenate[BaseClient, P], Coroutine[Any, Any, T]]:
+    far: Any = operation
+
+    @functools.wraps(operation)
+    async def method(self: BaseClient, /, key: str, **options: Any) -> Any:
+        session = self._session
+        if session.copies and (copy := session.read_copy(key)):
+            return copy.as_read()
+        return await far(session, key, **options)
+
+    return cast(Callable[..., Coroutine[Any, Any, T]], method)
+
+
 class Client(BaseClient):
     """A blocking client. Share one between threads: each call has a connection."""
 
     _transport = BlockingTransport
 
-    get = _blocking(ops.get)
+    get = _blocking_get(ops.get)
     get_value = _blocking(ops.get_value)
     batch_get = _blocking(ops.batch_get)
     set = _blocking(ops.set)
@@ -105,8 +150,18 @@ class Client(BaseClient):
     query_dimension = _blocking(ops.query_dimension)
     batch = _blocking(ops.batch)
     inspect = _blocking(ops.inspect)
+    list_keys = _blocking(ops.list_keys)
+    get_top = _blocking(ops.get_top)
     get_stats = _blocking(ops.get_stats)
     get_slots = _blocking(ops.get_slots)
+
+    def watch(self, prefix: str = "") -> Watch:
+        """Follows the invalidations of names with this prefix, until it is closed.
+
+        The first message is empty, and says that the watch has begun. It waits out
+        an outage, and then gives a message with `missed`.
+        """
+        return Watch(self._session, prefix)
 
     def get_or_compute(
         self,
@@ -129,6 +184,10 @@ class Client(BaseClient):
         `source_age` is how old the data may be that the loader reads, as inside
         a transaction or on a replica.
         """
+        if self._session.copies:
+            value: T = near_value(self._session, key, codec)
+            if value is not UNDECODABLE:
+                return value
 
         async def load() -> T:
             return loader()
@@ -212,7 +271,7 @@ class AsyncClient(BaseClient):
 
     _transport = AsyncioTransport
 
-    get = _awaitable(ops.get)
+    get = _awaitable_get(ops.get)
     get_value = _awaitable(ops.get_value)
     batch_get = _awaitable(ops.batch_get)
     set = _awaitable(ops.set)
@@ -230,8 +289,14 @@ class AsyncClient(BaseClient):
     query_dimension = _awaitable(ops.query_dimension)
     batch = _awaitable(ops.batch)
     inspect = _awaitable(ops.inspect)
+    list_keys = _awaitable(ops.list_keys)
+    get_top = _awaitable(ops.get_top)
     get_stats = _awaitable(ops.get_stats)
     get_slots = _awaitable(ops.get_slots)
+
+    def watch(self, prefix: str = "") -> AsyncWatch:
+        """As Client.watch, for `async for`."""
+        return AsyncWatch(self._session, prefix)
 
     async def get_or_compute(
         self,
@@ -246,6 +311,10 @@ class AsyncClient(BaseClient):
         timeout: Seconds | None = None,
     ) -> T:
         """As Client.get_or_compute. Tasks that the loader starts are tracked too."""
+        if self._session.copies:
+            value: T = near_value(self._session, key, codec)
+            if value is not UNDECODABLE:
+                return value
         filling = Filling(self._session, ttl, codec, source_age, timeout)
         return await Computation(filling, key, loader, tags, max_staleness).run()
 

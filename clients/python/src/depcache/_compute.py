@@ -10,10 +10,11 @@ from google.protobuf.message import Message
 from grpc import StatusCode
 
 from . import _dating, _tracking
-from ._codec import UNDECODABLE, encode_checked
+from ._codec import UNDECODABLE, Codec, encode_checked, try_decode
 from ._errors import CacheError, ClosedError
 from ._filling import Filling, excuse_read, excuse_store, removal_of
 from ._options import Seconds, duration, names
+from ._session import Session
 from .v1 import cache_pb2 as pb
 
 T = TypeVar("T")
@@ -22,6 +23,18 @@ _FIRST_PAUSE_SECONDS = 0.005
 _LONGEST_PAUSE_SECONDS = 0.2
 # Long enough for a release to leave before an interrupted program exits.
 _HASTY_RELEASE_SECONDS = 0.25
+
+
+def near_value(session: Session, key: str, codec: Codec[Any]) -> Any:
+    """The short way of get_or_compute. UNDECODABLE if no copy has a value."""
+    if (copy := session.find_copy(key)) is None:
+        return UNDECODABLE
+    _tracking.check_not_computing(session, key)
+    # Decoded each time, so that callers share no object.
+    value = try_decode(codec, key, copy.value)
+    if value is not UNDECODABLE:
+        _tracking.record(session, key, copy.version)
+    return value
 
 
 class Computation(Generic[T]):

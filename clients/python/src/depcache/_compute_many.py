@@ -3,10 +3,11 @@
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Generic, TypeVar
 
-from . import _dating, _splitting, _tracking
+from . import _splitting, _tracking
 from ._codec import UNDECODABLE, encode_checked
 from ._errors import CacheError, status_code
 from ._filling import Filling, excuse_read, excuse_store, removal_of
+from ._operations import read_many
 from ._options import Tags, names
 from .v1 import cache_pb2 as pb
 
@@ -58,7 +59,7 @@ class ManyComputation(Generic[T]):
         removals = []
         for start in range(0, len(keys), _splitting.MAX_ITEMS):
             part = keys[start : start + _splitting.MAX_ITEMS]
-            reads = await _dating.batch_get(
+            reads = await read_many(
                 self._session,
                 pb.BatchGetRequest(keys=part),
                 self._filling.source_time,

@@ -15,6 +15,7 @@ from ._errors import (
     ClosedError,
     ConnectionLostError,
     NotSentError,
+    SlowError,
     timed_out,
 )
 from ._router import Router
@@ -39,17 +40,13 @@ class Courier:
         if backlog.names:
             self._chore.wake()
 
-    def keep(
-        self, request: Any, error: BaseException | None = None, waited: float = 0
-    ) -> None:
-        """Takes an invalidation that failed with `error`, after `waited` seconds."""
+    def keep(self, request: Any, error: BaseException | None = None) -> None:
+        """Takes an invalidation that failed with `error`."""
         if self._router.closed:
             return
         self._backlog.keep(request)
-        # UNAVAILABLE may be a proxy's word for an outage, so `_send` must judge it.
-        if isinstance(error, CacheError) and error.code != StatusCode.UNAVAILABLE:
-            self._note_failure(error, waited)
-        elif self._is_outage(error):
+        # It may have got no further than a proxy, so only `_send` finds a refusal.
+        if self._is_outage(error):
             self._refused_at = None
         self._chore.wake()
 
@@ -79,10 +76,10 @@ class Courier:
     def _note_failure(self, error: CacheError, waited: float) -> None:
         if self._is_outage(error):
             self._refused_at = None
-        elif (
-            error.code != StatusCode.DEADLINE_EXCEEDED
-            # By then a silent server would be down, so this one is slow.
-            or waited >= 3 * self._router.any_node().patience
+        elif error.code != StatusCode.DEADLINE_EXCEEDED or (
+            # Neither a stuck connection nor a caller's short timeout is a refusal.
+            isinstance(error, SlowError)
+            and waited >= 3 * self._router.any_node().patience
         ):
             self._refused_at = self._router.outages
 

@@ -46,6 +46,10 @@ class ConnectionLostError(CacheError):
     """The call was sent, and its connection or stream ended without an answer."""
 
 
+class SlowError(CacheError):
+    """The call timed out, although the other end is known to have got it."""
+
+
 class OperationError(CacheError):
     """A working server refused one operation of a Pipeline message."""
 
@@ -66,5 +70,6 @@ def malformed(what: str) -> CacheError:
     return CacheError(StatusCode.INTERNAL, f"the server's answer was malformed: {what}")
 
 
-def timed_out() -> CacheError:
-    return CacheError(StatusCode.DEADLINE_EXCEEDED, "the call got no answer in time")
+def timed_out(*, arrived: bool = False) -> CacheError:
+    kind = SlowError if arrived else CacheError
+    return kind(StatusCode.DEADLINE_EXCEEDED, "the call got no answer in time")

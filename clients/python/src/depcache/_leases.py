@@ -1,14 +1,13 @@
 """Extends the leases of the loaders that are running."""
 
 import contextlib
-import sys
 import time
 import weakref
 
 from grpc import StatusCode
 
 from . import _splitting
-from ._background import Chore
+from ._background import Chore, destroy_gevent_hub
 from ._caller import Caller
 from ._errors import CacheError, ClosedError
 from ._options import duration
@@ -69,7 +68,7 @@ class LeaseKeeper:
                     needed_at = time.monotonic()
                     with contextlib.suppress(CacheError, ClosedError):
                         self._extend_due(caller)
-        _destroy_gevent_hub()
+        destroy_gevent_hub()
 
     def _extend_due(self, caller: Caller) -> None:
         now = time.monotonic()
@@ -100,9 +99,3 @@ class LeaseKeeper:
                 # The server predates ExtendLease, so later leases must be long.
                 lease.held = False
                 self._ask_for(max(self._seconds, _UNEXTENDED_SECONDS))
-
-
-def _destroy_gevent_hub() -> None:
-    """gevent gives each real thread an event loop, and does not free it."""
-    if gevent := sys.modules.get("gevent"):
-        gevent.get_hub().destroy(destroy_loop=True)

@@ -71,8 +71,11 @@ async def get_value(
     timeout: Seconds | None = None,
 ) -> Any:
     """Returns the value, or `default` if the key misses or does not decode."""
-    read = await get(session, key, max_staleness=max_staleness, timeout=timeout)
-    value = try_decode(codec, key, read.value) if read.found else UNDECODABLE
+    if session.copies and (copy := session.read_copy(key)):
+        value = try_decode(codec, key, copy.value)
+    else:
+        read = await get(session, key, max_staleness=max_staleness, timeout=timeout)
+        value = try_decode(codec, key, read.value) if read.found else UNDECODABLE
     return default if value is UNDECODABLE else value
 
 
@@ -92,10 +95,30 @@ async def batch_get(
     )
     reads: list[pb.GetResponse] = []
     try:
-        reads = await _dating.batch_get(session, request, source_time, timeout)
+        reads = await read_many(session, request, source_time, timeout)
         return reads
     finally:
         _record_reads(session, request, reads)
+
+
+async def read_many(
+    session: Session,
+    request: pb.BatchGetRequest,
+    source_time: float | None,
+    timeout: Seconds | None,
+) -> list[pb.GetResponse]:
+    """Asks the server for the keys that have no copy."""
+    if not session.copies or not 0 < len(request.keys) <= _splitting.MAX_ITEMS:
+        return await _dating.batch_get(session, request, source_time, timeout)
+    copies = [(key, session.find_copy(key)) for key in request.keys]
+    far: list[pb.GetResponse] = []
+    if missing := [key for key, copy in copies if copy is None]:
+        rest = pb.BatchGetRequest(keys=missing)
+        if request.HasField("max_staleness"):
+            rest.max_staleness.CopyFrom(request.max_staleness)
+        far = await _dating.batch_get(session, rest, source_time, timeout)
+    answers = iter(far)
+    return [copy.as_read() if copy else next(answers) for _, copy in copies]
 
 
 def _record_reads(
@@ -321,6 +344,37 @@ async def inspect(
     """Explains a key's state and edges, and why it is gone if it died recently."""
     request = pb.InspectRequest(key=key, depth=depth, max_edges=max_edges)
     return await session.call(request, pb.InspectResponse, timeout)
+
+
+async def list_keys(
+    session: Session,
+    *,
+    prefix: str = "",
+    tag: str = "",
+    details: bool = False,
+    page_size: int = 0,
+    page_token: str = "",
+    timeout: Seconds | None = None,
+) -> pb.ListKeysResponse:
+    """Lists one page of the live keys. Even an empty page may have a next one."""
+    request = pb.ListKeysRequest(
+        prefix=prefix,
+        tag=tag,
+        details=details,
+        page_size=page_size,
+        page_token=page_token,
+    )
+    return await session.call(request, pb.ListKeysResponse, timeout)
+
+
+async def get_top(
+    session: Session, *, limit: int = 0, timeout: Seconds | None = None
+) -> pb.GetTopResponse:
+    """Reads the hottest and largest keys, and the tags most often invalidated.
+
+    A call starts the sampling, so the first finds no rates.
+    """
+    return await session.call(pb.GetTopRequest(limit=limit), pb.GetTopResponse, timeout)
 
 
 async def get_stats(

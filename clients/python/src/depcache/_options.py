@@ -42,6 +42,16 @@ def positive_seconds(field: str, value: Seconds) -> float:
     return number
 
 
+def byte_count(field: str, value: int | None) -> int:
+    if value is None:
+        return 0
+    if not isinstance(value, int) or isinstance(value, bool):
+        raise TypeError(f"{field} must be a whole number of bytes, got {value!r}")
+    if value < 0:
+        raise ValueError(f"{field} must not be negative, got {value}")
+    return value
+
+
 def duration(field: str, value: Seconds | None) -> Duration | None:
     if value is None:
         return None

@@ -77,5 +77,9 @@ RPCS: dict[type, Rpc] = {
         Rpc("Inspect", Route.KEY, Repeat.SAFE),
         Rpc("GetStats", Route.THIS_MEMBER, Repeat.SAFE),
         Rpc("GetSlots", Route.THIS_MEMBER, Repeat.SAFE),
+        Rpc("Hold", Route.THIS_MEMBER, Repeat.NEVER),
+        Rpc("ListKeys", Route.EVERY_MEMBER, Repeat.SAFE),
+        Rpc("Watch", Route.THIS_MEMBER, Repeat.NEVER),
+        Rpc("GetTop", Route.EVERY_MEMBER, Repeat.SAFE),
     )
 }

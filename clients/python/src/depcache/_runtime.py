@@ -11,6 +11,7 @@ from ._rpcs import Rpc
 
 if TYPE_CHECKING:
     from ._nodes import Node
+    from ._transport.conversation import Conversation
 
 T = TypeVar("T")
 
@@ -32,6 +33,11 @@ class Transport(Protocol):
         A call that is `alone` shares no message. One that is `gathered` runs
         inside `gather`.
         """
+
+    async def converse(
+        self, node: "Node", method: str, deadline: float
+    ) -> "Conversation":
+        """Connects by the deadline. The caller must close the conversation."""
 
     async def gather(self, calls: Sequence[Coroutine[Any, Any, T]]) -> list[T]:
         """Runs the calls side by side."""

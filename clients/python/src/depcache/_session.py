@@ -3,9 +3,10 @@
 import os
 import sys
 import time
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from google.protobuf.message import Message
 
@@ -16,10 +17,16 @@ from ._caller import Caller
 from ._courier import Courier
 from ._errors import OUTAGES, CacheError, ClosedError
 from ._leases import LeaseKeeper
+from ._near.caller import NearCaller
+from ._near.copies import Copies, Copy
 from ._options import Seconds, positive_seconds
 from ._router import Router
 from ._runtime import Transport
+from ._tracking import is_tracked, recorder
 from ._transport.credentials import Credentials
+
+if TYPE_CHECKING:
+    from ._watch import BaseWatch
 
 M = TypeVar("M", bound=Message)
 
@@ -33,6 +40,7 @@ class Settings:
     lease: float
     max_wait: float
     route: bool
+    near_bytes: int
 
 
 class Process:
@@ -43,9 +51,24 @@ class Process:
             settings.addresses, settings.credentials, settings.timeout, settings.route
         )
         self.transport = settings.new_transport()
+        self.copies: Copies | None = None
         self.caller = Caller(self.router, self.transport)
+        if settings.near_bytes:
+            self.copies = Copies(settings.near_bytes, backlog)
+            self.caller = NearCaller(self.router, self.transport, self.copies)
         self.courier = Courier(self.router, backlog)
         self.leases = LeaseKeeper(self.router, settings.lease)
+        self.watches: weakref.WeakSet[BaseWatch] = weakref.WeakSet()
+
+    def close(self) -> None:
+        """In the child of a fork, this leaves the parent's connections working."""
+        if isinstance(self.caller, NearCaller):
+            self.caller.leave()
+        if self.router.pid != os.getpid():
+            return self.transport.disown()
+        self.transport.close()
+        for watch in list(self.watches):
+            watch.interrupt()
 
 
 class Session:
@@ -54,13 +77,29 @@ class Session:
         # A child keeps its copy: it must not read what its parent failed to invalidate.
         self._backlog = Backlog()
         self._process = Process(settings, self._backlog)
+        # None without `near_bytes`. After a fork they miss, until `process` is called.
+        self.copies = self._process.copies
+
+    def find_copy(self, key: str) -> Copy | None:
+        """A copy that may answer a read here and now."""
+        if self.copies is None or not is_tracked(self):
+            return None
+        return self.copies.find(key)
+
+    def read_copy(self, key: str) -> Copy | None:
+        """The same, and a loader comes to depend on it."""
+        copy = self.find_copy(key)
+        if copy and (fill := recorder(self)):
+            fill.record(key, copy.version)
+        return copy
 
     def process(self) -> Process:
         process = self._process
         # Some servers fork without running Python's hooks.
         if process.router.pid != os.getpid() and not process.router.closed:
-            process.transport.disown()
+            process.close()
             process = self._process = Process(self.settings, self._backlog)
+            self.copies = process.copies
         return process
 
     def deadline(self, timeout: Seconds | None) -> float:
@@ -87,15 +126,14 @@ class Session:
 
     async def insist(self, request: Any, timeout: Seconds | None, *, keep: bool) -> Any:
         """Runs an RPC that no outage holds back. With `keep`, none loses it."""
-        began, deadline = time.monotonic(), self.deadline(timeout)
-        process = self.process()
+        deadline, process = self.deadline(timeout), self.process()
         try:
             return await process.caller.call(request, deadline)
         except ClosedError:
             raise
         except BaseException as error:
             if keep and (not isinstance(error, CacheError) or error.code in OUTAGES):
-                process.courier.keep(request, error, time.monotonic() - began)
+                process.courier.keep(request, error)
             raise
 
     def __del__(self) -> None:
@@ -104,13 +142,10 @@ class Session:
             self.close()
 
     def close(self) -> None:
-        router, transport = self._process.router, self._process.transport
-        if router.closed:
+        process = self._process
+        if process.router.closed:
             return
-        router.closed = True
-        if router.pid == os.getpid():
-            transport.close()
-        else:
-            transport.disown()
+        process.router.closed = True
+        process.close()
         if lost := len(self._backlog.names):
             log.warning("%d invalidations are lost: the client was closed", lost)

@@ -81,6 +81,19 @@ def recorder(owner: object) -> Fill | None:
     return None
 
 
+def is_tracked(owner: object) -> bool:
+    """Whether each loader around a read through `owner` comes to depend on it.
+
+    Only such a read may use a copy. A copy shows an item until its recall arrives, so
+    also just after a change that is older than a loader's fill token. Only the version
+    of a dependency then gets the fill refused.
+    """
+    enclosing = _enclosing.get()
+    if not enclosing or not any(fill.running for fill in enclosing):
+        return True
+    return len(_recording.get()) == len(enclosing) and recorder(owner) is not None
+
+
 def record(owner: object, key: str, version: int | None) -> None:
     """Notes a read. None stands for one that gave no fresh version."""
     if fill := recorder(owner):

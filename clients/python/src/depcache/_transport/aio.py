@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._errors import ClosedError, timed_out
 from .._rpcs import Rpc
+from .conversation import AsyncioConversation, Conversation, inherited
 from .link import MOVED, Link
 
 if TYPE_CHECKING:
     from .._nodes import Node
 
 T = TypeVar("T")
-
-# Never closed or collected: that would take them out of the parent's epoll set.
-_inherited: list[Link] = []
 
 
 class AsyncioTransport:
@@ -46,6 +44,13 @@ class AsyncioTransport:
             if time.monotonic() >= deadline:
                 raise timed_out()
 
+    async def converse(
+        self, node: "Node", method: str, deadline: float
+    ) -> Conversation:
+        conversation = AsyncioConversation(node, method)
+        await conversation.connect(deadline)
+        return conversation
+
     async def gather(self, calls: Sequence[Coroutine[Any, Any, T]]) -> list[T]:
         return await asyncio.gather(*calls)
 
@@ -58,7 +63,7 @@ class AsyncioTransport:
                 link.loop.call_soon_threadsafe(link.close)
 
     def disown(self) -> None:
-        _inherited.extend(self._links)
+        inherited.extend(self._links)
 
     def _open(
         self, loop: asyncio.AbstractEventLoop, node: "Node", deadline: float

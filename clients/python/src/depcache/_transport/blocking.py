@@ -22,6 +22,7 @@ from .._errors import CacheError, connection_lost, timed_out
 from .._rpcs import RPCS, Rpc
 from ..v1 import cache_pb2 as pb
 from . import messages, sockets
+from .conversation import BlockingConversation, Conversation
 from .http2 import Connection, Stream
 from .watch import LINGER_SECONDS, MAX_IDLE_SECONDS, note_silence
 
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-# Below the size at which malloc maps fresh pages for every read.
-_READ_BYTES = 1 << 16
 # An idle socket takes this much without waiting.
 _SMALL_WRITE_BYTES = 4096
 
@@ -52,7 +51,7 @@ class Line:
         try:
             self._socket = sockets.connect(node.address, node.credentials, deadline)
         except OSError as error:
-            raise _failure(error) from None
+            raise sockets.failure(error) from None
         poll = unpatched("select", "poll")
         self._poll = poll and poll()
         if self._poll:
@@ -80,7 +79,7 @@ class Line:
         try:
             while not self._poll or self._poll.poll(0):
                 self._set_timeout(0)
-                self._feed(self._socket.recv(_READ_BYTES))
+                self._feed(self._socket.recv(sockets.READ_BYTES))
         except (BlockingIOError, ssl.SSLWantReadError):
             pass
         except OSError as error:
@@ -107,10 +106,15 @@ class Line:
 
     def receive(self, stream: Stream, deadline: float) -> bytes:
         strikes = 0
-        while not stream.messages:
-            if stream.ending:
-                raise stream.ending
-            strikes = self._read(deadline, strikes)
+        try:
+            while not stream.messages:
+                if stream.ending:
+                    raise stream.ending
+                strikes = self._read(deadline, strikes)
+        except CacheError as error:
+            if error.code == StatusCode.DEADLINE_EXCEEDED:
+                raise timed_out(arrived=self._http.has_arrived(stream)) from None
+            raise
         return stream.messages.popleft()
 
     def interrupt(self) -> None:
@@ -128,9 +132,9 @@ class Line:
         patience = self.node.patience
         try:
             self._set_timeout(patience if patience < left else left)
-            data = self._socket.recv(_READ_BYTES)
+            data = self._socket.recv(sockets.READ_BYTES)
         except OSError as error:
-            failure = _failure(error)
+            failure = sockets.failure(error)
             if failure.code != StatusCode.DEADLINE_EXCEEDED or left <= patience:
                 raise failure from None
             if self.watched:
@@ -158,7 +162,7 @@ class Line:
                 self._set_timeout(sockets.time_left(deadline))
             self._socket.sendall(data)
         except OSError as error:
-            raise _failure(error) from None
+            raise sockets.failure(error) from None
 
     def _set_timeout(self, seconds: float) -> None:
         if seconds != self._timeout:  # It is a system call.
@@ -210,6 +214,11 @@ class BlockingTransport:
             raise
         self._idle[node].append(line)
         return messages.response_in(response, rpc) if batched else response
+
+    async def converse(
+        self, node: "Node", method: str, deadline: float
+    ) -> Conversation:
+        return BlockingConversation(node, method, deadline)
 
     async def gather(self, calls: Sequence[Coroutine[Any, Any, T]]) -> list[T]:
         results: dict[int, T] = {}
@@ -282,14 +291,6 @@ def open_line(node: "Node", deadline: float, *, greet: bool) -> Line:
 @types.coroutine
 def _let_others_send() -> Generator[None, None, None]:
     yield
-
-
-def _failure(error: OSError) -> CacheError:
-    sockets.reraise_if_foreign(error)
-    # With an errno, it is the kernel that has given the connection up.
-    if error.errno is None and "timed out" in str(error):
-        return timed_out()
-    return connection_lost(str(error))
 
 
 def _await_late_lease(

@@ -15,23 +15,22 @@ async def dial(
     address: Address,
     credentials: Credentials,
     deadline: float,
-) -> None:
+) -> asyncio.Transport:
     """Raises OSError. The deadline only divides the time among several hosts."""
     loop = asyncio.get_running_loop()
     options: dict[str, Any] = {}
     if context := credentials.tls_context():
         options = {"ssl": context, "server_hostname": credentials.server_name(address)}
     if address.path:
-        await loop.create_unix_connection(lambda: protocol, address.path, **options)
-        return
+        attempt = loop.create_unix_connection(lambda: protocol, address.path, **options)
+        return (await attempt)[0]
     *others, last = (target[:2] for _, target in await _resolve(loop, address))
     for i, target in enumerate(others):
         share = (deadline - time.monotonic()) / (len(others) + 1 - i)
         with contextlib.suppress(OSError, asyncio.TimeoutError):
             attempt = loop.create_connection(lambda: protocol, *target, **options)
-            await asyncio.wait_for(attempt, share)
-            return
-    await loop.create_connection(lambda: protocol, *last, **options)
+            return (await asyncio.wait_for(attempt, share))[0]
+    return (await loop.create_connection(lambda: protocol, *last, **options))[0]
 
 
 async def _resolve(loop: asyncio.AbstractEventLoop, address: Address) -> list[Target]:

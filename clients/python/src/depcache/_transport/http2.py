@@ -83,6 +83,8 @@ class Connection:
         self._headers = headers
         self._streams: dict[int, Stream] = {}
         self._next_number = 1
+        # What that was when the last ping with an answer was sent.
+        self._confirmed = 0
         self._encoder, self._decoder = hpack.Encoder(), hpack.Decoder(_HEADER_LIMIT)
         self._input = bytearray()
         self._header_block = b""
@@ -142,7 +144,11 @@ class Connection:
         self._send_what_fits(stream)
 
     def ping(self) -> None:
-        self._put(_PING, 0, 0, bytes(8))
+        self._put(_PING, 0, 0, self._next_number.to_bytes(8, "big"))
+
+    def has_arrived(self, stream: Stream) -> bool:
+        """Whether the peer has answered a ping that was sent after the call."""
+        return stream.number < self._confirmed
 
     def take_output(self) -> bytes:
         data = b"".join(self.output)
@@ -253,6 +259,8 @@ class Connection:
             self._on_window(number, _WORD.unpack(body)[0])
         elif kind == _PING and not flags & _ACK:
             self._put(_PING, _ACK, 0, body)
+        elif kind == _PING:
+            self._confirmed = int.from_bytes(body, "big")
         elif kind in (_HEADERS, _CONTINUATION):
             self._on_header_frame(kind, flags, number, body)
         elif kind == _SETTINGS and not flags & _ACK:

@@ -288,6 +288,9 @@ class Link(asyncio.Protocol):
             _fail([call for call in waiting if call.deadline <= now], timed_out())
             return self._break(timed_out())
         if late := [call for call in waiting if call.deadline <= now]:
+            for stream, call in self._sent_alone.items():
+                if call.deadline <= now:
+                    _fail([call], timed_out(arrived=self._http.has_arrived(stream)))
             _fail(late, timed_out())
             self._retire()
         if not waiting:

@@ -10,10 +10,14 @@ from typing import Any
 
 from .._addresses import Address
 from .._background import spawn
+from .._errors import CacheError, connection_lost, timed_out
 from .credentials import Credentials
 
 # An address family, and an address in it.
 Target = tuple[int, Any]
+
+# Below the size at which malloc maps fresh pages for every read.
+READ_BYTES = 1 << 16
 
 _NETWORK_CODE = {"depcache", "eventlet", "gevent", "socket", "ssl"}
 
@@ -24,6 +28,14 @@ def reraise_if_foreign(error: OSError) -> None:
     package = frame.f_globals.get("__name__", "").partition(".")[0]
     if error.errno is None and package not in _NETWORK_CODE:
         raise error
+
+
+def failure(error: OSError) -> CacheError:
+    reraise_if_foreign(error)
+    # With an errno, it is the kernel that has given the connection up.
+    if error.errno is None and "timed out" in str(error):
+        return timed_out()
+    return connection_lost(str(error))
 
 
 def time_left(deadline: float) -> float:

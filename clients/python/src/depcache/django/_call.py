@@ -16,7 +16,10 @@ from django.utils import timezone, translation
 
 from .. import _tracking
 from .._codec import PICKLE
+from .._errors import CacheError
+from .._operations import batch_get
 from .._runtime import run_blocking
+from .._session import Session
 from . import _reading, _settings
 from ._connections import watchers
 from ._tags import ALL_TABLES
@@ -30,7 +33,8 @@ class _Entry:
     value: Any
     # Kept with the value, so that a hit can tell its caller what it stands for.
     tags: Set[str]
-    data: bytes = b""
+    data: bytes
+    is_hit: bool = False
 
 
 class _Entries:
@@ -39,7 +43,7 @@ class _Entries:
 
     def decode(self, data: bytes, /) -> _Entry:
         tags, pickled = PICKLE.decode(data)
-        return _Entry(PICKLE.decode(pickled), frozenset(tags))
+        return _Entry(PICKLE.decode(pickled), frozenset(tags), data, is_hit=True)
 
 
 class Call:
@@ -89,9 +93,11 @@ class Call:
         times = [watcher.snapshot_time() for watcher in watching]
         times += [self._began - lag for lag in settings.replica_lag.values()]
         self._sound = True
+        self._inherited_copies: dict[str, bytes] = {}
         if inherits and (earlier := _reading.outermost()):
             self._tags |= earlier.tags - ignored
             self._sound = earlier.sound
+            self._inherited_copies = earlier.copies
             times.append(earlier.since)
         self._since = min(times, default=math.inf)
 
@@ -150,16 +156,19 @@ class Call:
 
     def _unpack(self, entry: _Entry) -> Any:
         # A miss has told the readings around it already, as it went.
-        if not entry.data:
+        if entry.is_hit:
             _reading.note(entry.tags, self._began)
+            if self._cache and self._cache.clients.blocking._session.copies:
+                _reading.note_copy(self._key, entry.data)
         return entry.value
 
     async def _fill(
         self,
         compute: Callable[[], Awaitable[Any]],
         pickle: Callable[[Any], Awaitable[bytes]],
-        other_session: object,
+        other_session: Session,
     ) -> _Entry:
+        inherited = self._inherited_copies.copy()
         guarded_since = min(self._since, time.monotonic())
         reading = _reading.Reading(self._ignored)
         fill = _tracking._enclosing.get()[0]
@@ -185,6 +194,27 @@ class Call:
             and self._sound
             and reading.sound
             and reading.since >= guarded_since
+            and await _are_live(inherited, fill.owner, other_session)
         ):
             fill.storable = False
         return _Entry(value, tags, PICKLE.encode((sorted(tags), pickled)))
+
+
+async def _are_live(copies: dict[str, bytes], session: Any, other: Session) -> bool:
+    """A copy may have been read after its item died, before its recall came.
+
+    The fill token does not reach back that far, so this asks the server.
+    """
+    if not copies:
+        return True
+    try:
+        with _tracking.untracked():  # So no copy answers.
+            reads = await batch_get(session, copies)
+    except CacheError:
+        return False
+    gone = [k for k, r in zip(copies, reads, strict=True) if r.value != copies[k]]
+    # The copy of an evicted item would fail this check for as long as it lasts.
+    for each in session, other:
+        if each.copies:
+            each.copies.drop(gone)
+    return not gone

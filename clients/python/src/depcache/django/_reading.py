@@ -19,6 +19,8 @@ class Reading:
         self.since = math.inf
         # False once something was read that no tag stands for, or was written.
         self.sound = True
+        # The bytes of the hits that may have come from a near cache, by key.
+        self.copies: dict[str, bytes] = {}
 
     @contextmanager
     def recording(self) -> Iterator[None]:
@@ -50,6 +52,11 @@ def note(tags: Set[str], since: float = math.inf) -> None:
         reading.tags.update(tags)
         # Even for an ignored table, since the tags in its place need the same guard.
         reading.since = min(reading.since, since)
+
+
+def note_copy(key: str, data: bytes) -> None:
+    if (reading := outermost()) and reading.copies.setdefault(key, data) != data:
+        reading.sound = False
 
 
 def spoil() -> None:
