@@ -12,6 +12,8 @@ struct Unit {
   uint64_t scale;
 };
 
+constexpr uint64_t kMax = std::numeric_limits<int64_t>::max();
+
 constexpr uint64_t kKi = 1024;
 constexpr uint64_t kMi = kKi * kKi;
 constexpr uint64_t kGi = kMi * kKi;
@@ -82,7 +84,6 @@ std::optional<uint64_t> ParseScaled(std::string_view text,
   const Unit* unit = FindUnit(Trim(text), units);
   if (unit == nullptr || (whole.empty() && fraction.empty())) return {};
 
-  constexpr uint64_t kMax = std::numeric_limits<int64_t>::max();
   uint64_t total = 0;
   for (const char digit : whole) {
     if (total > kMax / 10) return {};
@@ -107,9 +108,20 @@ std::optional<uint64_t> ParseSize(std::string_view text) {
 }
 
 std::optional<std::chrono::nanoseconds> ParseDuration(std::string_view text) {
-  const auto nanos = ParseScaled(text, kDurationUnits, Rounding::kUp);
-  if (!nanos) return {};
-  return std::chrono::nanoseconds(*nanos);
+  text = Trim(text);
+  uint64_t total = 0;
+  for (bool first = true; first || !text.empty(); first = false) {
+    const size_t unit = text.find_first_not_of("0123456789. \t");
+    // The 30 of "1h30" could be minutes or seconds.
+    if (!first && unit == std::string_view::npos) return {};
+    const std::string_view part =
+        text.substr(0, text.find_first_of("0123456789.", unit));
+    const auto nanos = ParseScaled(part, kDurationUnits, Rounding::kUp);
+    if (!nanos || *nanos > kMax - total) return {};
+    total += *nanos;
+    text.remove_prefix(part.size());
+  }
+  return std::chrono::nanoseconds(total);
 }
 
 std::string FormatSize(uint64_t bytes) {

@@ -17,8 +17,9 @@ namespace depcache::common {
 // powers of 1,024; KB to TB are powers of 1,000. Rounds down to a whole byte.
 std::optional<uint64_t> ParseSize(std::string_view text);
 
-// "30" (seconds), "250ms", "1.5h". The units are ns, us, ms, s, m, h and d.
-// Rounds up, so that a short time never turns into zero, which means "none".
+// "30" (seconds), "250ms", "1.5h", "1h30m". The units are ns, us, ms, s, m, h
+// and d. Rounds up, so that a short time never turns into zero, which means
+// "none".
 std::optional<std::chrono::nanoseconds> ParseDuration(std::string_view text);
 
 // In the largest binary unit that divides it: "256MiB", "1000B".

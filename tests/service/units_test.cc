@@ -58,6 +58,15 @@ TEST(Duration, TakesUnitsAndExactFractions) {
   EXPECT_EQ(ParseDuration("2d"), 48h);
 }
 
+TEST(Duration, AddsUpPartsThatEachHaveAUnit) {
+  EXPECT_EQ(ParseDuration("1h30m"), 90min);
+  EXPECT_EQ(ParseDuration("1d 2h 3 min 4.5s 6ms"), 26h + 3min + 4506ms);
+  for (const char* text :
+       {"1h30", "1 30m", "1h-30m", "1hm", "1h.", "1e3s", "100000d100000d"}) {
+    EXPECT_EQ(ParseDuration(text), std::nullopt) << text;
+  }
+}
+
 TEST(Duration, AShortTimeNeverBecomesZero) {
   EXPECT_EQ(ParseDuration("0.0000000001"), 1ns);
   EXPECT_EQ(ParseDuration("0"), 0ns);
