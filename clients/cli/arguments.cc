@@ -49,7 +49,7 @@ CLI::Option* Bind(CLI::App& app, const std::string& name, T& target,
         if (!duration) {
           throw CLI::ValidationError(
               name,
-              Quote(word) + " is not a duration, such as 30, 250ms or 5m");
+              Quote(word) + " is not a duration, such as 30, 250ms or 1h30m");
         }
         target = *duration;
       } else if constexpr (std::is_integral_v<T>) {
@@ -74,6 +74,12 @@ CLI::Option* Bind(CLI::App& app, const std::string& name, T& target,
   return option;
 }
 
+void BindCount(CLI::App& app, const std::string& name, int32_t& target,
+               int32_t most, const char* help) {
+  Bind(app, name, target, "N", help)
+      ->check(CLI::Range(1, most).description(""));
+}
+
 CLI::App& AddCommand(CLI::App& app, Arguments& args, const char* name,
                      Command* command, const char* help) {
   return *app.add_subcommand(name, help)->callback([&args, command] {
@@ -89,8 +95,8 @@ CLI::App& AddKeyCommand(CLI::App& app, Arguments& args, const char* name,
 }
 
 void AddGlobalOptions(CLI::App& app, Arguments& args) {
-  Bind(app, "-s,--server", args.server, "HOST:PORT,...",
-       "Default: $DEPCACHE_SERVER, or 127.0.0.1:50051");
+  Bind(app, "-s,--server", args.server, "ADDRESS,...",
+       "HOST:PORT or unix:PATH. Default: $DEPCACHE_SERVER, or 127.0.0.1:50051");
   Bind(app, "--timeout", args.timeout, "DURATION",
        "For each call. Default: 5s");
   app.add_flag("--tls", args.tls, "Use TLS; any --tls-* option implies it");
@@ -174,6 +180,44 @@ void AddServerCommands(CLI::App& app, Arguments& args) {
       ->excludes(app.get_option("--json"));
 }
 
+void AddOperatorCommands(CLI::App& app, Arguments& args) {
+  auto& keys = AddCommand(app, args, "keys", Keys, "List the live keys");
+  Bind(keys, "-p,--prefix", args.prefix, "TEXT", "Only those that start so");
+  Bind(keys, "-t,--tag", args.tag, "TAG", "Only those that have this tag");
+  keys.add_flag("-l,--details", args.details, "With size and time left");
+  BindCount(keys, "--limit", args.limit, INT32_MAX, "Stop after this many");
+
+  auto& watch =
+      AddCommand(app, args, "watch", Watch, "Print invalidations as they come");
+  Bind(watch, "-p,--prefix", args.prefix, "TEXT",
+       "Only names that start so, namespaces that enclose it, and flushes");
+  BindCount(watch, "--limit", args.limit, INT32_MAX, "Stop after this many");
+
+  auto& top = AddCommand(app, args, "top", Top,
+                         "Show the hottest and largest keys, and busiest tags");
+  BindCount(top, "--limit", args.limit, kLongestTopList,
+            "In each list. Default: what fits the terminal, or 10");
+  top.add_flag("--once", args.once, "Print one report, as when piped");
+  Bind(top, "--sample-time", args.sample_time, "DURATION",
+       "For one report. Default: 3s");
+
+  auto& ui = AddCommand(app, args, "ui", Ui,
+                        "Serve a read-only page about the cache on loopback");
+  BindCount(ui, "--port", args.port, UINT16_MAX, "Default: any free one");
+}
+
+Exit PrintHelp(CLI::App& app, const std::optional<std::string>& command) {
+  // Or it would describe the help command, which is the one that was parsed.
+  app.clear();
+  try {
+    std::cout << (command ? app.get_subcommand(*command)->help(app.get_name())
+                          : app.help());
+  } catch (const CLI::OptionNotFound&) {
+    return UsageError("there is no command " + Show(*command));
+  }
+  return Exit::kOk;
+}
+
 }  // namespace
 
 std::variant<Arguments, Exit> ParseArguments(int argc, char** argv) {
@@ -189,6 +233,10 @@ std::variant<Arguments, Exit> ParseArguments(int argc, char** argv) {
   AddGlobalOptions(app, args);
   AddItemCommands(app, args);
   AddServerCommands(app, args);
+  AddOperatorCommands(app, args);
+  std::optional<std::string> topic;
+  CLI::App& help = *app.add_subcommand("help", "Explain a command");
+  Bind(help, "COMMAND", topic, "", "Default: list them all");
   try {
     app.parse(MarkLiterals(argc, argv));
   } catch (const CLI::Success& request) {
@@ -202,6 +250,7 @@ std::variant<Arguments, Exit> ParseArguments(int argc, char** argv) {
     std::erase(text, kLiteral);
     return UsageError(text);
   }
+  if (help.parsed()) return PrintHelp(app, topic);
   if (args.command == nullptr) {
     std::cerr << app.help();
     return Exit::kUsage;

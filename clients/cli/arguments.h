@@ -36,17 +36,25 @@ struct Arguments {
   std::vector<std::string> namespaces;
   std::vector<std::string> depends_on;
   std::string fill_token;
+  std::string prefix;
+  std::optional<std::string> tag;
   Duration ttl{};
   Duration grace{};
   Duration max_staleness{};
   Duration source_age{};
+  Duration sample_time = std::chrono::seconds(3);
   int64_t if_version = 0;
   int64_t delta = 1;
   int32_t depth = 10;
   int32_t max_edges = 1000;
+  // 0: none was given.
+  int32_t limit = 0;
+  int32_t port = 0;
   bool add = false;
   bool replace = false;
   bool dot = false;
+  bool details = false;
+  bool once = false;
 };
 
 // Gives an Exit after printing help, the version or a usage error.

@@ -15,6 +15,15 @@ Command Members;
 Command Why;
 // graph.cc
 Command Graph;
+// keys.cc
+Command Keys;
+// watch.cc
+Command Watch;
+// top.cc
+Command Top;
+inline constexpr int32_t kLongestTopList = 100;
+// ui/ui.cc
+Command Ui;
 
 }  // namespace depcache::cli
 

@@ -6,7 +6,9 @@
 #include <variant>
 
 #include "absl/strings/ascii.h"
+#include "clients/cli/advice.h"
 #include "clients/cli/arguments.h"
+#include "clients/cli/commands.h"
 #include "clients/cli/output.h"
 #include "common/text_file.h"
 #include "grpc/support/log.h"
@@ -40,34 +42,11 @@ Outcome Run(const Arguments& args) {
                         .batching = false,
                         // It could only repeat that an invalidation failed.
                         .on_warning = [](std::string_view) {}};
+  if (args.command == Watch) options.on_warning = Complain;
   if (args.tls) options.tls = args.tls_options;
   const auto client = Client::Create(options);
   if (!client.ok()) return client.status();
   return args.command(**client, args);
-}
-
-std::string Advise(const Arguments& args, const absl::Status& status) {
-  std::string message(status.message());
-  const std::string server = Show(args.server);
-  if (absl::IsDeadlineExceeded(status)) {
-    return "no answer from " + server + " in time; see --timeout";
-  }
-  if (absl::IsUnauthenticated(status)) {
-    return message + "; see --token-file and DEPCACHE_TOKEN";
-  }
-  if (!absl::IsUnavailable(status)) return message;
-  if (message.find("Connection refused") != std::string::npos) {
-    return "no server answers at " + server +
-           ". Start depcached, or name another with --server or "
-           "DEPCACHE_SERVER";
-  }
-  // A server that did answer, as about its disk, needs no advice on connecting.
-  if (message.find("failed to connect") == std::string::npos) {
-    return server + " is unavailable: " + message;
-  }
-  return "cannot connect to " + server + ". Check --server, and " +
-         (args.tls ? "the --tls-* options" : "whether it needs --tls") + " (" +
-         message + ")";
 }
 
 Exit Main(int argc, char** argv) {

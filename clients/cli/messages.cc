@@ -5,6 +5,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
+#include "absl/time/time.h"
 
 namespace depcache::cli {
 namespace {
@@ -99,6 +100,40 @@ std::vector<const FieldDescriptor*> FieldsOf(const Message& message) {
 std::string StateName(v1::KeyState state) {
   const auto* value = v1::KeyState_descriptor()->FindValueByNumber(state);
   return value ? ShortName(*value) : "unknown";
+}
+
+std::string KindName(v1::InvalidationKind kind) {
+  const auto* value =
+      v1::InvalidationKind_descriptor()->FindValueByNumber(kind);
+  return value ? ShortName(*value) : "unknown";
+}
+
+std::string Rounded(const google::protobuf::Duration& time) {
+  return absl::FormatDuration(
+      time.seconds() > 0 ? absl::Seconds(time.seconds())
+                         : absl::Milliseconds(time.nanos() / 1'000'000));
+}
+
+std::string Happened(const v1::Reason& reason) {
+  const std::string culprit = Show(reason.culprit());
+  switch (reason.cause()) {
+    case v1::CAUSE_EXPIRED:
+      return "its TTL ran out";
+    case v1::CAUSE_EVICTED:
+      return "it made room for others";
+    case v1::CAUSE_DELETED:
+      return "it was deleted";
+    case v1::CAUSE_TAG:
+      return "tag " + culprit + " was invalidated";
+    case v1::CAUSE_NAMESPACE:
+      return "namespace " + culprit + " was invalidated";
+    case v1::CAUSE_FLUSH:
+      return "the cache was flushed";
+    case v1::CAUSE_DEPENDENCY:
+      return "its dependency " + culprit + " changed";
+    default:
+      return "for a cause that this program does not know";
+  }
 }
 
 Json ToJson(const Message& message, Json json) {

@@ -14,6 +14,15 @@ namespace depcache::cli {
 // "live", "stale", "evicted" or "absent".
 std::string StateName(v1::KeyState state);
 
+// "tag", "namespace" or "flush".
+std::string KindName(v1::InvalidationKind kind);
+
+// "1h30m", in whole seconds unless it is shorter than one.
+std::string Rounded(const google::protobuf::Duration& time);
+
+// As a clause: "tag prices was invalidated".
+std::string Happened(const v1::Reason& reason);
+
 // Adds every field, also those that are zero, but no absent message.
 Json ToJson(const google::protobuf::Message& message,
             Json json = Json::object());

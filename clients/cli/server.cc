@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "clients/cli/advice.h"
 #include "clients/cli/commands.h"
 #include "clients/cli/messages.h"
 #include "clients/cli/output.h"
@@ -45,10 +46,18 @@ std::vector<VersionQuery> QueriesOf(const std::vector<std::string>& names,
   return queries;
 }
 
+void HintAtWildcards(const Arguments& args) {
+  for (const std::string& tag : args.tags) HintIfWildcard("tag", tag);
+  for (const std::string& name : args.namespaces) {
+    HintIfWildcard("namespace", name);
+  }
+}
+
 }  // namespace
 
 Outcome Invalidate(Client& client, const Arguments& args) {
   if (args.tags.empty() && args.namespaces.empty()) return UsageError(kNoNames);
+  HintAtWildcards(args);
   Versions versions;
   if (!args.tags.empty()) {
     const auto tags = client.InvalidateTag(args.tags, {args.grace});
@@ -70,6 +79,7 @@ Outcome Invalidate(Client& client, const Arguments& args) {
 
 Outcome ShowVersions(Client& client, const Arguments& args) {
   if (args.tags.empty() && args.namespaces.empty()) return UsageError(kNoNames);
+  HintAtWildcards(args);
   const absl::StatusOr<Versions> versions =
       client.GetVersions(QueriesOf(args.tags, args.max_staleness),
                          QueriesOf(args.namespaces, args.max_staleness));

@@ -3,41 +3,12 @@
 #include <set>
 
 #include "absl/strings/str_cat.h"
-#include "absl/time/time.h"
 #include "clients/cli/commands.h"
 #include "clients/cli/messages.h"
 #include "clients/cli/output.h"
 
 namespace depcache::cli {
 namespace {
-
-std::string Rounded(const google::protobuf::Duration& time) {
-  return absl::FormatDuration(
-      time.seconds() > 0 ? absl::Seconds(time.seconds())
-                         : absl::Milliseconds(time.nanos() / 1'000'000));
-}
-
-std::string Happened(const v1::Reason& reason) {
-  const std::string culprit = Show(reason.culprit());
-  switch (reason.cause()) {
-    case v1::CAUSE_EXPIRED:
-      return "its TTL ran out";
-    case v1::CAUSE_EVICTED:
-      return "it made room for others";
-    case v1::CAUSE_DELETED:
-      return "it was deleted";
-    case v1::CAUSE_TAG:
-      return "tag " + culprit + " was invalidated";
-    case v1::CAUSE_NAMESPACE:
-      return "namespace " + culprit + " was invalidated";
-    case v1::CAUSE_FLUSH:
-      return "the cache was flushed";
-    case v1::CAUSE_DEPENDENCY:
-      return "its dependency " + culprit + " changed";
-    default:
-      return "for a cause that this program does not know";
-  }
-}
 
 std::string LiveDetails(const v1::InspectResponse& item) {
   std::string text = absl::StrCat(item.size(), " B, version ", item.version());

@@ -30,7 +30,9 @@ class CliTest(unittest.TestCase):
         )
         self.addCleanup(server.kill)
         for line in server.stderr:
-            if found := re.search(r"listening on (127\.0\.0\.1:\d+)", line):
+            if found := re.search(
+                r"listening on (127\.0\.0\.1:\d+|unix:\S+socket)", line
+            ):
                 self.env = {**CLEAN_ENV, "DEPCACHE_SERVER": found[1]}
                 return
         self.fail("the server did not start")
@@ -111,6 +113,41 @@ class CliTest(unittest.TestCase):
         ):  # fmt: skip
             self.assertTrue(self.err(*command.split(), code=2))
         self.assertIn("no command or option fetch", self.err("fetch", "k", code=2))
+
+    def test_help_is_a_command_too(self):
+        self.assertEqual(self.out("help"), self.out("--help"))
+        self.assertEqual(self.out("help", "set"), self.out("set", "--help"))
+        self.assertIn("no command fetch", self.err("help", "fetch", code=2))
+
+    def test_a_duration_may_have_several_units(self):
+        self.run_cli("set", "k", "v", "--ttl", "1h30m")
+        left = self.json("graph", "k")["time_left_seconds"]
+        self.assertTrue(5100 < left <= 5400, left)
+        self.assertIn("1h30m", self.err("touch", "k", "1h30", code=2))
+
+    def test_a_star_gets_a_hint_unless_it_ends_a_namespace(self):
+        self.run_cli("set", "plain", "", "--tag", "supplier:1")
+        self.run_cli("set", "star", "", "--tag", "supplier:*")
+        for name in ("--tag", "supplier:*"), ("--namespace", "plai*"):
+            self.assertIn("no wildcard", self.err("invalidate", *name, code=0))
+        self.run_cli("get", "plain")
+        self.run_cli("get", "star", code=1)
+        self.assertEqual(self.err("invalidate", "-n", "a:*", "-t", "t", code=0), "")
+
+    def test_a_server_may_be_on_a_unix_socket(self):
+        address = f"unix:{self.dir}/socket"
+        error = self.err("health", "--server", address, code=3)
+        self.assertIn(f"no server answers at {address}", error)
+        self.start_server(listen=address)
+        self.assertEqual(self.env["DEPCACHE_SERVER"], address)
+        self.run_cli("set", "k", "v")
+        self.assertEqual(self.out("keys"), "k\n")
+
+    def test_stats_has_the_near_cache_if_the_server_does(self):
+        self.assertNotIn("near", self.json("stats"))
+        self.start_server("--near-timeout", "1500ms")
+        self.assertEqual(self.json("stats")["near"]["timeout_seconds"], 1.5)
+        self.assertRegex(self.out("stats"), r"\nnear\.holders +0\n")
 
     def test_errors_exit_with_3_and_name_the_cause(self):
         self.assertIn("not UTF-8", self.err("get", b"\xff", code=3))
