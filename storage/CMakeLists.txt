@@ -35,6 +35,7 @@ add_library(depcache_storage STATIC
   memory/graph/cascade_roots.cc
   memory/graph/graph.cc
   memory/graph/graph_search.cc
+  memory/graph/links.cc
   memory/graph/node.cc
   memory/graph/stand_ins.cc
   memory/graph/soft_series.cc

@@ -9,6 +9,7 @@ depcache_test(unit_tests
     inspect_test.cc
     invalidation_test.cc
     items_test.cc
+    links_test.cc
     memory_test.cc
     observer_test.cc
     refill_test.cc

@@ -8,6 +8,20 @@
 #include "storage/memory/graph/graph.h"
 
 namespace depcache::storage {
+namespace {
+
+// The next dependent that has yet to learn that `node` is stale, or null.
+Node* TakeUntold(Node& node) DEPCACHE_REQUIRES_GRAPH {
+  Staleness* const stale = node.staleness;
+  if (stale == nullptr) return nullptr;
+  // Removing an edge only moves a later dependent forward, so working from the
+  // back misses none.
+  stale->untold = static_cast<uint32_t>(
+      std::min<size_t>(stale->untold, node.dependents.size()));
+  return stale->untold == 0 ? nullptr : node.dependents[--stale->untold].node;
+}
+
+}  // namespace
 
 void Graph::Unsettle() {
   if (!busy()) settled_until_ = kLongAgo;
@@ -15,11 +29,12 @@ void Graph::Unsettle() {
 
 void Graph::Enqueue(Node& node) {
   if (std::exchange(node.queued, true)) return;
-  node.next_queued = std::exchange(queue_, &node);
+  queue_.push_back(&node);
 }
 
 void Graph::Dequeue() {
-  std::exchange(queue_, queue_->next_queued)->queued = false;
+  queue_.back()->queued = false;
+  queue_.pop_back();
 }
 
 void Graph::ReviewSoon(Node& node) {
@@ -58,8 +73,10 @@ void Graph::Worsen(Node& node, Fate fate, const Node* culprit, Instant now) {
   if (fate == node.fate()) return;
   Unsettle();
   if (culprit != nullptr) Edges::PutFirst(node, *culprit);
+  const size_t before = node.footprint();
   node.set_fate(fate);
-  node.untold = static_cast<uint32_t>(node.dependents.size());
+  account_.Adjust(before, node.footprint());
+  node.staleness.load()->untold = static_cast<uint32_t>(node.dependents.size());
   Enqueue(node);
   shards_[Hashed(node.item->key())].SweepBy(fate.dead_at);
 }
@@ -70,7 +87,7 @@ void Graph::Advance(size_t steps, Instant now) {
   roots_.DropEndedSeries(now);
 
   Instant until = kNever;
-  if (queue_ != nullptr || roots_.scanning()) {
+  if (!queue_.empty() || roots_.scanning()) {
     until = kLongAgo;
   } else if (const Node* next = roots_.next_to_expire()) {
     until = next->expires <= now ? kLongAgo : next->expires;
@@ -82,16 +99,12 @@ void Graph::Advance(size_t steps, Instant now) {
 }
 
 bool Graph::Step(Instant now) {
-  if (queue_ != nullptr) {
-    Node& node = *queue_;
-    // Removing an edge only moves a later dependent forward, so working from
-    // the back misses none.
-    node.untold = static_cast<uint32_t>(
-        std::min<size_t>(node.untold, node.dependents.size()));
+  if (!queue_.empty()) {
+    Node& node = *queue_.back();
     if (node.killed) {
       StepKilled(node, now);
-    } else if (node.untold > 0) {
-      Worsen(*node.dependents[--node.untold].node, node.fate(), &node, now);
+    } else if (Node* dependent = TakeUntold(node)) {
+      Worsen(*dependent, node.fate(), &node, now);
     } else {
       Dequeue();
       Review(node, now);
@@ -165,8 +178,7 @@ void Graph::Free(Node& node) {
   Count(*node.item, -1);
   if (node.has_remote_ancestor) stand_ins_.Unmark(node);
   if (node.item->is_stand_in()) account_.Refund(node.item->footprint());
-  account_.Refund(Footprint(sizeof(Node)) + HeapFootprint(node.dependencies) +
-                  HeapFootprint(node.dependents));
+  account_.Refund(node.footprint());
   delete &node;
 }
 

@@ -30,8 +30,7 @@ Graph::Graph(const Shards& shards, Stamps& stamps, Budget& budget,
       search_(stamps) {}
 
 Graph::~Graph() {
-  while (queue_ != nullptr) {
-    Node* node = std::exchange(queue_, queue_->next_queued);
+  for (const Node* node : queue_) {
     if (node->killed) delete node;
   }
   for (size_t i = 0; i < kShardCount; ++i) {
@@ -115,7 +114,7 @@ Node& Graph::Attach(Item& item) {
   Node* node = new Node;
   node->item = Ref<Item>(item);
   item.set_node(node);
-  account_.Charge(Footprint(sizeof(Node)));
+  account_.Charge(node->footprint());
   Count(item, 1);
   return *node;
 }

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <deque>
 #include <string_view>
 #include <vector>
 
@@ -140,7 +141,7 @@ class Graph {
   CascadeRoots roots_ ABSL_GUARDED_BY(kGraphLock);
   GraphSearch search_ ABSL_GUARDED_BY(kGraphLock);
   // A stack, so that a small cascade need not wait behind a large one.
-  Node* queue_ ABSL_GUARDED_BY(kGraphLock) = nullptr;
+  std::deque<Node*> queue_ ABSL_GUARDED_BY(kGraphLock);
   size_t steps_owed_ ABSL_GUARDED_BY(kGraphLock) = 0;
   // Since the graph was last settled.
   size_t dependents_killed_ ABSL_GUARDED_BY(kGraphLock) = 0;

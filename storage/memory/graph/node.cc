@@ -1,12 +1,26 @@
 #include "storage/memory/graph/node.h"
 
-#include <utility>
-
 namespace depcache::storage {
 
+void Node::set_fate(Fate fate) {
+  Staleness* const stale = staleness;
+  if (stale == nullptr) {
+    staleness = new Staleness{fate.stale_since, fate.dead_at};
+    return;
+  }
+  stale->dead_at = fate.dead_at;
+  stale->since = fate.stale_since;
+}
+
+size_t Node::footprint() const {
+  return Footprint(sizeof(Node)) + dependencies.heap_footprint() +
+         dependents.heap_footprint() +
+         (staleness == nullptr ? 0 : Footprint(sizeof(Staleness)));
+}
+
 void Edges::Connect(Node& dependent, Node& dependency) {
-  Push(dependent.dependencies, {&dependency, dependency.dependents.size()});
-  Push(dependency.dependents, {&dependent, dependent.dependencies.size() - 1});
+  Push(dependent.dependencies, dependency, dependency.dependents.size());
+  Push(dependency.dependents, dependent, dependent.dependencies.size() - 1);
   dependent.has_dependencies = true;
   ++count_;
 }
@@ -21,11 +35,13 @@ Node& Edges::PopDependency(Node& node) {
 
 void Edges::PutFirst(Node& node, const Node& dependency) {
   Links& links = node.dependencies;
-  size_t index = 0;
+  uint32_t index = 0;
   while (links[index].node != &dependency) ++index;
-  std::swap(links[0], links[index]);
-  for (const size_t moved : {size_t{0}, index}) {
-    links[moved].node->dependents[links[moved].twin].twin = moved;
+  const Link first = links[0];
+  links.Set(0, links[index]);
+  links.Set(index, first);
+  for (const uint32_t moved : {0U, index}) {
+    links[moved].node->dependents.SetTwin(links[moved].twin, moved);
   }
 }
 
@@ -34,26 +50,24 @@ Node& Edges::Pop(Node& node, Links Node::* near, Links Node::* far) {
   // The last of the far node's links moves into the gap.
   Links& theirs = link.node->*far;
   const Link moved = theirs.back();
-  theirs[link.twin] = moved;
-  (moved.node->*near)[moved.twin].twin = link.twin;
+  theirs.Set(link.twin, moved);
+  (moved.node->*near).SetTwin(moved.twin, link.twin);
   DropLast(theirs);
   DropLast(node.*near);
   --count_;
   return *link.node;
 }
 
-void Edges::Push(Links& links, Link link) {
-  const size_t before = HeapFootprint(links);
-  links.push_back(link);
-  account_.Adjust(before, HeapFootprint(links));
+void Edges::Push(Links& links, Node& far, size_t twin) {
+  const size_t before = links.heap_footprint();
+  links.Push({&far, static_cast<uint32_t>(twin)});
+  account_.Adjust(before, links.heap_footprint());
 }
 
 void Edges::DropLast(Links& links) {
-  links.pop_back();
-  if (links.size() * 4 > links.capacity()) return;
-  const size_t before = HeapFootprint(links);
-  links.shrink_to_fit();
-  account_.Adjust(before, HeapFootprint(links));
+  const size_t before = links.heap_footprint();
+  links.Pop();
+  account_.Adjust(before, links.heap_footprint());
 }
 
 }  // namespace depcache::storage

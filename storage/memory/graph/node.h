@@ -5,67 +5,68 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "absl/container/inlined_vector.h"
 #include "storage/base/fate.h"
 #include "storage/memory/alloc/budget.h"
 #include "storage/memory/alloc/ref.h"
 #include "storage/memory/graph/capability.h"
+#include "storage/memory/graph/links.h"
 #include "storage/memory/items/item.h"
 
 namespace depcache::storage {
 
-// One end of an edge. `twin` is the index of the other end in `node`'s list, so
-// that an edge is removed in constant time.
-struct Link {
-  Node* node;
-  size_t twin;
+// What has been pushed down to a node that is stale. Death is not kept here: a
+// killed node's item leaves the table.
+struct Staleness {
+  std::atomic<Instant> since;
+  std::atomic<Instant> dead_at;
+  // How many of the dependents, from the front, have yet to learn of it.
+  uint32_t untold ABSL_GUARDED_BY(kGraphLock) = 0;
 };
-using Links = absl::InlinedVector<Link, 1>;
 
 // An item's place in the dependency graph. Only items with edges have one.
 // A reader of the item may use the atomics without the graph's lock.
 struct Node {
-  // The staleness that has been pushed down to this node. Death is not kept
-  // here: a killed node's item leaves the table.
-  Fate fate() const { return {stale_since, dead_at}; }
-  void set_fate(Fate fate) {
-    // A reader that sees the item turn stale must also see its deadline.
-    dead_at = fate.dead_at;
-    stale_since = fate.stale_since;
+  Node() = default;
+  ~Node() { delete staleness.load(); }
+
+  Fate fate() const {
+    const Staleness* const stale = staleness;
+    return stale == nullptr ? Fate() : Fate{stale->since, stale->dead_at};
   }
+  // Requires: `fate` is stale, and no better than the node's.
+  void set_fate(Fate fate) DEPCACHE_REQUIRES_GRAPH;
 
   // Whether its item must leave a ghost when it is evicted.
   bool is_needed() const DEPCACHE_REQUIRES_GRAPH {
     return !dependents.empty() || has_remote_dependents;
   }
+  size_t footprint() const DEPCACHE_REQUIRES_GRAPH;
 
-  std::atomic<Instant> stale_since = kNever;
-  std::atomic<Instant> dead_at = kNever;
+  // Null until the node turns stale, which few do.
+  std::atomic<Staleness*> staleness = nullptr;
   // Written under both the graph's lock and the shard's; read under either.
   Instant expires = kNever;
   std::atomic<bool> has_dependencies = false;
-
-  bool killed ABSL_GUARDED_BY(kGraphLock) = false;
-  // Whether CascadeRoots lists it.
-  bool is_root ABSL_GUARDED_BY(kGraphLock) = false;
-  bool queued ABSL_GUARDED_BY(kGraphLock) = false;
-  // How many of `dependents`, from the front, have yet to learn of `fate`.
-  uint32_t untold ABSL_GUARDED_BY(kGraphLock) = 0;
-  Node* next_queued ABSL_GUARDED_BY(kGraphLock) = nullptr;
-  // The last search that came here.
-  uint64_t mark ABSL_GUARDED_BY(kGraphLock) = 0;
-  // The steps of a cascade that the last search of its ancestors was worth.
-  uint16_t search_steps ABSL_GUARDED_BY(kGraphLock) = 0;
   // Whether it depends on a stand-in, at any depth.
   std::atomic<bool> has_remote_ancestor = false;
   // Whether it has ever had one: nobody says when they are gone.
   bool has_remote_dependents ABSL_GUARDED_BY(kGraphLock) = false;
+  bool killed ABSL_GUARDED_BY(kGraphLock) = false;
+  // Whether CascadeRoots lists it.
+  bool is_root ABSL_GUARDED_BY(kGraphLock) = false;
+  bool queued ABSL_GUARDED_BY(kGraphLock) = false;
+  // The steps of a cascade that the last search of its ancestors was worth.
+  uint16_t search_steps ABSL_GUARDED_BY(kGraphLock) = 0;
+  // The last search that came here.
+  uint64_t mark ABSL_GUARDED_BY(kGraphLock) = 0;
 
   Ref<Item> item ABSL_GUARDED_BY(kGraphLock);
   // If one of them made this node stale, it comes first.
   Links dependencies ABSL_GUARDED_BY(kGraphLock);
   Links dependents ABSL_GUARDED_BY(kGraphLock);
 };
+
+static_assert(sizeof(Node) == 64, "one cache line, and one size of allocation");
 
 // Adds and removes edges, and accounts for them.
 class Edges {
@@ -86,17 +87,12 @@ class Edges {
  private:
   Node& Pop(Node& node, Links Node::* near,
             Links Node::* far) DEPCACHE_REQUIRES_GRAPH;
-  void Push(Links& links, Link link);
+  void Push(Links& links, Node& far, size_t twin);
   void DropLast(Links& links);
 
   Account& account_;
   std::atomic<int64_t> count_ = 0;
 };
-
-// The memory that `links` holds beyond its own size.
-inline size_t HeapFootprint(const Links& links) {
-  return links.capacity() > 1 ? Footprint(links.capacity() * sizeof(Link)) : 0;
-}
 
 }  // namespace depcache::storage
 

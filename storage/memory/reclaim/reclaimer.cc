@@ -4,6 +4,8 @@
 
 #include <chrono>
 
+#include "storage/memory/reclaim/eviction.h"
+
 namespace depcache::storage {
 namespace {
 
@@ -69,7 +71,11 @@ Duration Reclaimer::Step() {
 
 bool Reclaimer::AdvanceCascade() {
   if (store_.graph.IsSettled(store_.clock.Now())) return false;
-  const GraphLock graph(store_, kCascadeStepsPerTurn);
+  {
+    const GraphLock graph(store_, kCascadeStepsPerTurn);
+  }
+  // A node grows when it turns stale.
+  MakeRoom(store_);
   return true;
 }
 
