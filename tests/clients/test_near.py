@@ -204,6 +204,13 @@ def test_a_near_hit_is_a_dependency(client, witness, n):
     assert not any(read["found"] for read in client.batch_get(keys=[n.page, n.outer]))
 
 
+def test_an_untracked_read_in_a_loader_goes_to_the_server(client, witness, n):
+    store_and_copy(client, n.row, witness)
+    page = client.load(n.page)
+    assert not is_near(lambda: page.inside.get(key=n.row, untracked=True), witness)
+    page.finish("page")
+
+
 def test_a_copy_that_does_not_decode_is_replaced(client, witness, n):
     witness.set(n.k, b"!old")
     await_copy(client, n.k, witness)

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import subprocess
 import textwrap
 import time
 import tracemalloc
@@ -9,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from helpers import SOURCES, extras, run_python
-from server_fixtures import eventually
+from server_fixtures import ROOT, eventually
 
 import depcache
 from depcache import AsyncClient, Client, proto
@@ -134,6 +135,35 @@ def test_threads_that_never_pause_see_each_write_once_it_returns(server, cache):
             written = 10
         for reader in readers:
             reader.result()
+
+
+def test_holds_and_watches_use_tls_and_the_token(start_server, tmp_path):
+    subprocess.run([ROOT / "tests/support/make_certs.sh", tmp_path], check=True)
+    (tmp_path / "tokens").write_text("read-write secret\n")
+    server = start_server(
+        *("--tls-cert", tmp_path / "server.pem", "--tls-key", tmp_path / "server.key"),
+        *("--token-file", tmp_path / "tokens", "--near-timeout", "30s"),
+    )
+    options = {"tls": depcache.Tls(ca_file=tmp_path / "ca.pem"), "token": "secret"}
+    # Their recall takes several of TLS's records.
+    keys = [f"{i:01000}" for i in range(100)]
+
+    async def invalidate():
+        async with (
+            AsyncClient(server.address, timeout=20, **options) as aio,
+            aio.watch() as watch,
+        ):
+            await anext(watch)
+            await aio.invalidate_tag("t")
+            return await anext(watch)
+
+    with Client(server.address, **OPTIONS, **options) as near:
+        for key in keys:
+            near.set(key, b"v", tags=["t"])
+        await_hit(near, lambda: near.batch_get(keys))
+        assert asyncio.run(invalidate()).invalidations[0].name == "t"
+        assert not any(read.found for read in near.batch_get(keys))
+        assert near.near_stats().recalls == len(keys)
 
 
 def test_an_idle_client_gives_up_its_stream_and_takes_another(near, cache, monkeypatch):

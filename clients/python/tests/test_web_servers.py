@@ -1,6 +1,7 @@
 """One application under real web servers, through an outage and a shutdown."""
 
 import contextlib
+import functools
 import http.client
 import os
 import signal
@@ -12,6 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from helpers import HERE, SOURCES, environment, extras, free_port, is_listening
 from server_fixtures import eventually
+
+from depcache import Client
 
 GUNICORN = "gunicorn web_app:wsgi --bind 127.0.0.1:{port} --workers 2"
 UWSGI = (
@@ -90,3 +93,29 @@ def test_pages_are_cached_and_an_outage_costs_each_worker_one_timeout(
         assert time.monotonic() - began < 15
         server.thaw()
         eventually(lambda: set(pool.map(fetch, ["/0"] * 16)) == {"from the cache"})
+
+
+@pytest.mark.parametrize("name", ["gunicorn gevent preload", "uwsgi", "uvicorn uvloop"])
+def test_no_worker_answers_from_an_old_copy(name, start_server, tmp_path, monkeypatch):
+    server = start_server("--near-timeout", "1s")
+    monkeypatch.setenv("NEAR_BYTES", "100000")
+    with (
+        web_server(SERVERS[name], server.address, tmp_path) as fetch,
+        ThreadPoolExecutor(4) as pool,
+        Client(server.address, timeout=20) as cache,
+    ):
+
+        def are_near_hits(text):
+            hits = cache.get_stats().hits
+            assert set(pool.map(fetch, ["/0"] * 8)) == {text}
+            return cache.get_stats().hits == hits
+
+        # Both workers take part. gunicorn would also lose a SIGTERM to one that boots.
+        workers = set()
+        while "wsgi" in SERVERS[name] and len(workers) < 2:
+            workers.add(
+                eventually(lambda: {*pool.map(fetch, ["/pid"] * 8)} - workers).pop()
+            )
+        for text in "abc":
+            cache.set("page/0", f'"{text}"'.encode())
+            eventually(functools.partial(are_near_hits, text))

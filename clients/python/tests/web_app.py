@@ -1,10 +1,15 @@
-"""The application of test_web_servers.py. /N answers with the page of N."""
+"""The application of test_web_servers.py. /N answers with the page of N.
+
+Under WSGI, /pid tells the workers apart.
+"""
 
 import os
 
 import depcache
 
 OPTIONS = {"address": os.environ["CACHE"], "timeout": 2}
+if "NEAR_BYTES" in os.environ:
+    OPTIONS["near_bytes"] = int(os.environ["NEAR_BYTES"])
 cache = depcache.Client(**OPTIONS)
 aio = depcache.AsyncClient(**OPTIONS)
 # At import, so that a server that forks does so with a connection and a thread.
@@ -17,7 +22,9 @@ def wsgi(environ, start_response):
     def row():
         return cache.get_or_compute(f"row{name}", lambda: f"loaded {name}")
 
-    page = cache.get_or_compute(f"page{name}", row)
+    page = str(os.getpid())
+    if name != "/pid":
+        page = cache.get_or_compute(f"page{name}", row)
     start_response("200 OK", [("Content-Length", str(len(page)))])
     return [page.encode()]
 
