@@ -4,6 +4,7 @@ Under WSGI, /pid tells the workers apart.
 """
 
 import os
+import sys
 
 import depcache
 
@@ -14,6 +15,8 @@ cache = depcache.Client(**OPTIONS)
 aio = depcache.AsyncClient(**OPTIONS)
 # At import, so that a server that forks does so with a connection and a thread.
 cache.get_or_compute(f"start {os.getpid()}", int, timeout=20)
+# But a thread in the master of uWSGI would now and then hang a worker.
+assert "uwsgi" not in sys.modules or len(sys._current_frames()) == 1
 
 
 def wsgi(environ, start_response):

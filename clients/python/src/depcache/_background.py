@@ -7,6 +7,7 @@ two instructions, and would sooner or later leave one held.
 import _thread
 import importlib
 import logging
+import os
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -22,11 +23,21 @@ def unpatched(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name, None)
 
 
+def _is_uwsgi_master() -> bool:
+    """It forks without the GIL, so a worker hangs if a thread had that just then."""
+    uwsgi = sys.modules.get("uwsgi")
+    if uwsgi is None or not hasattr(uwsgi, "worker_id"):
+        return False
+    return uwsgi.worker_id() == 0 and uwsgi.masterpid() in (0, os.getpid())
+
+
 def spawn(work: Callable[[], None], *, native: bool = False) -> bool:
     """Starts a thread that does not delay the exit. False if none can start.
 
     Under gevent it is a greenlet, unless it is `native`.
     """
+    if _is_uwsgi_master():
+        return False
     start = _thread.start_new_thread
     if native:
         start = unpatched("_thread", "start_new_thread")
