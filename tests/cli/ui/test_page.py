@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -188,14 +189,18 @@ def test_dead_keys_say_why_they_died(page, expect, visit, shop, cache):
 
 
 def test_keys_that_depended_on_each_other_in_turn_are_drawn(page, expect, visit, cache):
-    visit("a")
+    command = visit("a")
     cache.set("b", b"")
     cache.set("a", b"", depends_on=["b"])
     expect(page.locator(".node.live")).to_have_count(2)
+    # So that the page sees none of the states between.
+    command.send_signal(signal.SIGSTOP)
+    os.waitpid(command.pid, os.WUNTRACED)
     cache.delete("b")
     cache.set("a", b"")
     cache.set("b", b"", depends_on=["a"])
     cache.delete("a")
+    command.send_signal(signal.SIGCONT)
     expect(node(page, "a")).to_contain_text("it was deleted")
     expect(node(page, "b")).to_contain_text("its dependency a changed")
     expect(page.locator(".arrow")).to_have_count(2)
@@ -217,6 +222,9 @@ def test_a_long_chain_of_causes_is_cut_and_says_so(page, expect, visit, cache):
     cache.delete("k0")
     visit("k69")
     expect(page.locator("#cut")).to_contain_text("Not shown")
+    # It is too long to go across.
+    first, second = (node(page, key).bounding_box() for key in ("k69", "k68"))
+    assert first["y"] + first["height"] < second["y"]
     page.get_by_role("button", name="Show more").click()
     expect(page.locator("#details")).to_contain_text("It began with k0")
 

@@ -51,13 +51,14 @@ function linkOf(node, graph) {
 /**
  * @param {{width: number, height: number}[]} sizes
  * @param {number[][]} pairs Of indexes into `sizes`.
+ * @param {number} gap Between columns.
  * @returns {{width: number, height: number, boxes: Box[], routes: Box[][]}} A route has an arrow's two ends, and a
  *   box for its passage through each column between them.
  */
-function layOut(sizes, pairs) {
+function layOut(sizes, pairs, gap) {
   const { dagre } = /** @type {any} */ (globalThis);
   const layout = new dagre.graphlib.Graph();
-  layout.setGraph({ rankdir: "LR", nodesep: 10, edgesep: 6, ranksep: 52, marginx: MARGIN, marginy: MARGIN });
+  layout.setGraph({ rankdir: "LR", nodesep: 10, edgesep: 6, ranksep: gap, marginx: MARGIN, marginy: MARGIN });
   for (const [index, size] of sizes.entries()) layout.setNode(`n${index}`, { ...size });
   for (const [from, to] of pairs) layout.setEdge(`n${from}`, `n${to}`, {});
   dagre.layout(layout);
@@ -82,6 +83,36 @@ function layOut(sizes, pairs) {
     boxes,
     routes,
   };
+}
+
+/** @param {{width: number, height: number}} size */
+const roomFor = ({ width, height }) => ({
+  across: (picture.offsetWidth - 2) / width,
+  down: (picture.offsetHeight - 2) / height,
+});
+
+/**
+ * From left to right, unless that is too wide and top to bottom is not. The routes are then still those of its mirror
+ * image in the diagonal.
+ * @param {{width: number, height: number}[]} sizes
+ * @param {number[][]} pairs
+ */
+function arrange(sizes, pairs) {
+  const level = { ...layOut(sizes, pairs, 52), upright: false };
+  if (roomFor(level).across >= SMALLEST_SCALE) return level;
+  const mirrored = layOut(
+    sizes.map(({ width, height }) => ({ width: height, height: width })),
+    pairs,
+    32,
+  );
+  const upright = {
+    width: mirrored.height,
+    height: mirrored.width,
+    boxes: mirrored.boxes.map(({ x, y, width, height }) => ({ x: y, y: x, width: height, height: width })),
+    routes: mirrored.routes,
+    upright: true,
+  };
+  return roomFor(upright).across >= SMALLEST_SCALE ? upright : level;
 }
 
 /**
@@ -123,20 +154,26 @@ export function drawGraph(graph) {
   const canvas = html("div", { class: "canvas" }, ...links);
   const frame = html("div", { class: "frame" }, canvas);
   picture.replaceChildren(frame);
-  const { width, height, boxes, routes } = layOut(
+  const { width, height, boxes, routes, upright } = arrange(
     links.map((link) => ({ width: link.offsetWidth + 1, height: link.offsetHeight })),
     edges.map(({ pair }) => [...pair]),
   );
   boxes.forEach((box, index) => {
-    const place = { left: box.x - box.width / 2, top: box.y - box.height / 2, width: box.width };
+    const place = { left: box.x - box.width / 2, top: box.y - box.height / 2, width: box.width, height: box.height };
     for (const [name, pixels] of Object.entries(place)) links[index]?.style.setProperty(name, `${pixels}px`);
   });
   const arrows = edges.map(({ edge }, index) => arrowOf(edge, routes[index] ?? []));
-  canvas.prepend(svg("svg", { width, height, "aria-hidden": "true" }, ...arrows));
+  canvas.prepend(
+    svg(
+      "svg",
+      { width, height, "aria-hidden": "true" },
+      svg("g", { transform: upright && "matrix(0 1 1 0 0 0)" }, ...arrows),
+    ),
+  );
 
   fit = () => {
-    const rooms = [(picture.offsetWidth - 2) / width, (picture.offsetHeight - 2) / height];
-    const scale = Math.min(1, ...rooms.filter((room) => room >= SMALLEST_SCALE));
+    const { across, down } = roomFor({ width, height });
+    const scale = Math.min(1, Math.max(across, SMALLEST_SCALE), down >= SMALLEST_SCALE ? down : 1);
     canvas.style.transform = `scale(${scale})`;
     frame.style.width = `${width * scale}px`;
     frame.style.height = `${height * scale}px`;

@@ -38,7 +38,7 @@ function showMembers(stats) {
   const member = answeringMember(stats);
   update(
     find("#scope"),
-    "The charts show one member, ",
+    "The figures and charts are those of one member, ",
     html("strong", {}, member ? show(member) : "the one that answered"),
     "; for another, name it with --server. Keys, graphs and invalidations cover the whole cluster.",
   );
