@@ -56,8 +56,8 @@ func (c *computation[T]) read(ctx context.Context) (none T, found bool, _ error)
 	removed, waited := false, false
 	for {
 		c.options.lease = client.leaseLength()
-		item, err := client.get(ctx, c.key, &c.options)
-		if err != nil {
+		var item Item
+		if err := client.get(ctx, c.key, &c.options, &item); err != nil {
 			return none, false, client.excuseRead(ctx, c.key, err)
 		}
 		if item.LeaseGranted {

@@ -129,14 +129,15 @@ func (n *nearCache) lookUp(key string) *nearCopy {
 	return c
 }
 
-// item has a value of its own, which the caller may change.
-func (c *nearCopy) item() Item {
-	var value []byte
+// copyTo fills an empty item, with a value of its own that the caller may change.
+// To pass an Item up by value would take a fair part of a hit's time.
+func (c *nearCopy) copyTo(item *Item) {
+	item.Found, item.Version, item.Flags = true, c.version, c.flags
 	if kept := c.value; len(kept) > 0 {
-		value = make([]byte, len(kept))
+		value := make([]byte, len(kept))
 		copy(value, kept)
+		item.Value = value
 	}
-	return Item{Found: true, Value: value, Version: c.version, Flags: c.flags}
 }
 
 // A claim is a read that asks for holds. The zero claim asks for none.

@@ -25,13 +25,18 @@ type options struct {
 
 type option interface{ apply(*options) }
 
-func collect[O option](given []O) options {
+func collect[O option](given []O) options { return *readOnly(given) }
+
+var noOptions options
+
+// readOnly is collect without the copy, which would show in the time of a near hit.
+func readOnly[O option](given []O) *options {
 	if len(given) == 0 {
-		return options{}
+		return &noOptions
 	}
-	var all options
+	all := new(options)
 	for _, each := range given {
-		each.apply(&all)
+		each.apply(all)
 	}
 	return all
 }

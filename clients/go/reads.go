@@ -98,10 +98,11 @@ func batchGetOp(keys []string, o *options, margin time.Duration, cl claim) op[[]
 }
 
 // Get reads one key. A miss is no error.
-func (c *Client) Get(ctx context.Context, key string, opts ...GetOption) (Item, error) {
-	o := collect(opts)
-	item, err := c.get(ctx, key, &o)
-	c.recorder(ctx).record(key, item.freshVersion())
+func (c *Client) Get(ctx context.Context, key string, opts ...GetOption) (item Item, err error) {
+	err = c.get(ctx, key, readOnly(opts), &item)
+	if f := c.recorder(ctx); f != nil {
+		f.record(key, item.freshVersion())
+	}
 	return item, err
 }
 
@@ -120,14 +121,16 @@ func (c *Client) mayUseCopies(ctx context.Context, o *options) bool {
 	return c.near != nil && ctx.Err() == nil && o.maxStaleness >= 0 && o.lease >= 0 && !c.escapesAFill(ctx)
 }
 
-// get records no dependency.
-func (c *Client) get(ctx context.Context, key string, o *options) (Item, error) {
+// get fills an empty item, and records no dependency.
+func (c *Client) get(ctx context.Context, key string, o *options, item *Item) (err error) {
 	if c.mayUseCopies(ctx, o) {
 		if found := c.near.lookUp(key); found != nil {
-			return found.item(), nil
+			found.copyTo(item)
+			return nil
 		}
 	}
-	return c.fetch(ctx, key, o)
+	*item, err = c.fetch(ctx, key, o)
+	return err
 }
 
 // fetch reads from the server.
@@ -180,7 +183,7 @@ func (c *Client) batchGet(ctx context.Context, keys []string, o *options) ([]Ite
 	var missing []int
 	for i, key := range keys {
 		if found := c.near.lookUp(key); found != nil {
-			items[i] = found.item()
+			found.copyTo(&items[i])
 		} else {
 			missing = append(missing, i)
 		}

@@ -18,8 +18,8 @@ func NewTyped[T any](client *Client, codec Codec[T]) Typed[T] { return Typed[T]{
 
 // Get reads one value. Bytes that do not decode are a miss, with a warning.
 func (t Typed[T]) Get(ctx context.Context, key string, opts ...ReadOption) (value T, found bool, err error) {
-	o := collect(opts)
-	item, err := t.client.get(ctx, key, &o)
+	var item Item
+	err = t.client.get(ctx, key, readOnly(opts), &item)
 	value, found = t.decode(ctx, key, item)
 	t.client.recorder(ctx).record(key, item.freshVersion())
 	return value, found, err

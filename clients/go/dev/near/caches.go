@@ -32,7 +32,11 @@ func connect(kind, address string, nearBytes int64) cache {
 	case "depcache":
 		c := must(depcache.New(depcache.Config{Address: address, NearBytes: nearBytes, Timeout: timeout}))
 		return cache{
-			get:   func(key string) ([]byte, bool) { return must(c.Get(background, key)).Value, false },
+			get: func(key string) ([]byte, bool) {
+				item, err := c.Get(background, key)
+				check(err)
+				return item.Value, false
+			},
 			set:   func(key string, value []byte) { must(c.Set(background, key, value)) },
 			close: func() { check(c.Close()) },
 			ours:  c,
