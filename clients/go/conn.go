@@ -51,7 +51,7 @@ func (t bearerToken) GetRequestMetadata(context.Context, ...string) (map[string]
 func (bearerToken) RequireTransportSecurity() bool { return false }
 
 // newConn does not connect yet.
-func newConn(n *node) (*conn, *Error) {
+func newConn(n *node, more ...grpc.DialOption) (*conn, *Error) {
 	config := n.router.config
 	transport := insecure.NewCredentials()
 	if config.TLS != nil {
@@ -70,13 +70,11 @@ func newConn(n *node) (*conn, *Error) {
 	}
 	// The dialer resolves the name, afresh for each connection.
 	target := url.URL{Scheme: "passthrough", Path: "/" + n.address}
-	if path, ok := socketPath(n.address); ok {
+	if _, ok := socketPath(n.address); ok {
 		target.Path = "/localhost" // The name that TLS expects.
-		options = append(options, grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "unix", path)
-		}))
+		options = append(options, grpc.WithContextDialer(n.connect))
 	}
-	channel, err := grpc.NewClient(target.String(), options...)
+	channel, err := grpc.NewClient(target.String(), append(options, more...)...)
 	if err != nil {
 		return nil, newError(unsent, codes.Unavailable, "%v", err)
 	}
@@ -84,6 +82,14 @@ func newConn(n *node) (*conn, *Error) {
 	c.ctx, c.cancel = context.WithCancel(n.router.ctx)
 	context.AfterFunc(c.ctx, func() { _ = channel.Close() })
 	return c, nil
+}
+
+// connect is a dialer for gRPC, whose idea of the address it ignores.
+func (n *node) connect(ctx context.Context, _ string) (net.Conn, error) {
+	if path, ok := socketPath(n.address); ok {
+		return new(net.Dialer).DialContext(ctx, "unix", path)
+	}
+	return new(net.Dialer).DialContext(ctx, "tcp", n.address)
 }
 
 // dial returns a conn whose server has answered within the limit.

@@ -2,6 +2,7 @@ package depcache
 
 import (
 	"context"
+	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -189,7 +190,10 @@ func (h *holder) run() {
 
 // converse returns why the stream ended.
 func (h *holder) converse() *Error {
-	c, failure := newConn(h.node)
+	c, failure := newConn(h.node, grpc.WithContextDialer(func(ctx context.Context, target string) (net.Conn, error) {
+		socket, err := h.node.connect(ctx, target)
+		return lighten(socket), err
+	}))
 	if failure != nil {
 		return failure
 	}
