@@ -21,6 +21,8 @@ const (
 	reportPause = time.Second
 	// So many releases do not wait for a ping.
 	manyReleases = 1000
+	// For the server to hear that the copies are gone.
+	timeToLeave = 500 * time.Millisecond
 	// Before asking again of a server that has no near cache.
 	featureOffPause = 30 * time.Second
 )
@@ -53,7 +55,8 @@ type holder struct {
 	term atomic.Pointer[term]
 	// Copies and marks from an earlier epoch are void.
 	epoch atomic.Uint64
-	// Whether used has no more room.
+	// How many reports have been sent, and whether the next has no more room.
+	reports    atomic.Uint32
 	usedIsFull atomic.Bool
 
 	sendMu sync.Mutex
@@ -63,10 +66,9 @@ type holder struct {
 	number        uint64
 	copies, bytes int64
 	// Those that await a pong, oldest first.
-	pings    []ping
-	lastPing ping
-	releases []uint64
-	used     []*nearCopy
+	pings          []ping
+	lastPing       ping
+	releases, used []uint64
 	// Reads that may have been granted a hold whose number never arrived.
 	lostAnswers int64
 }
@@ -126,7 +128,7 @@ func (h *holder) giveUpLocked() {
 	if h.number == 0 {
 		h.cancel()
 	} else {
-		time.AfterFunc(h.node.patience, h.cancel)
+		time.AfterFunc(timeToLeave, h.cancel)
 	}
 	seat := &h.node.seat
 	seat.holder, seat.retryAt = nil, h.near.now().monotonic+seat.pauses.next()
@@ -143,17 +145,16 @@ func (h *holder) releaseLocked(hold uint64) {
 
 // noteUse lists a copy for the next report. The hottest get there first.
 func (h *holder) noteUse(c *nearCopy) {
-	if h.usedIsFull.Load() || c.reported.Swap(true) {
+	next := h.reports.Load() + 1
+	if c.report.Load() == next || h.usedIsFull.Load() || c.report.Swap(next) == next {
 		return
 	}
 	h.near.mu.Lock()
 	defer h.near.mu.Unlock()
-	if len(h.used) < maxItems && h.isSeatedLocked() {
-		h.used = append(h.used, c)
-	} else {
-		c.reported.Store(false)
-		h.usedIsFull.Store(true)
+	if len(h.used) < maxItems {
+		h.used = append(h.used, c.hold)
 	}
+	h.usedIsFull.Store(len(h.used) == maxItems)
 }
 
 // noteLostAnswers starts afresh when there may be more holds that cannot be
@@ -326,11 +327,8 @@ func (h *holder) compose(withPing, withReport bool) *pb.HoldRequest {
 		h.releases = nil
 	}
 	if withReport {
-		for _, c := range h.used {
-			c.reported.Store(false)
-			message.Used = append(message.Used, c.hold)
-		}
-		h.used = nil
+		message.Used, h.used = h.used, nil
+		h.reports.Add(1)
 		h.usedIsFull.Store(false)
 	}
 	if withPing {

@@ -75,16 +75,17 @@ type nearCache struct {
 	closed  bool
 }
 
-// A nearCopy is one item under one hold. Once it is in the index, only its flags
-// and its place in the ring change.
+// A nearCopy is one item under one hold. Once it is in the index, only its atomic
+// fields and its place in the ring change.
 type nearCopy struct {
 	key     string
 	value   []byte
 	version int64
 	flags   uint32
-	// Whether it has been read since the hand passed, and since its holder last
-	// told the server.
-	read, reported atomic.Bool
+	// Whether it has been read since the hand passed.
+	read atomic.Bool
+	// The last of its holder's reports that lists it.
+	report atomic.Uint32
 
 	holder *holder
 	epoch  uint64
@@ -122,9 +123,7 @@ func (n *nearCache) lookUp(key string) *nearCopy {
 	if !c.read.Load() {
 		c.read.Store(true)
 	}
-	if !c.reported.Load() {
-		c.holder.noteUse(c)
-	}
+	c.holder.noteUse(c)
 	n.hits.Add(1)
 	return c
 }

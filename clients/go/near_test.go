@@ -257,6 +257,16 @@ func TestCopiesThatWereReadAreReportedOnceEachTime(t *testing.T) {
 	}
 }
 
+func TestAReportIsBounded(t *testing.T) {
+	s := startHoldServer(t, Config{})
+	for keys := range slices.Chunk(manyKeys(maxItems+1000), 1000) {
+		must(s.client.BatchGet(t.Context(), keys))
+		must(s.client.BatchGet(t.Context(), keys))
+	}
+	s.pass(reportPause)
+	s.until("it arrives", func(stream *holdStream) bool { return len(stream.used) == maxItems })
+}
+
 func TestHoldsThatWereLostWithTheirAnswersDoNotPileUp(t *testing.T) {
 	s := startHoldServer(t, Config{})
 	for range 2 {
