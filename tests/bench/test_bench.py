@@ -63,6 +63,7 @@ EXPECTED = {
     "java-client": r"a lone get.*as futures.*on threads.* Lettuce ",
     "node-client": r"a lone get.*ioredis.*64 concurrent gets.*auto-pipelining",
     "python-client": r"a lone get.*a cached hit.*64 concurrent asyncio gets",
+    "python-near": r"a near hit.*a near hit of get_or_compute.*a near hit in asyncio",
     "refusals": r"fills among unrelated writes \| 200 ",
     "replay": r"fills \| 1,000 .*with shared fills \| 75 ",
     "soft-repeats": r"a tag of 40 .*a namespace of 400 ",

@@ -29,23 +29,25 @@ def _compare(
     return contest.compare(f"Go, {work}", style, peer, _PEERS[peer], targets)
 
 
-def build(name: str, options: Namespace) -> Path:
+def program(name: str, options: Namespace) -> Path:
+    return Path(options.output, f"go-{name}").absolute()
+
+
+def build(name: str, options: Namespace) -> None:
     """Builds a program of clients/go/dev."""
-    program: Path = options.output.absolute() / f"go-{name}"
-    command = ["go", "build", "-o", str(program), f"./{name}"]
+    command = ["go", "build", "-o", str(program(name, options)), f"./{name}"]
     if subprocess.run(command, cwd=_MODULE, check=False).returncode != 0:
         raise BenchError("the Go client's benchmark did not build")
-    return program
 
 
 def measure(options: Namespace) -> Iterator[Figure]:
-    program = build("bench", options)
+    build("bench", options)
     with (
         closing(Server("depcached", options)) as ours,
         closing(Server("redis", options)) as redis,
     ):
         command = on_last_core(
-            program,
+            program("bench", options),
             f"-depcache=127.0.0.1:{ours.port('grpc')}",
             f"-redis=127.0.0.1:{redis.port('redis')}",
         )

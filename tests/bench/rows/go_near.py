@@ -23,7 +23,7 @@ from harness.contest import (
 from harness.figures import Figure
 from harness.processes import BenchError, Server
 
-from .go_client import build
+from .go_client import build, program
 
 _SERVERS = {
     OURS: ("depcached", "grpc", ["--near-timeout=5s"]),
@@ -66,7 +66,7 @@ class _Side:
         self._server = stack.enter_context(closing(Server(name, options, flags=flags)))
         self._stack = stack
         self._command: list[str | Path] = [
-            build("near", options),
+            program("near", options),
             f"-client={client}",
             f"-address=127.0.0.1:{self._server.port(protocol)}",
             f"-keys={keys}",
@@ -129,7 +129,7 @@ def _zipf(stack: ExitStack, options: Namespace) -> Iterator[Figure]:
 
     def turn(side: _Side, applications: list[_Application]) -> Turn:
         before = side.cpu_seconds()
-        calls, near, _ = _together(applications, "zipf", 2 * options.seconds)
+        calls, near, _ = _together(applications, "zipf", options.seconds)
         return {CPU: (side.cpu_seconds() - before) / calls * 1e6, "near": near / calls}
 
     # The target is for keys that fit. Where they do not, the misses decide the cost.
@@ -184,6 +184,7 @@ ROWS = list(_MEASURES)
 
 
 def measure(options: Namespace) -> Iterator[Figure]:
+    build("near", options)
     for row in ROWS:
         if row in options.only:
             with ExitStack() as stack:

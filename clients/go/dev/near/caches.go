@@ -58,7 +58,7 @@ func connect(kind, address string, nearBytes int64) cache {
 		}
 	case "gomemcache":
 		c := memcache.New(address)
-		c.Timeout = timeout
+		c.Timeout, c.MaxIdleConns = timeout, storers
 		return cache{
 			get:   func(key string) ([]byte, bool) { return must(c.Get(key)).Value, false },
 			set:   func(key string, value []byte) { check(c.Set(&memcache.Item{Key: key, Value: value})) },

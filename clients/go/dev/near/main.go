@@ -18,6 +18,7 @@ import (
 	"runtime/pprof"
 	"slices"
 	"strconv"
+	"sync"
 	"syscall"
 	"time"
 )
@@ -26,6 +27,7 @@ const (
 	valueBytes     = 100
 	callsPerWrite  = 1000
 	zipfExponent   = 0.99
+	storers        = 32
 	staleReaders   = 4
 	warmingBatch   = 500
 	warmingPerItem = 5
@@ -93,9 +95,15 @@ func (a *application) read(key string) (near bool) {
 
 // store writes every key.
 func (a *application) store(float64) []any {
-	for _, key := range a.keys {
-		a.set(key, valueOf(key))
+	var all sync.WaitGroup
+	for part := range slices.Chunk(a.keys, len(a.keys)/storers+1) {
+		all.Go(func() {
+			for _, key := range part {
+				a.set(key, valueOf(key))
+			}
+		})
 	}
+	all.Wait()
 	return nil
 }
 
