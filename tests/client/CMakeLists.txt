@@ -2,7 +2,7 @@
 
 depcache_test(client_test
   SOURCES batching_test.cc calls_test.cc failover_test.cc get_or_compute_test.cc
-    key_ring_test.cc routes_test.cc
+    holds_test.cc key_ring_test.cc near_test.cc routes_test.cc watcher_test.cc
   LIBRARIES depcache::client depcache_common depcache_test_support)
 target_compile_definitions(client_test PRIVATE DEPCACHE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 

@@ -68,12 +68,27 @@ TEST_F(Calls, AClientReconnectsAfterARestart) {
   EXPECT_EQ(Value("k"), "w");
 }
 
+TEST(Sockets, APathIsTakenLiterally) {
+  const TempDir dir;
+  const std::string address = "unix:" + (dir / "a%41 b?c#d");
+  ServerProcess server;
+  ASSERT_EQ(server.Start({{"--listen", address, "--near-timeout", "30s"}}),
+            absl::OkStatus());
+  const auto client =
+      Client::Create(
+          {.address = address, .timeout = seconds(30), .near_bytes = 1 << 20})
+          .value();
+  EXPECT_EQ(client->Set("k", "v").status(), absl::OkStatus());
+  EXPECT_TRUE(GetsCopy(*client, "k"));
+}
+
 TEST(Options, BadOnesAreNamed) {
   const auto error = [](ClientOptions options) {
     return std::string(Client::Create(options).status().message());
   };
   EXPECT_THAT(error({.address = ""}), HasSubstr("address"));
   EXPECT_THAT(error({.timeout = {}}), HasSubstr("timeout"));
+  EXPECT_THAT(error({.near_bytes = -1}), HasSubstr("near_bytes"));
   EXPECT_THAT(error({.token = "a\nb"}), HasSubstr("token"));
   EXPECT_THAT(error({.tls = TlsOptions{.ca_file = "no.pem"}}),
               HasSubstr("\"no.pem\""));
@@ -93,10 +108,11 @@ TEST(Security, MutualTlsAndTokensAreSent) {
   std::ofstream(dir / "tokens")
       << "read-write " << writer << "\nread-only " << reader << "\n";
   ServerProcess server;
-  ASSERT_EQ(server.Start({{"--tls-cert", dir / "server.pem", "--tls-key",
-                           dir / "server.key", "--tls-client-ca",
-                           dir / "ca.pem", "--token-file", dir / "tokens"}}),
-            absl::OkStatus());
+  ASSERT_EQ(
+      server.Start({{"--tls-cert", dir / "server.pem", "--tls-key",
+                     dir / "server.key", "--tls-client-ca", dir / "ca.pem",
+                     "--token-file", dir / "tokens", "--near-timeout", "30s"}}),
+      absl::OkStatus());
   const auto clock = std::make_shared<SleepLog>();
   const auto connect = [&](const std::string& token,
                            const char* ca = "ca.pem") {
@@ -105,7 +121,8 @@ TEST(Security, MutualTlsAndTokensAreSent) {
                            .tls = TlsOptions{dir / ca, dir / "client.pem",
                                              dir / "client.key", "localhost"},
                            .token = token,
-                           .clock = clock})
+                           .clock = clock,
+                           .near_bytes = 1 << 20})
         .value();
   };
   const auto load = [] { return "loaded"; };
@@ -115,6 +132,10 @@ TEST(Security, MutualTlsAndTokensAreSent) {
   EXPECT_EQ(connect(reader)->GetOrCompute("new", load).value(), "loaded");
   EXPECT_TRUE(clock->sleeps.empty());
   EXPECT_FALSE(connect(reader)->Get("new").value().found);
+  const auto holder = connect(reader);
+  EXPECT_TRUE(GetsCopy(*holder, "k"));
+  EXPECT_TRUE(connect(writer)->Delete("k").value());
+  EXPECT_FALSE(holder->Get("k").value().found);
   EXPECT_TRUE(absl::IsUnauthenticated(
       connect("bad")->GetOrCompute("k", load).status()));
   EXPECT_TRUE(

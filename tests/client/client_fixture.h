@@ -2,6 +2,7 @@
 #define DEPCACHE_TESTS_CLIENT_CLIENT_FIXTURE_H_
 
 #include <chrono>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -34,6 +35,16 @@ struct SleepLog final : Clock {
   std::vector<Duration> sleeps;
   std::function<void()> on_sleep;
 };
+
+// Reads `key`, and tells whether a copy answered.
+inline bool IsNearHit(Client& client, const std::string& key) {
+  const int64_t before = client.GetNearCounters().hits;
+  return client.Get(key).ok() && client.GetNearCounters().hits > before;
+}
+
+inline bool GetsCopy(Client& client, const std::string& key) {
+  return Eventually([&] { return IsNearHit(client, key); });
+}
 
 // A real server, and a client of it.
 class ClientFixture : public ::testing::Test {

@@ -489,6 +489,8 @@ void Run(const Json& command) {
       Open(command);
     } else if (op == "close") {
       Unwatch(client.get(), std::nullopt);
+    } else if (!client) {
+      throw Failure{absl::CancelledError("the client is closed")};
     } else {
       reply["ok"] = Call(*client, op, command);
     }

@@ -34,6 +34,10 @@ TEST(Addresses, AWrongOneIsNamed) {
                 HasSubstr('"' + address + "\" is not host:port"));
   }
   EXPECT_THAT(error("good:1,"), HasSubstr("\"good:1,\" is empty"));
+  for (const std::string& path :
+       {std::string(), std::string("//run/a.sock"), std::string(108, 'p')}) {
+    EXPECT_THAT(error("unix:" + path), HasSubstr("is not unix:PATH"));
+  }
 }
 
 // Answers each read with its own address, and fails invalidations on request.
