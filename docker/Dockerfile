@@ -21,7 +21,6 @@ COPY --from=build /src/build/packages/*.deb /packages/
 RUN groupadd --gid 10001 depcache && \
     useradd --uid 10001 --gid depcache --home-dir /var/lib/depcache \
       --shell /usr/sbin/nologin depcache && \
-    install -d -o depcache -g depcache -m 0700 /var/lib/depcache && \
     apt-get update && \
     apt-get install -y --no-install-recommends /packages/depcache_*.deb && \
     apt-get clean && \
