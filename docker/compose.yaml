@@ -9,6 +9,7 @@ services:
       # Set up TLS and tokens before publishing beyond loopback.
       - "127.0.0.1:50051:50051"
     environment:
+      # Remove this to have the cache follow a mem_limit.
       DEPCACHE_MEMORY: 256MiB
     volumes:
       - data:/var/lib/depcache

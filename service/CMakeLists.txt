@@ -4,12 +4,14 @@ find_package(CLI11 CONFIG REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
 # Its CMake package would also look for the push client's libcurl.
-pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-pull)
+pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
+pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)
 
 add_library(depcache_service_base STATIC
   base/address.cc
   base/log.cc
   base/process.cc
+  base/resources.cc
   base/unix_socket.cc)
 target_compile_definitions(depcache_service_base PRIVATE
   DEPCACHE_VERSION="${PROJECT_VERSION}")
@@ -28,7 +30,10 @@ add_library(depcache_service_config STATIC
   config/command_line.cc
   config/config.cc
   config/config_file.cc
-  config/settings.cc)
+  config/environment.cc
+  config/setting_names.cc
+  config/settings.cc
+  config/sizing.cc)
 target_link_libraries(depcache_service_config
   PUBLIC depcache_service_security depcache_common
   PRIVATE CLI11::CLI11 tomlplusplus::tomlplusplus)
@@ -53,10 +58,12 @@ add_library(depcache_service STATIC
   grpc/conversation_call.cc
   grpc/health.cc
   grpc/library_logs.cc
+  grpc/listener.cc
   grpc/pipeline_call.cc
   grpc/server.cc
   grpc/unary_call.cc
   grpc/worker.cc
+  metrics/connections.cc
   metrics/endpoint.cc
   metrics/families.cc
   metrics/recorder.cc
@@ -64,13 +71,13 @@ add_library(depcache_service STATIC
 target_link_libraries(depcache_service
   PUBLIC depcache_service_security depcache_storage depcache_protos PkgConfig::prometheus
   PRIVATE depcache_health_protos gRPC::grpc++_reflection absl::flat_hash_map
-    absl::synchronization)
+    absl::synchronization PkgConfig::microhttpd)
 
 add_subdirectory(api)
 add_subdirectory(cluster)
 add_subdirectory(memcached)
 
-add_executable(depcached main.cc)
+add_executable(depcached daemon.cc main.cc)
 target_link_libraries(depcached PRIVATE depcache_cluster depcache_memcached
   depcache_service depcache_service_config)
 

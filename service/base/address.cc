@@ -9,6 +9,7 @@
 #include <cerrno>
 #include <charconv>
 #include <cstdint>
+#include <cstring>
 #include <system_error>
 
 #include "absl/strings/ascii.h"
@@ -20,15 +21,20 @@ namespace depcache::service {
 namespace {
 
 // Returns an errno, or 0.
-int TryBind(const addrinfo& address) {
-  const int fd = socket(address.ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+int TryBind(const Endpoint& endpoint) {
+  const int fd =
+      socket(endpoint.storage.ss_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
   if (fd < 0) return errno;
   const int on = 1;
   setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
-  const int error =
-      bind(fd, address.ai_addr, address.ai_addrlen) == 0 ? 0 : errno;
+  const int error = bind(fd, endpoint.get(), endpoint.size) == 0 ? 0 : errno;
   close(fd);
   return error;
+}
+
+absl::Status CannotListen(const Address& address, const std::string& cause) {
+  return absl::UnavailableError(
+      absl::StrCat("cannot listen on ", address.ToString(), ": ", cause));
 }
 
 }  // namespace
@@ -80,30 +86,44 @@ bool Address::IsLoopback() const {
   return absl::EqualsIgnoreCase(host, "localhost");
 }
 
-absl::Status CheckCanListen(const Address& address) {
-  if (!address.socket_path.empty()) return ClearSocketPath(address.socket_path);
-  const auto failure = [&](const std::string& cause) {
-    return absl::UnavailableError(
-        absl::StrCat("cannot listen on ", address.ToString(), ": ", cause));
-  };
+std::string Endpoint::Host() const {
+  char host[NI_MAXHOST] = "";
+  getnameinfo(get(), size, host, sizeof(host), nullptr, 0, NI_NUMERICHOST);
+  return host;
+}
+
+absl::StatusOr<std::vector<Endpoint>> Resolve(const Address& address) {
   addrinfo hints{};
   hints.ai_socktype = SOCK_STREAM;
   addrinfo* found = nullptr;
   const int lookup =
       getaddrinfo(address.host.c_str(), std::to_string(address.port).c_str(),
                   &hints, &found);
-  if (lookup != 0) return failure(gai_strerror(lookup));
+  if (lookup != 0) return CannotListen(address, gai_strerror(lookup));
+  std::vector<Endpoint> endpoints;
+  for (const addrinfo* each = found; each != nullptr; each = each->ai_next) {
+    Endpoint& endpoint = endpoints.emplace_back();
+    endpoint.size = each->ai_addrlen;
+    std::memcpy(&endpoint.storage, each->ai_addr, endpoint.size);
+  }
+  freeaddrinfo(found);
+  return endpoints;
+}
+
+absl::Status CheckCanListen(const Address& address) {
+  if (!address.socket_path.empty()) return ClearSocketPath(address.socket_path);
+  const absl::StatusOr<std::vector<Endpoint>> endpoints = Resolve(address);
+  if (!endpoints.ok()) return endpoints.status();
   // One address is enough, as "localhost" may name an IPv6 that is turned off.
   bool bound = false;
   int error = 0;
-  for (const addrinfo* each = found; each != nullptr && error != EADDRINUSE;
-       each = each->ai_next) {
-    error = TryBind(*each);
+  for (const Endpoint& endpoint : *endpoints) {
+    error = TryBind(endpoint);
+    if (error == EADDRINUSE) break;
     bound |= error == 0;
   }
-  freeaddrinfo(found);
   if (bound && error != EADDRINUSE) return absl::OkStatus();
-  return failure(std::generic_category().message(error));
+  return CannotListen(address, std::generic_category().message(error));
 }
 
 }  // namespace depcache::service

@@ -1,11 +1,15 @@
 #ifndef DEPCACHE_SERVICE_BASE_ADDRESS_H_
 #define DEPCACHE_SERVICE_BASE_ADDRESS_H_
 
+#include <sys/socket.h>
+
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 
 namespace depcache::service {
 
@@ -26,6 +30,21 @@ struct Address {
   // Unix socket.
   bool IsLoopback() const;
 };
+
+// One IP address and a port, as the system takes them.
+struct Endpoint {
+  const sockaddr* get() const {
+    return reinterpret_cast<const sockaddr*>(&storage);
+  }
+  // In numbers.
+  std::string Host() const;
+
+  sockaddr_storage storage{};
+  socklen_t size = 0;
+};
+
+// What a host and port to listen on stand for. May wait for DNS.
+absl::StatusOr<std::vector<Endpoint>> Resolve(const Address& address);
 
 // Binds `address` for a moment. gRPC does not say why it cannot listen, and is
 // content with some of a name's addresses while another server has the rest.

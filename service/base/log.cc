@@ -2,25 +2,62 @@
 
 #include <algorithm>
 #include <cstdio>
-#include <string>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
 #include "absl/time/time.h"
+#include "common/utf8.h"
 #include "storage/base/text.h"
 
 namespace depcache::service {
+namespace {
+
+LogOptions log_options;
+
+std::string AsOneLine(std::string_view text) {
+  std::string line(text);
+  std::ranges::replace_if(line, absl::ascii_iscntrl, ' ');
+  return common::IsUtf8(line) ? line : absl::CHexEscape(line);
+}
+
+}  // namespace
+
+void ConfigureLog(const LogOptions& options) { log_options = options; }
 
 void Log(storage::Severity severity, std::string_view text) {
-  constexpr const char* kLabels[] = {" info: ", " warning: ", " error: "};
-  std::string line =
-      absl::StrCat(absl::FormatTime("%Y-%m-%dT%H:%M:%E3SZ", absl::Now(),
-                                    absl::UTCTimeZone()),
-                   kLabels[static_cast<int>(severity)], storage::ToAbsl(text));
-  std::ranges::replace_if(line, absl::ascii_iscntrl, ' ');
-  line += '\n';
+  if (severity < log_options.least) return;
+  constexpr const char* kLevels[] = {"info", "warning", "error"};
+  const char* const level = kLevels[static_cast<int>(severity)];
+  const std::string time = absl::FormatTime("%Y-%m-%dT%H:%M:%E3SZ", absl::Now(),
+                                            absl::UTCTimeZone());
+  const std::string message = AsOneLine(text);
+  // JSON wants no other escapes, as there are no control characters left.
+  const std::string line =
+      log_options.json
+          ? absl::StrCat(
+                R"({"time":")", time, R"(","level":")", level,
+                R"(","message":")",
+                absl::StrReplaceAll(message, {{"\\", "\\\\"}, {"\"", "\\\""}}),
+                "\"}\n")
+          : absl::StrCat(time, " ", level, ": ", message, "\n");
   std::fwrite(line.data(), 1, line.size(), stderr);
+}
+
+void ThrottledLog::Warn(absl::FunctionRef<std::string()> text,
+                        Clock::time_point now) {
+  Clock::time_point until = quiet_until_;
+  if (now < until ||
+      !quiet_until_.compare_exchange_strong(until, now + kInterval)) {
+    ++left_out_;
+    return;
+  }
+  std::string line = text();
+  if (const int64_t count = left_out_.exchange(0); count > 0)
+    absl::StrAppend(&line, " (and ", count, " more since the last such line)");
+  Log(storage::Severity::kWarning, line);
 }
 
 }  // namespace depcache::service

@@ -20,9 +20,9 @@ void PrepareCache(storage::Options& options) {
 }
 
 struct Cluster::Parts {
-  Parts(storage::Cache& cache, Options options, Credentials credentials,
+  Parts(storage::Cache& cache, Options options, const Credentials& credentials,
         const ServerOptions& server)
-      : local(cache, std::move(options), std::move(credentials)),
+      : local(cache, std::move(options), credentials),
         buffers(server.buffers) {}
 
   LocalMember local;
@@ -37,9 +37,9 @@ struct Cluster::Parts {
 };
 
 Cluster::Cluster(storage::Cache& cache, Options options,
-                 Credentials credentials, const ServerOptions& server)
-    : parts_(std::make_unique<Parts>(cache, std::move(options),
-                                     std::move(credentials), server)) {}
+                 const Credentials& credentials, const ServerOptions& server)
+    : parts_(std::make_unique<Parts>(cache, std::move(options), credentials,
+                                     server)) {}
 
 Cluster::~Cluster() {
   Leave();
@@ -62,6 +62,11 @@ void Cluster::Join(Server& server) {
   parts_->membership.emplace(
       local, local.options.advertise.value_or(server.address()).ToString(),
       [&server](bool serving) { server.SetServing(serving); });
+}
+
+void Cluster::Reload(const Credentials& credentials) {
+  parts_->local.etcd.Reload(credentials);
+  parts_->local.peers.Reload(credentials);
 }
 
 void Cluster::Leave() {

@@ -21,8 +21,8 @@ void PrepareCache(storage::Options& options);
 class Cluster {
  public:
   // `cache` was opened with PrepareCache, and must outlive the cluster.
-  Cluster(storage::Cache& cache, Options options, Credentials credentials,
-          const ServerOptions& server);
+  Cluster(storage::Cache& cache, Options options,
+          const Credentials& credentials, const ServerOptions& server);
   ~Cluster();
 
   // Makes the servers answer for the whole cluster.
@@ -30,6 +30,8 @@ class Cluster {
 
   // Returns at once, and keeps trying. `server` must last until Leave.
   void Join(Server& server);
+  // Proves itself with these from now on. Thread-safe.
+  void Reload(const Credentials& credentials);
   // Hands the slots on, and fails the calls that wait for other members.
   void Leave();
 

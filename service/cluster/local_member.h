@@ -26,10 +26,12 @@ int64_t RandomId();
 
 // What the parts of one member share. All of it is thread-safe.
 struct LocalMember {
-  LocalMember(storage::Cache& served, Options given, Credentials secrets)
+  LocalMember(storage::Cache& served, Options given,
+              const Credentials& credentials)
       : cache(served),
         options(std::move(given)),
-        credentials(std::move(secrets)) {}
+        etcd(options, credentials),
+        peers(credentials, options.max_forwarded_bytes, queues) {}
 
   void Log(storage::Severity severity, std::string_view line) const {
     cache.options().log(severity, line);
@@ -58,10 +60,9 @@ struct LocalMember {
 
   storage::Cache& cache;
   const Options options;
-  const Credentials credentials;
   const Keyspace keys{options.name};
   Queues queues;
-  EtcdClient etcd{options, credentials};
+  EtcdClient etcd;
   ServingState serving{cache};
   AppliedRevision applied;
   // Tells this process from any other that has or had its address.
@@ -78,7 +79,7 @@ struct LocalMember {
   std::atomic<int> futile_repairs = 0;
   Retention retention;
   // Last, since its callbacks use the rest.
-  Peers peers{credentials, queues};
+  Peers peers;
 };
 
 // Ends well once this member, and every member that joined before `revision`,

@@ -2,6 +2,7 @@
 #define DEPCACHE_SERVICE_CLUSTER_OPTIONS_H_
 
 #include <chrono>
+#include <cstddef>
 #include <optional>
 #include <string>
 #include <vector>
@@ -23,6 +24,8 @@ struct Options {
   std::optional<Address> advertise;
   std::chrono::seconds lease{};
   Compaction compaction = Compaction::kAuto;
+  // Of requests that await another member. More gets RESOURCE_EXHAUSTED.
+  size_t max_forwarded_bytes = size_t{256} << 20;
 
   std::string etcd_tls_ca;
   std::string etcd_tls_cert;

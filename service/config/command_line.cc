@@ -21,7 +21,9 @@ constexpr const char* kHelpFooter =
     "environment, and\n"
     "the environment over the file. In a SIZE, k, m, g and KiB, MiB, GiB are "
     "powers\n"
-    "of 1,024; KB, MB, GB are powers of 1,000.";
+    "of 1,024; KB, MB, GB are powers of 1,000. Under a cgroup's memory limit, "
+    "the\n"
+    "default sizes shrink to fit. SIGHUP reloads the TLS and token files.";
 
 absl::Status UnknownArgument(const std::string& argument) {
   const std::string_view flag =

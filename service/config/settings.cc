@@ -3,10 +3,6 @@
 #include <algorithm>
 #include <charconv>
 #include <cstdint>
-#include <memory>
-#include <numeric>
-#include <utility>
-#include <vector>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
@@ -14,7 +10,6 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "common/units.h"
-#include "service/base/process.h"
 #include "storage/limits.h"
 
 namespace depcache::service {
@@ -107,14 +102,31 @@ absl::Status ApplyMaxValueSize(const std::string& text, Config& config) {
 }
 
 absl::Status ApplyTransportMemory(const std::string& text, Config& config) {
-  // Two thirds are for requests, where gRPC can count a lone message of the
-  // largest size at over twice that size.
-  size_t bytes = 0;
-  absl::Status status = ReadSize(text, 6 * storage::kMaxMessageBytes,
-                                 storage::kMaxMemoryBytes, bytes);
-  config.server.buffers = config.memcached.buffers =
-      std::make_shared<BufferPool>(bytes / 3);
-  return status;
+  return ReadSize(text, size_t{1} << 20, storage::kMaxMemoryBytes,
+                  config.transport_bytes);
+}
+
+absl::Status ApplyLogLevel(const std::string& text, Config& config) {
+  using storage::Severity;
+  const std::string level = absl::AsciiStrToLower(text);
+  if (level == "error") {
+    config.log.least = Severity::kError;
+  } else if (level == "warning" || level == "warn") {
+    config.log.least = Severity::kWarning;
+  } else if (level == "info" || level == "debug") {
+    config.log.least = Severity::kInfo;
+    config.log.libraries = level == "debug";
+  } else {
+    return Expected("debug, info, warning or error");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ApplyLogFormat(const std::string& text, Config& config) {
+  config.log.json = absl::EqualsIgnoreCase(text, "json");
+  if (config.log.json || absl::EqualsIgnoreCase(text, "text"))
+    return absl::OkStatus();
+  return Expected("text or json");
 }
 
 absl::Status ApplyCycles(const std::string& text, Config& config) {
@@ -163,7 +175,7 @@ absl::Status ApplyMemcachedWildcards(const std::string& text, Config& config) {
 absl::Status ApplyThreads(const std::string& text, Config& config) {
   int& threads = config.server.threads;
   if (absl::EqualsIgnoreCase(text, "auto")) {
-    threads = UsableCores();
+    threads = kAutomatic;
   } else if (!absl::SimpleAtoi(text, &threads) || threads < 1 ||
              threads > kMaxThreads) {
     return Expected("auto or a whole number from 1 to ", kMaxThreads);
@@ -264,8 +276,8 @@ constexpr Setting kSettings[] = {
     {"near-timeout", "DURATION", "off",
      "Lets clients keep copies; a frozen one delays writes this long",
      ApplyNearTimeout},
-    {"threads", "N", "auto", "Threads that serve calls; auto is one per core",
-     ApplyThreads},
+    {"threads", "N", "auto",
+     "Threads that serve calls; auto is one per usable core", ApplyThreads},
     {"tls-cert", "FILE", "", "Serve TLS with this PEM certificate chain",
      ApplyFile<&Config::security, &SecurityFiles::tls_cert>},
     {"tls-key", "FILE", "", "The certificate's private key, in unencrypted PEM",
@@ -276,6 +288,10 @@ constexpr Setting kSettings[] = {
     {"token-file", "FILE", "",
      "Require a token; lines are read-write TOKEN or read-only TOKEN",
      ApplyFile<&Config::security, &SecurityFiles::token_file>},
+    {"log-level", "LEVEL", "info",
+     "The least that is logged: debug, info, warning or error", ApplyLogLevel},
+    {"log-format", "text|json", "text", "How a line of the log is written",
+     ApplyLogFormat},
     {"metrics-listen", "HOST:PORT", "off",
      "Where to serve Prometheus metrics over HTTP", ApplyMetricsListen},
     {"memcached-listen", "HOST:PORT", "off",
@@ -321,58 +337,8 @@ constexpr Setting kSettings[] = {
     {kConfigSetting, "FILE", "", "A TOML file of settings", nullptr},
 };
 
-std::string CanonicalName(std::string_view name) {
-  std::string canonical(name);
-  absl::AsciiStrToLower(&canonical);
-  std::ranges::replace(canonical, '_', '-');
-  return canonical;
-}
-
-size_t EditDistance(std::string_view a, std::string_view b) {
-  std::vector<size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    size_t diagonal = row[0]++;
-    for (size_t j = 1; j < row.size(); ++j) {
-      const size_t replace = diagonal + (letter == b[j - 1] ? 0 : 1);
-      diagonal = std::exchange(row[j],
-                               std::min({replace, row[j] + 1, row[j - 1] + 1}));
-    }
-  }
-  return row.back();
-}
-
 }  // namespace
 
 absl::Span<const Setting> Settings() { return kSettings; }
-
-std::string VariableName(const Setting& setting) {
-  std::string name =
-      absl::StrCat("DEPCACHE_", absl::AsciiStrToUpper(setting.name));
-  std::ranges::replace(name, '-', '_');
-  return name;
-}
-
-const Setting* FindSetting(std::string_view name) {
-  const std::string canonical = CanonicalName(name);
-  for (const Setting& setting : kSettings) {
-    if (canonical == setting.name) return &setting;
-  }
-  return nullptr;
-}
-
-const Setting* NearestSetting(std::string_view name) {
-  const std::string canonical = CanonicalName(name);
-  const Setting* nearest = nullptr;
-  size_t least = canonical.size() / 2 + 1;
-  for (const Setting& setting : kSettings) {
-    const size_t distance = EditDistance(canonical, setting.name);
-    if (distance < least) {
-      least = distance;
-      nearest = &setting;
-    }
-  }
-  return nearest;
-}
 
 }  // namespace depcache::service

@@ -28,6 +28,11 @@ inline constexpr const char* kConfigSetting = "config";
 // The placeholder of a setting whose flag alone means "on".
 inline constexpr const char* kSwitch = "on|off";
 
+// Begins the name of each setting's variable.
+inline constexpr std::string_view kVariablePrefix = "DEPCACHE_";
+// What --threads auto is read as, until the resources are known.
+inline constexpr int kAutomatic = 0;
+
 absl::Span<const Setting> Settings();
 
 // "DEPCACHE_DATA_DIR" for "data-dir".

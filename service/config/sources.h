@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
+#include "service/config/config.h"
 
 namespace depcache::service {
 
@@ -29,6 +30,9 @@ struct CommandLine {
 
 absl::StatusOr<CommandLine> ReadCommandLine(
     absl::Span<const std::string> arguments);
+
+// An empty variable counts as unset.
+Values ReadEnvironment(const Environment& environment);
 
 absl::StatusOr<Values> ReadConfigFile(const std::string& path);
 

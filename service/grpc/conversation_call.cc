@@ -11,10 +11,11 @@ namespace depcache::service {
 namespace {
 
 // Carries a Conversation, with at most one message on its way to the client.
-class ConversationCall {
+class ConversationCall final : public Worker::Stream {
  public:
   ConversationCall(Worker& worker, const Method& method)
       : worker_(worker), method_(method) {}
+  ~ConversationCall() { worker_->RemoveStream(*this); }
 
   void Await() {
     context_.AsyncNotifyWhenDone(closed_.tag());
@@ -30,20 +31,29 @@ class ConversationCall {
       delete this;
       return;
     }
-    AwaitConversationCall(*worker_, method_);
     began_ = true;
+    worker_->AddStream(*this);
     if (open_) EndIfFailed(Begin());
+    AwaitConversationCall(*worker_, method_);
     Advance();
   }
 
   absl::Status Begin() {
-    const absl::StatusOr<Rights> rights = worker_->Authenticate(context_);
+    const absl::StatusOr<Rights> rights = worker_->Admit(context_);
     if (!rights.ok()) return rights.status();
     Opened opened = worker_->executor().Open(method_, *rights, [this] {
       if (!waking_.exchange(true)) worker_->Post(alarm_, woken_);
     });
     if (opened.ok()) conversation_ = *std::move(opened);
     return opened.status();
+  }
+
+  void Reauthenticate() override {
+    if (conversation_ == nullptr) return;
+    const absl::StatusOr<Rights> rights = worker_->Authenticate(context_);
+    EndIfFailed(rights.ok() ? CheckAccess(method_.access, *rights)
+                            : rights.status());
+    Advance();
   }
 
   void OnRead(bool ok) {
@@ -80,7 +90,7 @@ class ConversationCall {
     if (!writing_ && conversation_ != nullptr) Speak();
     if (!writing_ && conversation_ == nullptr && !output_ended_) {
       writing_ = output_ended_ = true;
-      stream_.Finish(ToGrpc(status_), written_.tag());
+      stream_.Finish(CountedStatus(status_), written_.tag());
     }
     if (!reading_ && !input_ended_ && conversation_ != nullptr) {
       reading_ = true;

@@ -3,10 +3,11 @@
 
 namespace depcache::service {
 
-// Keeps the logs of gRPC and protobuf off stderr, unless GRPC_VERBOSITY asks
-// for them. They mostly report what a client did wrong, which that client is
-// told already and could repeat without end.
-void MuteLibraryLogs();
+// Takes over the logs of gRPC and protobuf, and reports the failed handshakes
+// in them. The rest is mostly what a client did wrong, which that client is
+// told already and could repeat without end. It is passed on only with
+// `verbose`, or if GRPC_VERBOSITY asks for it.
+void CaptureLibraryLogs(bool verbose);
 
 }  // namespace depcache::service
 

@@ -18,10 +18,11 @@ constexpr size_t kMaxUnsentBytes = size_t{4} << 20;
 // Runs requests as they arrive, also while an earlier one waits for the disk,
 // and writes the responses in the same order. A request that fails as a whole
 // ends the stream, after the responses before it.
-class PipelineCall {
+class PipelineCall final : public Worker::Stream {
  public:
   PipelineCall(Worker& worker, const Method& method)
       : worker_(worker), method_(method) {}
+  ~PipelineCall() { worker_->RemoveStream(*this); }
 
   void Await() {
     worker_->service().RequestAsyncBidiStreaming(
@@ -75,13 +76,24 @@ class PipelineCall {
       delete this;
       return;
     }
+    const absl::StatusOr<Rights> rights = worker_->Admit(context_);
     AwaitPipelineCall(*worker_, method_);
-    const absl::StatusOr<Rights> rights = worker_->Authenticate(context_);
-    if (!rights.ok()) {
+    worker_->AddStream(*this);
+    TakeRights(rights);
+  }
+
+  void Reauthenticate() override {
+    if (!input_ended_) TakeRights(worker_->Authenticate(context_));
+  }
+
+  // After a refusal, requests that have run still get their responses.
+  void TakeRights(const absl::StatusOr<Rights>& rights) {
+    if (rights.ok()) {
+      rights_ = *rights;
+    } else {
       input_ended_ = true;
-      return Finish(ToGrpc(rights.status()));
+      status_ = rights.status();
     }
-    rights_ = *rights;
     Advance();
   }
 
@@ -128,12 +140,10 @@ class PipelineCall {
       reading_ = true;
       stream_.Read(&request_, read_.tag());
     }
-    if (reading_ || writing_ || !turns_.empty()) return;
-    if (output_ended_) {
-      delete this;
-    } else {
-      Finish(grpc::Status::OK);
-    }
+    if (writing_ || !turns_.empty() || !input_ended_) return;
+    // Finishing also ends a read that is still waiting.
+    if (!output_ended_) return Finish(status_);
+    if (!reading_) delete this;
   }
 
   // While buffers are short, a stream gets one response at a time.
@@ -147,21 +157,23 @@ class PipelineCall {
   }
 
   void Write(const Turn& turn) {
-    if (!turn.status.ok()) return Finish(ToGrpc(turn.status));
+    if (!turn.status.ok()) return Finish(turn.status);
     writing_ = true;
     writing_bytes_ = turn.bytes;
     stream_.Write(turn.response, written_.tag());
   }
 
-  void Finish(const grpc::Status& status) {
+  void Finish(const absl::Status& status) {
     writing_ = output_ended_ = true;
-    stream_.Finish(status, written_.tag());
+    stream_.Finish(CountedStatus(status), written_.tag());
   }
 
   // First, so that it is released last.
   Worker::Hold worker_;
   const Method& method_;
   Rights rights_ = Rights::kReadOnly;
+  // Ends the stream after the last response.
+  absl::Status status_;
   grpc::ServerContext context_;
   grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer> stream_{
       &context_};

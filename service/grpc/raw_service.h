@@ -7,6 +7,7 @@
 #include "grpcpp/support/status.h"
 #include "service/api/executor.h"
 #include "service/api/wire/wire.h"
+#include "service/base/incidents.h"
 
 namespace depcache::service {
 
@@ -34,6 +35,12 @@ class RawService final : public grpc::Service {
 // The two libraries number their codes alike.
 inline grpc::Status ToGrpc(const absl::Status& status) {
   return {static_cast<grpc::StatusCode>(status.code()), ErrorText(status)};
+}
+
+// ToGrpc, for the status that ends a client's call.
+inline grpc::Status CountedStatus(const absl::Status& status) {
+  Incidents::Get().call_errors.Add(status.code());
+  return ToGrpc(status);
 }
 
 }  // namespace depcache::service

@@ -1,29 +1,24 @@
 #include "service/grpc/server.h"
 
-#include <sys/stat.h>
-
 #include <chrono>
 #include <deque>
-#include <optional>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
 #include "absl/synchronization/mutex.h"
 #include "common/status_macros.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "grpcpp/resource_quota.h"
-#include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
 #include "service/api/executor.h"
 #include "service/grpc/health.h"
+#include "service/grpc/listener.h"
 #include "service/grpc/raw_service.h"
 #include "service/grpc/worker.h"
 #include "service/metrics/recorder.h"
 #include "service/metrics/timed_executor.h"
-#include "storage/limits.h"
 
 namespace depcache::service {
 namespace {
@@ -33,20 +28,25 @@ constexpr std::chrono::milliseconds kDrainTime{500};
 
 // A client queues its further calls.
 constexpr int kMaxCallsPerConnection = 1024;
+// With ServerOptions::max_calls. HTTP/2 recommends no less.
+constexpr int kFewCallsPerConnection = 100;
 // gRPC gives each reflection stream a thread, and asks for no token.
 constexpr int kMaxReflectionThreads = 16;
 // By default a dead peer would keep its buffers for two hours.
 constexpr int kPingAfterMs = 30'000;
 constexpr int kPingTimeoutMs = 20'000;
 
-void BoundResources(size_t request_bytes, grpc::ServerBuilder& builder) {
+void BoundResources(const ServerOptions& options,
+                    grpc::ServerBuilder& builder) {
   // Only gRPC sees a request before it is whole. Past the quota it closes idle
   // connections, then cancels calls. The quota does not count responses.
   builder.SetResourceQuota(grpc::ResourceQuota()
-                               .Resize(request_bytes)
+                               .Resize(2 * options.buffers->limit())
                                .SetMaxThreads(kMaxReflectionThreads));
-  builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS,
-                             kMaxCallsPerConnection);
+  builder.AddChannelArgument(
+      GRPC_ARG_MAX_CONCURRENT_STREAMS,
+      options.max_calls ? kFewCallsPerConnection : kMaxCallsPerConnection);
+  builder.SetMaxReceiveMessageSize(static_cast<int>(options.max_request_bytes));
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kPingAfterMs);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
@@ -58,7 +58,6 @@ void BoundResources(size_t request_bytes, grpc::ServerBuilder& builder) {
 }
 
 void ConfigureTransport(grpc::ServerBuilder& builder) {
-  builder.SetMaxReceiveMessageSize(storage::kMaxMessageBytes);
   // Otherwise a second server would silently share the port.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   // By default gRPC hangs up on a client that pings an idle connection.
@@ -66,18 +65,6 @@ void ConfigureTransport(grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
   // Nothing reads its counters.
   builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
-}
-
-std::shared_ptr<grpc::ServerCredentials> CredentialsFor(
-    const std::optional<Tls>& tls) {
-  if (!tls) return grpc::InsecureServerCredentials();
-  grpc::SslServerCredentialsOptions options(
-      tls->client_authorities.empty()
-          ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
-          : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-  options.pem_root_certs = tls->client_authorities;
-  options.pem_key_cert_pairs.push_back({tls->key, tls->chain});
-  return grpc::SslServerCredentials(options);
 }
 
 }  // namespace
@@ -97,7 +84,7 @@ struct Server::Parts {
   LocalExecutor local;
   Executor& executor;
   std::deque<TimedExecutor> timed;
-  std::optional<Authenticator> authenticator;
+  std::shared_ptr<Listener> listener;
   std::shared_ptr<BufferPool> buffers;
   RawService service;
   HealthService health;
@@ -116,15 +103,14 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
   auto parts = std::make_unique<Parts>(cache, options);
   parts->address = options.listen;
   parts->buffers = options.buffers;
-  parts->authenticator = options.security.authenticator;
+  parts->listener = std::make_shared<Listener>(
+      options.listen, options.socket_mode, options.security.tls);
 
   grpc::ServerBuilder builder;
   ConfigureTransport(builder);
-  BoundResources(2 * options.buffers->limit(), builder);
-  // gRPC reads the address as a URI.
-  builder.AddListeningPort(
-      absl::StrReplaceAll(options.listen.ToString(), {{"%", "%25"}}),
-      CredentialsFor(options.security.tls), &parts->address.port);
+  BoundResources(options, builder);
+  builder.AddListeningPort(options.listen.ToString(), parts->listener,
+                           &parts->address.port);
   builder.RegisterService(&parts->service);
   builder.RegisterService(&parts->health);
   if (options.extra_service != nullptr)
@@ -132,24 +118,24 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(
   for (int i = 0; i < options.threads; ++i) {
     parts->workers.push_back(std::make_unique<Worker>(
         builder.AddCompletionQueue(), parts->service,
-        parts->ExecutorFor(i, options.recorder),
-        parts->authenticator ? &*parts->authenticator : nullptr,
+        parts->ExecutorFor(i, options.recorder), options.security.authenticator,
         *parts->buffers));
   }
-  // No stranger may connect before a socket has its mode.
-  const mode_t mask = umask(0077);
   parts->server = builder.BuildAndStart();
-  umask(mask);
-  if (parts->server != nullptr && !options.listen.socket_path.empty())
-    chmod(options.listen.socket_path.c_str(), options.socket_mode);
   if (parts->server == nullptr) {
     return absl::UnavailableError(
         absl::StrCat("cannot listen on ", options.listen.ToString(),
-                     "; set GRPC_VERBOSITY=ERROR to see why"));
+                     "; add --log-level debug to see why"));
   }
+  // gRPC calls a Unix socket port 1.
+  if (!options.listen.socket_path.empty()) parts->address.port = 0;
   parts->health.Attach(*parts->workers.front());
   for (const auto& worker : parts->workers) options.attach(*worker);
-  for (const auto& worker : parts->workers) worker->Start();
+  for (const auto& worker : parts->workers) {
+    if (options.max_calls)
+      worker->LimitCalls(*options.max_calls / options.threads + 1);
+    worker->Start();
+  }
   return std::unique_ptr<Server>(new Server(std::move(parts)));
 }
 
@@ -158,6 +144,13 @@ Server::Server(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Server::~Server() {
   parts_->health.SetServing(false);
   parts_->server->Shutdown(std::chrono::system_clock::now() + kDrainTime);
+}
+
+void Server::Reload(const Security& security) {
+  if (security.tls) parts_->listener->Replace(*security.tls);
+  if (!security.authenticator) return;
+  for (const auto& worker : parts_->workers)
+    worker->ReplaceTokens(*security.authenticator);
 }
 
 void Server::SetServing(bool serving) { parts_->health.SetServing(serving); }

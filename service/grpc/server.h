@@ -3,14 +3,17 @@
 
 #include <sys/types.h>
 
+#include <cstddef>
 #include <functional>
 #include <memory>
+#include <optional>
 
 #include "absl/status/statusor.h"
 #include "service/base/address.h"
 #include "service/base/buffer_pool.h"
 #include "service/security/security.h"
 #include "storage/cache.h"
+#include "storage/limits.h"
 
 namespace grpc {
 class Service;
@@ -33,6 +36,9 @@ struct ServerOptions {
   Recorder* recorder = nullptr;
   // Holds unsent responses. Requests on their way in get twice as much.
   std::shared_ptr<BufferPool> buffers = std::make_shared<BufferPool>();
+  size_t max_request_bytes = storage::kMaxMessageBytes;
+  // If set, no more calls may be open at once, and fewer on one connection.
+  std::optional<size_t> max_calls{};
 
   // For a cluster. If set, they outlive the server, and the executor answers in
   // place of the cache.
@@ -55,6 +61,11 @@ class Server {
   // Reports NOT_SERVING, gives running calls a moment and cancels the rest.
   // Afterwards no call uses the cache.
   ~Server();
+
+  // Returns once new connections get these TLS files, and all calls, open or
+  // new, are held to these tokens. Requires: `security` has the same parts as
+  // the one that the server started with.
+  void Reload(const Security& security);
 
   // Changes what the health service says. Thread-safe.
   void SetServing(bool serving);

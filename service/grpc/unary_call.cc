@@ -26,7 +26,7 @@ class UnaryCall final : public Event, public Responder {
       return;
     }
     arrived_ = true;
-    if (const auto rights = worker_->Authenticate(context_); rights.ok()) {
+    if (const auto rights = worker_->Admit(context_); rights.ok()) {
       held_.Force(worker_->executor()
                       .Execute(method_, *rights, request_, *this)
                       .held_bytes);
@@ -48,7 +48,7 @@ class UnaryCall final : public Event, public Responder {
     writer_.Finish(response, grpc::Status::OK, tag());
   }
   void Fail(const absl::Status& status) override {
-    writer_.FinishWithError(ToGrpc(status), tag());
+    writer_.FinishWithError(CountedStatus(status), tag());
   }
 
   size_t Room() const override { return ResponseRoom(worker_->buffers()); }

@@ -2,10 +2,16 @@
 
 #include <pthread.h>
 
+#include <future>
 #include <iterator>
 #include <utility>
+#include <vector>
 
+#include "absl/strings/str_cat.h"
+#include "service/base/incidents.h"
+#include "service/base/log.h"
 #include "service/grpc/calls.h"
+#include "storage/base/text.h"
 
 namespace depcache::service {
 namespace {
@@ -15,6 +21,8 @@ namespace {
 constexpr int kWaitingCalls = 32;
 
 thread_local const Worker* current_worker = nullptr;
+
+ThrottledLog refusal_log;
 
 void AwaitCall(Worker& worker, const Method& method) {
   switch (method.shape) {
@@ -27,15 +35,25 @@ void AwaitCall(Worker& worker, const Method& method) {
   }
 }
 
+absl::StatusOr<Rights> RightsOf(const Authenticator& authenticator,
+                                const grpc::ServerContextBase& call) {
+  const auto& metadata = call.client_metadata();
+  const auto [first, last] = metadata.equal_range("authorization");
+  if (first == last) return authenticator.Check("");
+  if (std::next(first) != last)
+    return absl::UnauthenticatedError("send only one \"authorization\" value");
+  return authenticator.Check({first->second.data(), first->second.size()});
+}
+
 }  // namespace
 
 Worker::Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
                RawService& service, Executor& executor,
-               const Authenticator* authenticator, BufferPool& buffers)
+               std::optional<Authenticator> authenticator, BufferPool& buffers)
     : queue_(std::move(queue)),
       service_(service),
       executor_(executor),
-      authenticator_(authenticator),
+      authenticator_(std::move(authenticator)),
       buffers_(buffers) {}
 
 Worker::~Worker() {
@@ -52,6 +70,7 @@ void Worker::Start() {
   for (const Method& method : Methods()) {
     for (int i = 0; i < kWaitingCalls; ++i) AwaitCall(*this, method);
   }
+  idle_holds_ = holds_;
   thread_ = std::thread([this] {
     pthread_setname_np(pthread_self(), "depcache-rpc");
     current_worker = this;
@@ -65,14 +84,55 @@ void Worker::Post(grpc::Alarm& alarm, Event& event) {
   alarm.Set(queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC), event.tag());
 }
 
-absl::StatusOr<Rights> CheckToken(const Authenticator& authenticator,
-                                  const grpc::ServerContextBase& call) {
-  const auto& metadata = call.client_metadata();
-  const auto [first, last] = metadata.equal_range("authorization");
-  if (first == last) return authenticator.Check("");
-  if (std::next(first) != last)
-    return absl::UnauthenticatedError("send only one \"authorization\" value");
-  return authenticator.Check({first->second.data(), first->second.size()});
+absl::StatusOr<Rights> Worker::CheckToken(
+    const grpc::ServerContext& call) const {
+  absl::StatusOr<Rights> rights = RightsOf(*authenticator_, call);
+  if (!rights.ok()) {
+    ++Incidents::Get().refused_tokens;
+    refusal_log.Warn([&] {
+      return absl::StrCat("refused a call from ", storage::Quote(call.peer()),
+                          ": ", rights.status().message());
+    });
+  }
+  return rights;
+}
+
+// Carries new tokens to the worker's thread, so that calls need no lock to
+// check theirs, and messages need no check.
+class Worker::TokenChange final : public Event {
+ public:
+  TokenChange(Worker& worker, Authenticator authenticator)
+      : worker_(worker), authenticator_(std::move(authenticator)) {}
+
+  std::future<void> Post() {
+    std::future<void> done = done_.get_future();
+    worker_.Post(alarm_, *this);
+    return done;
+  }
+
+ private:
+  void Complete(bool /*ok*/) override {
+    worker_.authenticator_ = std::move(authenticator_);
+    const std::vector<Stream*> streams(worker_.streams_.begin(),
+                                       worker_.streams_.end());
+    for (Stream* stream : streams) stream->Reauthenticate();
+    done_.set_value();
+    delete this;
+  }
+
+  Worker& worker_;
+  Authenticator authenticator_;
+  std::promise<void> done_;
+  grpc::Alarm alarm_;
+};
+
+void Worker::ReplaceTokens(Authenticator authenticator) {
+  (new TokenChange(*this, std::move(authenticator)))->Post().wait();
+}
+
+absl::Status Worker::TooManyCalls() {
+  return absl::ResourceExhaustedError(
+      "too many calls are open for the server's --transport-memory; try again");
 }
 
 void Worker::Run() {

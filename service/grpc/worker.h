@@ -3,7 +3,9 @@
 
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <thread>
+#include <unordered_set>
 
 #include "grpcpp/alarm.h"
 #include "grpcpp/completion_queue.h"
@@ -37,10 +39,6 @@ class MemberEvent final : public Event {
   Owner& owner_;
 };
 
-// The rights that the token of `call` gives.
-absl::StatusOr<Rights> CheckToken(const Authenticator& authenticator,
-                                  const grpc::ServerContextBase& call);
-
 // One thread and its completion queue. A call stays with the worker that
 // accepted it and all its events run on that thread, so it needs no lock.
 class Worker {
@@ -61,13 +59,26 @@ class Worker {
     Worker& worker_;
   };
 
+  // A call that lasts, and so may outlive its token.
+  class Stream {
+   public:
+    // The tokens have changed. May delete the stream.
+    virtual void Reauthenticate() = 0;
+
+   protected:
+    ~Stream() = default;
+  };
+
   // Without an `authenticator`, every caller may read and write.
   Worker(std::unique_ptr<grpc::ServerCompletionQueue> queue,
          RawService& service, Executor& executor,
-         const Authenticator* authenticator, BufferPool& buffers);
+         std::optional<Authenticator> authenticator, BufferPool& buffers);
   // Waits for its calls to end. Requires: the server, if it ran, has shut down.
   ~Worker();
 
+  // How many calls may be open before Admit refuses. Requires: it has not
+  // started.
+  void LimitCalls(size_t calls) { max_calls_ = calls; }
   // Requires: the server has started.
   void Start();
 
@@ -78,9 +89,22 @@ class Worker {
 
   // The rights of a call that has arrived, or the status to end it with.
   absl::StatusOr<Rights> Authenticate(const grpc::ServerContext& call) const {
-    if (authenticator_ == nullptr) return Rights::kReadWrite;
-    return CheckToken(*authenticator_, call);
+    if (!authenticator_) return Rights::kReadWrite;
+    return CheckToken(call);
   }
+  // Authenticate, for a client's new call, which also needs room. Requires:
+  // the call has not made its successor yet.
+  absl::StatusOr<Rights> Admit(const grpc::ServerContext& call) const {
+    if (max_calls_ && holds_ >= idle_holds_ + *max_calls_)
+      return TooManyCalls();
+    return Authenticate(call);
+  }
+  // A stream is listed from its arrival until its destruction.
+  void AddStream(Stream& stream) { streams_.insert(&stream); }
+  void RemoveStream(Stream& stream) { streams_.erase(&stream); }
+  // Returns once they apply to new calls and to every open stream. Requires:
+  // the worker has started, and this is another thread.
+  void ReplaceTokens(Authenticator authenticator);
 
   // These two may be called from any thread.
   bool IsCurrentThread() const;
@@ -88,16 +112,24 @@ class Worker {
   void Post(grpc::Alarm& alarm, Event& event);
 
  private:
+  class TokenChange;
+
+  absl::StatusOr<Rights> CheckToken(const grpc::ServerContext& call) const;
+  static absl::Status TooManyCalls();
   void Run();
   void Release(bool ok);
 
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   RawService& service_;
   Executor& executor_;
-  const Authenticator* authenticator_;
+  std::optional<Authenticator> authenticator_;
+  std::unordered_set<Stream*> streams_;
   BufferPool& buffers_;
   // The first is the worker's own, which `stop_` releases.
   size_t holds_ = 1;
+  // With only the calls that wait for a client.
+  size_t idle_holds_ = 0;
+  std::optional<size_t> max_calls_;
   MemberEvent<Worker, &Worker::Release> stop_{*this};
   std::thread thread_;
 };

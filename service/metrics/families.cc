@@ -6,7 +6,9 @@
 #include <utility>
 
 #include "service/api/executor.h"
+#include "service/base/incidents.h"
 #include "service/base/process.h"
+#include "service/metrics/connections.h"
 
 namespace depcache::service {
 namespace {
@@ -14,6 +16,7 @@ namespace {
 using prometheus::MetricType;
 using Families = std::vector<prometheus::MetricFamily>;
 using Labels = std::vector<prometheus::ClientMetric::Label>;
+using Seconds = std::chrono::duration<double>;
 
 // In the order of storage::Cause and storage::MemoryKind.
 constexpr auto kCauseLabels =
@@ -23,7 +26,7 @@ constexpr auto kMemoryLabels =
     std::to_array({"items", "index", "tags", "namespaces", "graph",
                    "dimensions", "leases", "holds"});
 static_assert(kCauseLabels.size() == storage::kCauseCount);
-static_assert(kMemoryLabels.size() >= storage::kMemoryKindCount);
+static_assert(kMemoryLabels.size() == storage::kMemoryKindCount);
 
 // Adds families, and samples to the latest of them.
 class FamilyList {
@@ -100,7 +103,6 @@ void AddContents(const storage::Stats& stats, FamilyList& list) {
 }
 
 void AddHealth(const storage::Stats& stats, FamilyList& list) {
-  using Seconds = std::chrono::duration<double>;
   list.Gauge("depcache_disk_healthy",
              "0 from a failed write until one succeeds, else 1.")
       .Value(stats.disk.healthy);
@@ -114,6 +116,65 @@ void AddHealth(const storage::Stats& stats, FamilyList& list) {
       .Value(Seconds(CpuTime()).count());
   list.Gauge("process_resident_memory_bytes", "Resident memory.")
       .Value(ResidentBytes());
+}
+
+void AddNearCaches(const storage::NearStats& near, FamilyList& list) {
+  list.Gauge("depcache_near_holders", "Clients that may be using copies.")
+      .Value(near.holders);
+  list.Gauge("depcache_near_holds", "Copies that clients may have.")
+      .Value(near.holds);
+  list.Counter("depcache_near_recalls_total", "Holds recalled.")
+      .Value(near.recalls);
+  list.Counter("depcache_near_timeouts_total",
+               "Holders that ran out of time while a recall waited for them.")
+      .Value(near.timeouts);
+  list.Counter("depcache_near_waits_total",
+               "Acknowledgements that waited for a recall.")
+      .Value(near.waits);
+  list.Counter("depcache_near_wait_seconds_total", "The sum of those waits.")
+      .Value(Seconds(near.wait_time).count());
+  list.Counter("depcache_near_refused_holds_total",
+               "Live hits that asked for a hold and got none.")
+      .Value(near.refused_holds);
+}
+
+void AddByCode(const Incidents::ByCode& errors, FamilyList& list) {
+  for (size_t code = 1; code < errors.counts.size(); ++code) {
+    list.Value(errors.counts[code].load(),
+               {{"code", absl::StatusCodeToString(
+                             static_cast<absl::StatusCode>(code))}});
+  }
+}
+
+void AddIncidents(const Incidents& incidents, FamilyList& list) {
+  AddByCode(incidents.call_errors,
+            list.Counter("depcache_rpc_errors_total",
+                         "Calls that the server ended with an error."));
+  AddByCode(incidents.operation_errors,
+            list.Counter("depcache_operation_errors_total",
+                         "Operations of a Batch or Pipeline that failed."));
+  list.Counter(
+          "depcache_authentication_failures_total",
+          "Tokens that were missing or unknown, and failed TLS handshakes.")
+      .Value(incidents.refused_tokens.load(), {{"kind", "token"}})
+      .Value(incidents.failed_handshakes.load(), {{"kind", "handshake"}});
+}
+
+void AddPorts(const Ports& ports, const Recorder& recorder, FamilyList& list) {
+  std::vector<Address> addresses = {ports.grpc};
+  if (ports.memcached) addresses.push_back(*ports.memcached);
+  const std::vector<int64_t> counts = CountConnections(addresses);
+  list.Gauge("depcache_connections", "Open connections, by port.")
+      .Value(counts[0], {{"port", "grpc"}});
+  if (ports.memcached) list.Value(counts[1], {{"port", "memcached"}});
+  list.Gauge("depcache_reload_failed",
+             "1 from a SIGHUP that met a bad file until one that does not.")
+      .Value(recorder.reload_failed.load());
+  if (const int64_t expiry = recorder.certificate_expiry; expiry != 0) {
+    list.Gauge("depcache_certificate_expiry_timestamp_seconds",
+               "When the certificate in use expires, in Unix time.")
+        .Value(expiry);
+  }
 }
 
 void AddHistograms(const Recorder& recorder, FamilyList& list) {
@@ -136,11 +197,15 @@ void AddHistograms(const Recorder& recorder, FamilyList& list) {
 
 }  // namespace
 
-Families MetricFamilies(const storage::Stats& stats, const Recorder& recorder) {
+Families MetricFamilies(const storage::Stats& stats, const Recorder& recorder,
+                        const Ports& ports) {
   FamilyList list;
   AddActivity(stats, list);
   AddContents(stats, list);
   AddHealth(stats, list);
+  AddNearCaches(stats.near, list);
+  AddIncidents(Incidents::Get(), list);
+  AddPorts(ports, recorder, list);
   AddHistograms(recorder, list);
   return list.Take();
 }

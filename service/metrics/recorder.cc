@@ -3,6 +3,7 @@
 #include <chrono>
 
 #include "service/api/executor.h"
+#include "service/security/pem.h"
 
 namespace depcache::service {
 
@@ -17,6 +18,10 @@ void Recorder::Watch(storage::Options& options) {
   options.on_sync = [this](storage::Duration time) {
     syncs.Observe(std::chrono::nanoseconds(time).count());
   };
+}
+
+void Recorder::NoteCertificate(const Security& security) {
+  if (security.tls) certificate_expiry = ExpiryOf(security.tls->chain);
 }
 
 }  // namespace depcache::service

@@ -1,9 +1,12 @@
 #ifndef DEPCACHE_SERVICE_METRICS_RECORDER_H_
 #define DEPCACHE_SERVICE_METRICS_RECORDER_H_
 
+#include <atomic>
+#include <cstdint>
 #include <vector>
 
 #include "service/metrics/histogram.h"
+#include "service/security/security.h"
 #include "storage/options.h"
 
 namespace depcache::service {
@@ -15,7 +18,12 @@ struct Recorder {
 
   // The recorder must outlive the cache that `options` opens.
   void Watch(storage::Options& options);
+  // For the start, and each reload that succeeds.
+  void NoteCertificate(const Security& security);
 
+  // In Unix time; zero without TLS.
+  std::atomic<int64_t> certificate_expiry = 0;
+  std::atomic<bool> reload_failed = false;
   CountHistogram cascades;
   LatencyHistogram syncs;
   // By serving thread, then in the order of Methods().

@@ -1,5 +1,6 @@
 #include "service/security/pem.h"
 
+#include <ctime>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -77,6 +78,15 @@ absl::Status CheckServerChain(const std::string& pem) {
   const char* reason = ERR_reason_error_string(ERR_peek_last_error());
   return PemError(absl::StrCat("OpenSSL refuses the certificate: ",
                                reason != nullptr ? reason : "no reason given"));
+}
+
+int64_t ExpiryOf(const std::string& pem) {
+  Certificates chain;
+  std::tm time{};
+  if (!ReadCertificates(pem, chain).ok() ||
+      ASN1_TIME_to_tm(X509_get0_notAfter(chain.front().get()), &time) != 1)
+    return 0;
+  return timegm(&time);
 }
 
 absl::Status CheckPrivateKey(const std::string& pem, const std::string& chain) {

@@ -140,11 +140,5 @@ TEST_F(Metrics, ABusyPortStopsTheStartWithOneLine) {
   EXPECT_FALSE(std::filesystem::exists(other.data_dir()));
 }
 
-TEST(MetricsAddress, Ipv6IsRefusedByName) {
-  ServerProcess server;
-  EXPECT_FALSE(server.Start({.flags = {"--metrics-listen", "[::1]:0"}}).ok());
-  EXPECT_THAT(server.output(), HasSubstr("IPv6 is not supported"));
-}
-
 }  // namespace
 }  // namespace depcache::test

@@ -7,7 +7,6 @@
 
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
-#include "service/base/process.h"
 #include "tests/service/utf16.h"
 #include "tests/support/temp_dir.h"
 
@@ -20,9 +19,13 @@ using ::testing::HasSubstr;
 class ConfigTest : public ::testing::Test {
  protected:
   absl::StatusOr<Config> Load(const std::vector<std::string>& flags) {
-    return LoadConfig(flags, [this](const char* name) {
-      return environment_.contains(name) ? environment_[name].c_str() : nullptr;
-    });
+    return LoadConfig(flags,
+                      [this](const char* name) {
+                        return environment_.contains(name)
+                                   ? environment_[name].c_str()
+                                   : nullptr;
+                      },
+                      {.cores = 3});
   }
   std::string Error(const std::vector<std::string>& flags) {
     return std::string(Load(flags).status().message());
@@ -60,7 +63,7 @@ TEST_F(ConfigTest, HalfAProtectionIsAnError) {
 TEST_F(ConfigTest, EverySettingHasADefault) {
   const Config config = Load({}).value();
   EXPECT_EQ(config.server.listen.ToString(), "127.0.0.1:50051");
-  EXPECT_EQ(config.server.threads, UsableCores());
+  EXPECT_EQ(config.server.threads, 3);
   EXPECT_EQ(config.cache.data_dir, "./depcache-data");
   EXPECT_EQ(config.cache.memory_bytes, 256 << 20);
   EXPECT_EQ(config.cache.max_value_bytes, 16 << 20);
@@ -180,6 +183,45 @@ TEST_F(ConfigTest, TheMemcachedPortIsAnAddressOrASocket) {
               HasSubstr("--memcached-allow-unauthenticated"));
   EXPECT_THAT(Error({"--memcached-listen=unix:"}), HasSubstr("unix:PATH"));
   EXPECT_THAT(Error({"--memcached-socket-mode=778"}), HasSubstr("in octal"));
+}
+
+TEST_F(ConfigTest, AMemberOnAUnixSocketNeedsAnAddressToAdvertise) {
+  const std::string file = File("listen = 'unix:/run/a:1'");
+  EXPECT_EQ(Load({file}).value().server.listen.socket_path, "/run/a:1");
+  EXPECT_THAT(Error({file, "--etcd=e:1"}), HasSubstr("--advertise"));
+  EXPECT_TRUE(Load({file, "--etcd=e:1", "--advertise=a:1"}).ok());
+  EXPECT_THAT(Error({"--listen=unix:"}), HasSubstr("unix:PATH"));
+}
+
+TEST_F(ConfigTest, TheLogHasLevelsAndFormats) {
+  EXPECT_THAT(Load({"--log-level=WARN", "--log-format=json"}).value().log,
+              ::testing::FieldsAre(storage::Severity::kWarning, false, true));
+  EXPECT_THAT(Error({"--log-level=loud"}), HasSubstr("warning or error"));
+  EXPECT_THAT(Error({"--log-format=xml"}), HasSubstr("text or json"));
+}
+
+TEST_F(ConfigTest, OnlyVariablesThatNothingReadsGetAWarning) {
+  const char* const variables[] = {"PATH=/bin",
+                                   "DEPCACHE_MEMORY=1g",
+                                   "DEPCACHE_CONFIG=c",
+                                   "DEPCACHE_UNSET=",
+                                   "DEPCACHE_SERVER=s:1",
+                                   "DEPCACHE_TOKEN=t",
+                                   "DEPCACHE_SOAK_SECONDS=1",
+                                   "DEPCACHE_SERVICE_HOST=h",
+                                   "DEPCACHE_SERVICE_PORT_GRPC=1",
+                                   "DEPCACHE_PORT=tcp://h:1",
+                                   "DEPCACHE_METRICS_PORT_9464_TCP_ADDR=h",
+                                   "DEPCACHE_MEMROY=secret",
+                                   "DEPCACHE_threads=2",
+                                   "DEPCACHE_PORT=1",
+                                   nullptr};
+  EXPECT_THAT(
+      UnknownVariableWarnings(variables),
+      ::testing::ElementsAre(
+          R"(ignoring the unknown variable "DEPCACHE_MEMROY"; did you mean DEPCACHE_MEMORY?)",
+          HasSubstr("did you mean DEPCACHE_THREADS?"),
+          HasSubstr(R"("DEPCACHE_PORT")")));
 }
 
 TEST_F(ConfigTest, AnAddressNeedsAHostAndAPort) {

@@ -209,6 +209,11 @@ absl::Status EtcdClient::Watch(
   return ending;
 }
 
+void EtcdClient::Reload(const Credentials& credentials) {
+  const Lock lock(mutex_);
+  credentials_ = credentials;
+}
+
 void EtcdClient::AbandonWatch() {
   const Lock lock(mutex_);
   if (watch_ != nullptr) std::exchange(watch_, nullptr)->TryCancel();
@@ -257,7 +262,10 @@ absl::Status EtcdClient::LogIn(Link& link) {
       link, kWriteTimeout, [&](Channel channel, grpc::ClientContext& call) {
         etcd::AuthenticateRequest request;
         request.set_name(options_.etcd_user);
-        request.set_password(credentials_.etcd_password);
+        {
+          const Lock lock(mutex_);
+          request.set_password(credentials_.etcd_password);
+        }
         return etcd::Auth::Stub(channel).Authenticate(&call, request,
                                                       &response);
       }));

@@ -34,9 +34,13 @@ namespace etcd = etcdserverpb;
 // the next member. No call is retried. Thread-safe.
 class EtcdClient {
  public:
-  // Both must outlive the client.
-  EtcdClient(const Options& options, const Credentials& credentials)
-      : options_(options), credentials_(credentials) {}
+  // `options` must outlive the client.
+  EtcdClient(const Options& options, Credentials credentials)
+      : options_(options), credentials_(std::move(credentials)) {}
+
+  // For the next connection and the next login. The present ones stay, so that
+  // the lease and the watch are not put at risk.
+  void Reload(const Credentials& credentials);
 
   // Linearizable.
   absl::StatusOr<etcd::RangeResponse> Range(const etcd::RangeRequest& request);
@@ -86,10 +90,10 @@ class EtcdClient {
   void NoteFailure(const Link& link, const absl::Status& status);
 
   const Options& options_;
-  const Credentials& credentials_;
   std::atomic<size_t> moves_ = 0;
 
   Mutex mutex_;
+  Credentials credentials_ ABSL_GUARDED_BY(mutex_);
   Link link_ ABSL_GUARDED_BY(mutex_);
   std::unordered_set<grpc::ClientContext*> running_ ABSL_GUARDED_BY(mutex_);
   grpc::ClientContext* watch_ ABSL_GUARDED_BY(mutex_) = nullptr;

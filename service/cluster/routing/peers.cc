@@ -52,23 +52,23 @@ absl::Status FromPeer(const grpc::Status& status, const std::string& address) {
       "the member at ", address, " did not answer: ", status.error_message()));
 }
 
-void PrepareCall(const Credentials& credentials,
-                 std::chrono::milliseconds timeout,
-                 grpc::ClientContext& context) {
-  context.set_deadline(std::chrono::system_clock::now() + timeout);
-  if (!credentials.peer_token.empty())
-    context.AddMetadata("authorization", "Bearer " + credentials.peer_token);
-}
-
 using PeerStub = peer::PeerService::Stub;
 
 }  // namespace
 
 struct Peers::Link {
-  explicit Link(const std::shared_ptr<grpc::Channel>& channel)
-      : stub(channel) {}
+  Link(const std::string& address, const Credentials& credentials)
+      : stub(ConnectToPeer(address, credentials)),
+        token(credentials.peer_token) {}
+
+  void Prepare(std::chrono::milliseconds timeout,
+               grpc::ClientContext& context) const {
+    context.set_deadline(std::chrono::system_clock::now() + timeout);
+    if (!token.empty()) context.AddMetadata("authorization", "Bearer " + token);
+  }
 
   PeerStub stub;
+  const std::string token;
 };
 
 void Peers::Drain() {
@@ -114,7 +114,7 @@ void Peers::Call(const Member& to, Request request,
   call->done = std::move(done);
   call->link = *link;
   request.set_member(to.id);
-  PrepareCall(credentials_, timeout, call->context);
+  call->link->Prepare(timeout, call->context);
   // The reader lives in the memory of the call, which frees it.
   ((*link)->stub.*method)(&call->context, request, &queues_.Pick())
       ->Finish(&call->response, &call->status, call->tag());
@@ -152,12 +152,15 @@ absl::StatusOr<Response> Peers::Ask(const std::string& address, Method method,
                                     const Request& request,
                                     std::chrono::milliseconds timeout) {
   std::shared_ptr<Link> link;
-  if (const Lock lock(mutex_); links_.contains(address)) link = links_[address];
-  // Not kept, since the address may be nobody's.
-  if (link == nullptr)
-    link = std::make_shared<Link>(ConnectToPeer(address, credentials_));
+  {
+    const Lock lock(mutex_);
+    // A new one is not kept, since the address may be nobody's.
+    link = links_.contains(address)
+               ? links_[address]
+               : std::make_shared<Link>(address, credentials_);
+  }
   grpc::ClientContext context;
-  PrepareCall(credentials_, timeout, context);
+  link->Prepare(timeout, context);
   Response response;
   const grpc::Status status =
       (link->stub.*method)(&context, request, &response);
@@ -201,6 +204,12 @@ absl::StatusOr<peer::CopyNamesResponse> Peers::CopyNames(
                                       request, 2 * kForwardTimeout);
 }
 
+void Peers::Reload(const Credentials& credentials) {
+  const Lock lock(mutex_);
+  credentials_ = credentials;
+  links_.clear();
+}
+
 void Peers::KeepOnly(const View& view) {
   const Lock lock(mutex_);
   std::erase_if(links_, [&](const auto& link) {
@@ -214,15 +223,14 @@ absl::StatusOr<std::shared_ptr<Peers::Link>> Peers::Enter(
     const std::string& address, size_t bytes) {
   const Lock lock(mutex_);
   if (drained_) return absl::UnavailableError("this member is stopping");
-  if (bytes_in_flight_ + bytes > kMaxBytesInFlight) {
+  if (bytes_in_flight_ + bytes > max_bytes_) {
     return absl::ResourceExhaustedError(
         absl::StrCat("too much is waiting for other members; the limit is ",
-                     kMaxBytesInFlight, " bytes"));
+                     max_bytes_, " bytes"));
   }
   bytes_in_flight_ += bytes;
   std::shared_ptr<Link>& link = links_[address];
-  if (link == nullptr)
-    link = std::make_shared<Link>(ConnectToPeer(address, credentials_));
+  if (link == nullptr) link = std::make_shared<Link>(address, credentials_);
   return link;
 }
 

@@ -8,6 +8,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <utility>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
@@ -39,11 +40,11 @@ inline absl::Status AsOwner(const absl::Status& status) {
 // of the serving threads, and a call without one blocks. Thread-safe.
 class Peers {
  public:
-  // Of requests that await an answer. More gets RESOURCE_EXHAUSTED.
-  static constexpr size_t kMaxBytesInFlight = size_t{256} << 20;
-
-  Peers(const Credentials& credentials, Queues& queues)
-      : credentials_(credentials), queues_(queues) {}
+  // `max_bytes` bounds the requests that await an answer.
+  Peers(Credentials credentials, size_t max_bytes, Queues& queues)
+      : max_bytes_(max_bytes),
+        queues_(queues),
+        credentials_(std::move(credentials)) {}
   ~Peers() { Drain(); }
 
   // Waits until the callbacks of all calls have returned, and fails later calls
@@ -69,6 +70,9 @@ class Peers {
   absl::StatusOr<peer::CopyNamesResponse> CopyNames(
       const Member& member, peer::CopyNamesRequest request);
 
+  // Later calls use these, on new connections. Running calls keep their own.
+  void Reload(const Credentials& credentials);
+
   // Closes the connections to addresses that are not in `view`.
   void KeepOnly(const View& view);
 
@@ -88,11 +92,12 @@ class Peers {
                                               size_t bytes);
   void Leave(size_t bytes);
 
-  const Credentials& credentials_;
+  const size_t max_bytes_;
   Queues& queues_;
 
   Mutex mutex_;
   std::condition_variable_any idle_;
+  Credentials credentials_ ABSL_GUARDED_BY(mutex_);
   std::map<std::string, std::shared_ptr<Link>> links_ ABSL_GUARDED_BY(mutex_);
   size_t bytes_in_flight_ ABSL_GUARDED_BY(mutex_) = 0;
   bool drained_ ABSL_GUARDED_BY(mutex_) = false;
