@@ -12,6 +12,15 @@
 namespace depcache::storage {
 namespace {
 
+constexpr size_t kMaxWaitingBytes = size_t{16} << 20;
+
+size_t BytesOfWaiting(const std::vector<std::string>& names) {
+  // With its callbacks.
+  size_t bytes = 256;
+  for (const std::string& name : names) bytes += sizeof(name) + name.size();
+  return bytes;
+}
+
 absl::Status CheckTolerances(const char* field,
                              const std::vector<Duration>& tolerances,
                              Names names) {
@@ -44,7 +53,7 @@ void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
   std::vector<std::string> canonical;
   absl::Status status = Canonicalize(scope, names, canonical);
   status.Update(CheckDuration("grace", grace));
-  status.Update(versions_.CheckRoom());
+  status.Update(CheckRoom());
   if (!status.ok()) {
     done(std::move(status));
     return;
@@ -55,12 +64,25 @@ void Invalidator::Invalidate(Scope scope, Names names, Duration grace,
   // Memory and copies first: whoever sees the new version must not find the old
   // items.
   const Recalls recalls = Apply(scope, canonical, grace);
+  if (scope == Scope::kEverything)
+    store_.options.log(Severity::kInfo, "a client has flushed the cache");
+  const size_t bytes = recalls.empty() ? 0 : BytesOfWaiting(canonical);
+  waiting_bytes_ += bytes;
   store_.holds.Await(
-      recalls, [this, scope, names = std::move(canonical), grace,
+      recalls, [this, scope, names = std::move(canonical), grace, bytes,
                 done = std::move(done)](const absl::Status& recalled) mutable {
-        if (!recalled.ok()) return done(recalled);
+        if (!recalled.ok()) done = [done, recalled](auto&&) { done(recalled); };
         versions_.Record(scope, std::move(names), grace, std::move(done));
+        waiting_bytes_ -= bytes;
       });
+}
+
+absl::Status Invalidator::CheckRoom() const {
+  const size_t bytes = waiting_bytes_;
+  if (bytes < kMaxWaitingBytes) return versions_.CheckRoom();
+  return absl::ResourceExhaustedError(absl::StrCat(
+      bytes, " bytes of invalidations are waiting for recalls; the limit is ",
+      kMaxWaitingBytes));
 }
 
 absl::Status Invalidator::Follow(const Followed& change,
@@ -100,8 +122,9 @@ void Invalidator::HoldUpFollowing(const Recalls& recalls) {
 
 Recalls Invalidator::Apply(Scope scope, const std::vector<std::string>& names,
                            Duration grace) {
-  InvalidateInMemory(store_, sweeper_, scope, names, grace);
-  Recalls recalls = store_.holds.Recall(scope, names);
+  Recalls recalls = store_.holds.Recall(scope, names, [&] {
+    InvalidateInMemory(store_, sweeper_, scope, names, grace);
+  });
   if (scope == Scope::kTag) {
     for (const std::string& tag : names) observer_.tag_invalidations.Count(tag);
   }

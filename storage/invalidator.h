@@ -35,6 +35,7 @@ class Invalidator {
   void AddTo(Stats& stats) const;
 
  private:
+  absl::Status CheckRoom() const;
   void HoldUpFollowing(const Recalls& recalls);
   Recalls Apply(Scope scope, const std::vector<std::string>& names,
                 Duration grace);
@@ -45,6 +46,8 @@ class Invalidator {
   Observer& observer_;
   // The callbacks of Follow, which wait for all earlier recalls.
   InOrder followed_;
+  // Of the invalidations that wait for recalls.
+  std::atomic<size_t> waiting_bytes_ = 0;
   std::atomic<int64_t> tags_ = 0;
   std::atomic<int64_t> namespaces_ = 0;
   std::atomic<int64_t> flushes_ = 0;

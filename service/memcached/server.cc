@@ -16,8 +16,8 @@
 #include "asio/post.hpp"
 #include "asio/steady_timer.hpp"
 #include "common/status_macros.h"
+#include "service/base/unix_socket.h"
 #include "service/memcached/connection.h"
-#include "service/memcached/unix_socket.h"
 #include "storage/base/text.h"
 
 namespace depcache::service::memcached {

@@ -1,6 +1,6 @@
 // The part of Holds that grants holds, releases them and recalls them.
 
-#include <utility>
+#include <algorithm>
 
 #include "storage/holds/holds.h"
 
@@ -57,7 +57,7 @@ Holds::Grant Holds::Add(HolderId id, const Hashed& key, Version version,
   Holder* const holder = FindTaker(id);
   if (holder == nullptr) return {};
   if (HeldItem* item = table_.Find(KeyTrigger(key))) {
-    if (item->key != key.text || !lifeline) return {};
+    if (item->key != key.text || !lifeline || !still_live()) return {};
     item->ancestors_expire = lifeline->ancestors_expire;
     return ShareItem(*holder, *item);
   }
@@ -117,9 +117,26 @@ std::vector<std::string> Holds::KeysOf(HolderId id,
   return keys;
 }
 
+Version Holds::BeforeChanges() const {
+  return invalidating_.empty() ? counter_.last() : *invalidating_.begin();
+}
+
+Version Holds::DateToken(HolderId id, Version missed_at) const {
+  if (!may_wait_) return missed_at;
+  const Lock lock(mutex_);
+  const Holder* holder = Find(id);
+  if (holder == nullptr) holder = Find(kEarlierRun);
+  if (holder == nullptr) return missed_at;
+  return std::min(
+      {missed_at, BeforeChanges(),
+       holder->has_recalls_out() ? holder->oldest_recall().before : missed_at});
+}
+
 void Holds::RecallItem(HeldItem& item) {
+  const Version before = BeforeChanges();
   for (Hold* hold = item.holds; hold != nullptr; hold = hold->next()) {
-    hold->recall = Find(hold->holder)->AddToRecall(hold->number, item.key);
+    hold->recall =
+        Find(hold->holder)->AddToRecall(hold->number, item.key, before);
     ++stats_.recalls;
   }
   table_.MarkRecalled(item);
@@ -137,11 +154,19 @@ void Holds::RecallEvicted(const Hashed& key) {
   if (HeldItem* item = table_.Find(KeyTrigger(key))) RecallItem(*item);
 }
 
-Recalls Holds::Recall(Scope scope, absl::Span<const std::string> names) {
-  Recalls recalls;
-  if (!may_wait_) return recalls;
-  if (scope == Scope::kEverything)
-    return RecallIf([](std::string_view) { return true; });
+Recalls Holds::Recall(Scope scope, absl::Span<const std::string> names,
+                      absl::FunctionRef<void()> invalidate) {
+  if (!may_wait_) {
+    invalidate();
+    return {};
+  }
+  std::multiset<Version>::iterator begun;
+  {
+    const Lock lock(mutex_);
+    begun = invalidating_.insert(counter_.last());
+  }
+  invalidate();
+  Recalls recalls = scope == Scope::kEverything ? RecallAll() : Recalls();
   const auto recall = [&](Trigger trigger) {
     RecallUnder(trigger);
     AddRecallsUnder(trigger, recalls);
@@ -154,6 +179,8 @@ Recalls Holds::Recall(Scope scope, absl::Span<const std::string> names) {
       recall(KeyTrigger(Hashed(name)));
     }
   }
+  const Lock lock(mutex_);
+  invalidating_.erase(begun);
   return recalls;
 }
 

@@ -36,13 +36,17 @@ void Holder::NotePing(uint64_t ping, Instant now, Duration time) {
   offered_end_ = now + time;
 }
 
-uint64_t Holder::AddToRecall(uint64_t hold, std::string_view key) {
+uint64_t Holder::AddToRecall(uint64_t hold, std::string_view key,
+                             Version before) {
   if (unsent_.recall == 0) {
-    out_.push_back({ends_});
+    out_.push_back({ends_, before});
     unsent_.recall = last_recall();
     Wake();
   }
   out_.back().holds.push_back(hold);
+  for (auto each = out_.rbegin(); each != out_.rend() && each->before > before;
+       ++each)
+    each->before = before;
   std::vector<std::string>& keys = unsent_.keys;
   if (unsent_.all || (!keys.empty() && keys.back() == key))
     return unsent_.recall;

@@ -57,6 +57,8 @@ class Holder {
  public:
   struct Recall {
     Instant deadline;
+    // The counter before the changes that it, or any later recall, is for.
+    Version before;
     std::vector<uint64_t> holds{};
     std::vector<std::shared_ptr<Wait>> waits{};
   };
@@ -81,15 +83,16 @@ class Holder {
   // Its pong will give `time` from `now`.
   void NotePing(uint64_t ping, Instant now, Duration time);
   // Adds a hold to the recall that is not sent yet, and returns its number.
-  uint64_t AddToRecall(uint64_t hold, std::string_view key);
+  uint64_t AddToRecall(uint64_t hold, std::string_view key, Version before);
   std::optional<ToHolder> TakeMessage();
 
   // Recalls are numbered from 1, and those after last_done() are out.
   uint64_t last_done() const { return last_done_; }
   uint64_t last_recall() const { return last_done_ + out_.size(); }
   bool has_recalls_out() const { return !out_.empty(); }
-  // These two require a recall that is out.
+  // These require a recall that is out.
   Recall& recall(uint64_t number) { return out_[number - last_done_ - 1]; }
+  const Recall& oldest_recall() const { return out_.front(); }
   Recall TakeOldestRecall();
 
   // By number. Holds keeps these in step with its table.

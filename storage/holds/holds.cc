@@ -56,8 +56,9 @@ class Holds::Ended {
   std::vector<AfterRecalls> callbacks_;
 };
 
-Holds::Holds(const Options& options, Budget& budget)
+Holds::Holds(const Options& options, const Counter& counter, Budget& budget)
     : options_(options),
+      counter_(counter),
       enabled_(options.near_timeout > Duration::zero()),
       account_(budget[MemoryKind::kHolds]),
       total_share_(budget.limit() / 4),
@@ -80,7 +81,7 @@ void Holds::Start(Duration earlier_timeout) {
     const Lock lock(mutex_);
     auto holder = std::make_unique<Holder>(
         kEarlierRun, After(options_.clock->Now(), earlier_timeout), nullptr);
-    holder->AddToRecall(0, {});
+    holder->AddToRecall(0, {}, counter_.last());
     account_.Charge(kHolderBytes);
     ExpireBy(holder->ends());
     holders_[kEarlierRun] = std::move(holder);
@@ -91,7 +92,7 @@ void Holds::Start(Duration earlier_timeout) {
 
 void Holds::BeginStop() {
   if (const Lock lock(mutex_); std::exchange(stopping_, true)) return;
-  Recall(Scope::kEverything, {});
+  RecallAll();
   const Lock lock(mutex_);
   for (const auto& [id, holder] : holders_) holder->Wake();
 }
@@ -102,7 +103,12 @@ bool Holds::Stop() {
   const auto give_up = std::chrono::steady_clock::now() + TimeoutOf(options_) +
                        2 * kLongestSleep;
   const Lock lock(mutex_);
-  while (stats_.holds > 0 && thread_.joinable() &&
+  const Holder* const earlier = Find(kEarlierRun);
+  const bool outlasts_earlier =
+      earlier != nullptr &&
+      earlier->ends() <= options_.clock->Now() + TimeoutOf(options_);
+  while ((stats_.holds > 0 || (outlasts_earlier && awaits_earlier_run_)) &&
+         thread_.joinable() &&
          changed_.wait_until(mutex_, give_up) != std::cv_status::timeout) {
   }
   return stats_.holds == 0 && !awaits_earlier_run_;
@@ -264,14 +270,13 @@ void Holds::Expire() {
   for (const auto& [id, holder] : holders_) {
     Instant due = holder->ends();
     while (holder->has_recalls_out()) {
-      const uint64_t oldest = holder->last_done() + 1;
-      if (now < holder->recall(oldest).deadline) {
-        due = holder->recall(oldest).deadline;
+      if (now < holder->oldest_recall().deadline) {
+        due = holder->oldest_recall().deadline;
         break;
       }
       if (id != kEarlierRun && !std::exchange(holder->late, true))
         ++stats_.timeouts;
-      Finish(*holder, oldest, ended);
+      Finish(*holder, holder->last_done() + 1, ended);
     }
     if (now < due) {
       next_expiry_ = std::min(next_expiry_, due);

@@ -9,6 +9,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <string_view>
 #include <thread>
@@ -20,6 +21,7 @@
 #include "absl/status/statusor.h"
 #include "absl/types/span.h"
 #include "common/mutex.h"
+#include "storage/base/counter.h"
 #include "storage/base/shared_mutex.h"
 #include "storage/holds/hold_table.h"
 #include "storage/holds/holder.h"
@@ -40,7 +42,7 @@ namespace depcache::storage {
 // Thread-safe. Its lock comes after a shard's and before that of the stamps.
 class Holds {
  public:
-  Holds(const Options& options, Budget& budget);
+  Holds(const Options& options, const Counter& counter, Budget& budget);
   ~Holds();
 
   // The holders of an earlier run may use their copies for `earlier_timeout`
@@ -48,8 +50,9 @@ class Holds {
   void Start(Duration earlier_timeout);
   // Recalls every copy, and gives no more holds or time. Does not block.
   void BeginStop();
-  // BeginStop, and waits until this run's holders have answered or run out of
-  // time. Returns whether no copy of any run can be in use.
+  // BeginStop, and waits for one timeout at most until the holders have
+  // answered or run out of time. Returns whether no copy of any run can be in
+  // use.
   bool Stop();
   // Ends the remaining waits with UNAVAILABLE. Requires: no call is running.
   void Abandon();
@@ -101,12 +104,15 @@ class Holds {
             const std::optional<Lifeline>& lifeline,
             absl::FunctionRef<bool()> still_live);
   void CountRefusal() { refused_.Add(1); }
+  // The date for a holder's fill token, if it would be `missed_at`. The loader
+  // may read any copy whose recall is still out, so it is before those changes.
+  Version DateToken(HolderId id, Version missed_at) const;
 
   // For changes.
 
-  bool enabled() const { return enabled_; }
   // Recalls the item and all that is held below it. Call it under the lock that
-  // orders the key's changes, so that the next writer finds the recall.
+  // orders the key's changes, so that the next writer finds the recall, and
+  // before the change takes a version.
   void Recall(const Hashed& key) {
     if (enabled_) [[unlikely]] {
       RecallUnder(KeyTrigger(key));
@@ -114,9 +120,15 @@ class Holds {
   }
   // Only the item itself.
   void RecallEvicted(const Hashed& key);
-  // These two follow the change, and return what it has to wait for.
-  Recalls Recall(Scope scope, absl::Span<const std::string> names);
+  // Runs `invalidate`, recalls what that has killed, and returns what it has to
+  // wait for.
+  Recalls Recall(Scope scope, absl::Span<const std::string> names,
+                 absl::FunctionRef<void()> invalidate);
+  // The same after the change, for the items whose keys pass `test`.
   Recalls RecallIf(absl::FunctionRef<bool(std::string_view key)> test);
+  Recalls RecallAll() {
+    return RecallIf([](std::string_view) { return true; });
+  }
 
   // Ends what has run out of time. A thread does that with
   // Options::background_reclaim.
@@ -152,6 +164,8 @@ class Holds {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Release(Holder& holder, uint64_t hold)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // The counter before any change that is being made.
+  Version BeforeChanges() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void RecallItem(HeldItem& item) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Finish(Holder& holder, uint64_t last_recall, Ended& ended)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -161,6 +175,7 @@ class Holds {
   void ExpireBy(Instant time) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Options& options_;
+  const Counter& counter_;
   const bool enabled_;
   // Set by Start.
   bool may_wait_ = false;
@@ -179,6 +194,8 @@ class Holds {
       ABSL_GUARDED_BY(mutex_);
   // By version, so that reads do not search the same ancestors in vain.
   std::array<Costly, 1024> costly_ ABSL_GUARDED_BY(mutex_);
+  // The counter before each invalidation that has yet to make its recalls.
+  std::multiset<Version> invalidating_ ABSL_GUARDED_BY(mutex_);
   uint64_t last_hold_ ABSL_GUARDED_BY(mutex_) = 0;
   NearStats stats_ ABSL_GUARDED_BY(mutex_);
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;

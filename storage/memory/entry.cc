@@ -50,7 +50,6 @@ void Entry::Open() ABSL_NO_THREAD_SAFETY_ANALYSIS {
 }
 
 void Entry::Put(Ref<Item> item, absl::Span<Node* const> dependencies) {
-  store_.holds.Recall(key_);
   if (item_ != nullptr) Bury(Cause::kOverwritten);
   leases_->End(key_);
   MarkFresh(*item);
@@ -68,7 +67,7 @@ void Entry::Update(Ref<Item> item) {
 }
 
 void Entry::Retag(Ref<Item> item) {
-  store_.holds.Recall(key_);
+  RecallCopies();
   Amend(std::move(item));
 }
 
@@ -100,12 +99,11 @@ void Entry::Restore(Ref<Item> item, absl::Span<Node* const> dependencies) {
   items_->NoteChange(key_, item->version());
   item->set_version(item_->version());
   graph.Connect(node, added);
-  store_.holds.Recall(key_);
   Amend(std::move(item));
 }
 
 void Entry::SetExpiry(Instant expires) {
-  if (expires < item_->expires()) store_.holds.Recall(key_);
+  if (expires < item_->expires()) RecallCopies();
   if (Node* node = item_->node()) {
     LockedGraph().SetExpiry(*node, expires);
   } else {
@@ -118,14 +116,14 @@ void Entry::Delete() {
   if (item_ != nullptr) {
     Remove(Cause::kDeleted);
   } else {
-    store_.holds.Recall(key_);
+    RecallCopies();
   }
   leases_->End(key_);
   items_->NoteChange(key_, store_.counter.Next());
 }
 
 void Entry::Remove(Cause cause) {
-  store_.holds.Recall(key_);
+  RecallCopies();
   Bury(cause);
   Install({});
 }

@@ -40,6 +40,9 @@ class Entry {
   }
   LeaseTable& leases() { return *leases_; }
 
+  // Recalls the copies of the item and of its dependents. Put, Update and
+  // Restore require this first, before their item gets its version.
+  void RecallCopies() { store_.holds.Recall(key_); }
   // Stores a new item. All that depended on the old one dies.
   // `dependencies` require the graph, and must be live and distinct.
   void Put(Ref<Item> item, absl::Span<Node* const> dependencies);

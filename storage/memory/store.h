@@ -50,7 +50,7 @@ struct Store {
   Shards shards;
   Graph graph;
   Compactor compactor{*this};
-  Holds holds{options, budget};
+  Holds holds{options, counter, budget};
   // Called when a call leaves part of a cascade for the background.
   std::function<void()> on_cascade = [] {};
   // See RemoteEdges.

@@ -61,6 +61,14 @@ absl::Status LoadFile(Store& store, const BlockFile& file, const RunInfo& run) {
   return absl::OkStatus();
 }
 
+const char* WhyNoSnapshot(const Options& options, const RunInfo& run) {
+  if (options.follower) return "a member of a cluster saves none";
+  if (!options.warm_restart) return "--warm-restart is off";
+  if (run.number == 1) return "the data directory is new";
+  return "the last run saved none: it crashed, was killed, could not write "
+         "them, or had --warm-restart off";
+}
+
 }  // namespace
 
 void Save(Store& store, const VersionStore& versions) {
@@ -97,6 +105,11 @@ void Load(Store& store, const VersionStore& versions) {
       }
       MakeRoom(store);
     }
+  } else {
+    store.options.log(
+        Severity::kInfo,
+        absl::StrCat("starting with no items, because ",
+                     WhyNoSnapshot(store.options, versions.run())));
   }
   file.Remove();
 }

@@ -1,18 +1,23 @@
 // Each part of the input is a call: one byte, then the request. The byte's low
-// five bits are an index of Methods(), and the others are below.
+// five bits are an index of Methods(), and the others are below. A call of Hold
+// or Watch is a message on the input's stream of that kind, and reads whose
+// holder is 1 use that of the Hold stream.
 
 #include <algorithm>
 #include <chrono>
 #include <future>
+#include <map>
 #include <memory>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "common/utf8.h"
 #include "depcache/v1/cache.pb.h"
 #include "service/api/executor.h"
 #include "service/api/wire/batch_reader.h"
 #include "service/api/wire/wire.h"
+#include "storage/holds/holds.h"
 #include "tests/fuzz/support.h"
 #include "tests/fuzz/targets.h"
 
@@ -22,8 +27,11 @@ namespace {
 namespace protobuf = google::protobuf;
 using service::BatchReader;
 
+constexpr std::chrono::seconds kNearTimeout{2};
+
 constexpr int kMethodBits = 0x1F;
 constexpr int kReadOnlyBit = 0x20;
+constexpr int kEndOfInputBit = 0x40;
 constexpr int kASecondLaterBit = 0x80;
 
 class AwaitedResponder final : public service::Responder {
@@ -34,7 +42,11 @@ class AwaitedResponder final : public service::Responder {
   void Fail(const absl::Status& status) override { Answer(status); }
   size_t Room() const override { return storage::kMaxMessageBytes; }
 
-  absl::StatusOr<std::string> Await() { return promise_->get_future().get(); }
+  bool answered() const {
+    return future_.wait_for(std::chrono::seconds(0)) ==
+           std::future_status::ready;
+  }
+  absl::StatusOr<std::string> Await() { return future_.get(); }
 
  private:
   using Promise = std::promise<absl::StatusOr<std::string>>;
@@ -45,6 +57,7 @@ class AwaitedResponder final : public service::Responder {
   }
 
   const std::shared_ptr<Promise> promise_ = std::make_shared<Promise>();
+  std::future<absl::StatusOr<std::string>> future_ = promise_->get_future();
 };
 
 // The operation that the reader's views stand for.
@@ -128,24 +141,109 @@ std::unique_ptr<protobuf::Message> NewResponse(const std::string& method) {
       protobuf::MessageFactory::generated_factory()->GetPrototype(type)->New());
 }
 
-void Call(storage::Cache& cache, const service::Method& method,
-          service::Rights rights, std::string_view bytes) {
+std::string NameOf(const service::Method& method) {
   const std::string path = method.path;
-  const std::string name = path.substr(path.rfind('/') + 1);
-  const bool batch = name == "Batch" || name == "Pipeline";
-  const int operations = batch ? CompareDecoders(bytes) : 0;
+  return path.substr(path.rfind('/') + 1);
+}
 
+void CheckError(const absl::Status& status) {
+  const std::string text = service::ErrorText(status);
+  Require(!absl::IsInternal(status), text);
+  Require(!text.empty() && common::IsUtf8(text), "an error has a message");
+}
+
+grpc::ByteBuffer ToBuffer(std::string_view bytes) {
   const grpc::Slice slice(bytes.data(), bytes.size());
-  grpc::ByteBuffer request(&slice, 1);
-  AwaitedResponder responder;
-  service::LocalExecutor(cache).Execute(method, rights, request, responder);
-  const absl::StatusOr<std::string> answer = responder.Await();
-  if (!answer.ok()) {
-    const std::string text = service::ErrorText(answer.status());
-    Require(!absl::IsInternal(answer.status()), text);
-    Require(!text.empty() && common::IsUtf8(text), "an error has a message");
-    return;
+  return {&slice, 1};
+}
+
+// The streams of one input. One that ends is opened anew by its next message.
+class Streams {
+ public:
+  explicit Streams(storage::Cache& cache) : executor_(cache) {}
+
+  void Say(const service::Method& method, service::Rights rights,
+           std::string_view bytes, bool then_end) {
+    if (!open_.contains(&method)) {
+      service::Opened opened = executor_.Open(method, rights, [] {});
+      if (!opened.ok()) return CheckError(opened.status());
+      open_[&method] = *std::move(opened);
+    }
+    grpc::ByteBuffer request = ToBuffer(bytes);
+    absl::Status status = open_[&method]->Receive(request);
+    if (status.ok() && then_end) status = open_[&method]->EndOfInput();
+    if (status.ok()) return;
+    CheckError(status);
+    open_.erase(&method);
   }
+
+  void Listen() {
+    std::erase_if(open_, [&](const auto& stream) {
+      return !Drain(*stream.first, *stream.second);
+    });
+  }
+
+  // An input cannot guess a holder's number.
+  std::string WithOwnHolder(const service::Method& method,
+                            std::string_view bytes) const {
+    const auto replace = [&](auto request) {
+      if (!service::ParseView(bytes, request) || request.holder() != 1)
+        return std::string(bytes);
+      request.set_holder(holder_);
+      return request.SerializeAsString();
+    };
+    if (NameOf(method) == "Get") return replace(v1::GetRequest());
+    if (NameOf(method) == "BatchGet") return replace(v1::BatchGetRequest());
+    return std::string(bytes);
+  }
+
+ private:
+  // Returns whether the stream goes on.
+  bool Drain(const service::Method& method, service::Conversation& stream) {
+    using Turn = service::Conversation::Turn;
+    while (true) {
+      grpc::ByteBuffer bytes;
+      const absl::StatusOr<Turn> turn = stream.Next(bytes);
+      if (!turn.ok()) CheckError(turn.status());
+      if (!turn.ok() || *turn == Turn::kEnd) return false;
+      if (*turn == Turn::kNothingYet) return true;
+      const auto response = NewResponse(NameOf(method));
+      Require(service::ParseView(service::ViewOf(service::TakeWhole(bytes)),
+                                 *response),
+              "a message parses");
+      const auto* hold = dynamic_cast<const v1::HoldResponse*>(response.get());
+      if (hold != nullptr && hold->holder() != 0) holder_ = hold->holder();
+    }
+  }
+
+  service::LocalExecutor executor_;
+  std::map<const service::Method*, std::unique_ptr<service::Conversation>>
+      open_;
+  storage::HolderId holder_ = 0;
+};
+
+// One that waits for a recall is checked at the end of the input.
+struct Call {
+  Call(storage::Cache& cache, const service::Method& method,
+       service::Rights rights, std::string_view bytes)
+      : name(NameOf(method)),
+        batch(name == "Batch" || name == "Pipeline"),
+        operations(batch ? CompareDecoders(bytes) : 0) {
+    grpc::ByteBuffer request = ToBuffer(bytes);
+    service::LocalExecutor(cache).Execute(method, rights, request, responder);
+  }
+
+  void Check();
+
+  const std::string name;
+  const bool batch;
+  const int operations;
+  AwaitedResponder responder;
+};
+
+void Call::Check() {
+  const absl::StatusOr<std::string> answer = responder.Await();
+  if (!answer.ok()) return CheckError(answer.status());
   Require(service::ParseView(*answer, *NewResponse(name)), "a response parses");
   if (batch) {
     v1::BatchResponse response;
@@ -163,23 +261,45 @@ void Call(storage::Cache& cache, const service::Method& method,
 }  // namespace
 
 void FuzzRequests(std::string_view input) {
-  static ReusedCache reused;
+  static ReusedCache reused(kNearTimeout);
   // Protobuf logs each string that is not UTF-8.
   const protobuf::LogSilencer silencer;
   const absl::Span<const service::Method> methods = service::Methods();
+  std::vector<std::unique_ptr<Call>> waiting;
+  auto streams = std::make_unique<Streams>(reused.cache());
   for (const std::vector<char>& part : SplitParts(input)) {
     if (part.empty()) continue;
     const auto lead = static_cast<uint8_t>(part.front());
-    if ((lead & kASecondLaterBit) != 0)
+    if ((lead & kASecondLaterBit) != 0) {
       reused.clock().Advance(std::chrono::seconds(1));
+      reused.cache().holds().Expire();
+    }
     const service::Method& method =
         methods[(lead & kMethodBits) % methods.size()];
-    if (method.shape == service::Method::Shape::kConversation) continue;
-    Call(reused.cache(), method,
-         (lead & kReadOnlyBit) != 0 ? service::Rights::kReadOnly
-                                    : service::Rights::kReadWrite,
-         View(part).substr(1));
+    const service::Rights rights = (lead & kReadOnlyBit) != 0
+                                       ? service::Rights::kReadOnly
+                                       : service::Rights::kReadWrite;
+    const std::string_view bytes = View(part).substr(1);
+    if (method.shape == service::Method::Shape::kConversation) {
+      streams->Say(method, rights, bytes, (lead & kEndOfInputBit) != 0);
+    } else {
+      const int64_t waits = reused.cache().GetStats().near.waits;
+      auto call = std::make_unique<Call>(reused.cache(), method, rights,
+                                         streams->WithOwnHolder(method, bytes));
+      if (reused.cache().GetStats().near.waits == waits) {
+        call->Check();
+      } else {
+        Require(!call->responder.answered(), "a change waits for its recalls");
+        waiting.push_back(std::move(call));
+      }
+    }
+    streams->Listen();
   }
+  streams.reset();
+  reused.OutlastHolders();
+  for (const std::unique_ptr<Call>& call : waiting) call->Check();
+  Require(reused.cache().GetStats().memory(storage::MemoryKind::kHolds) == 0,
+          "holders leave nothing behind");
   reused.FinishInput();
 }
 

@@ -38,16 +38,23 @@ storage::Options QuietOptions() {
   return options;
 }
 
-ReusedCache::ReusedCache() {
+ReusedCache::ReusedCache(storage::Duration near_timeout) {
   storage::Options options = QuietOptions();
   options.data_dir = directory_.path();
   options.clock = &clock_;
+  options.near_timeout = near_timeout;
   // No input fills it, and a short one can pass the limit of a value.
   options.memory_bytes = size_t{16} << 20;
   options.max_value_bytes = 1000;
   auto opened = storage::Cache::Open(std::move(options));
   RequireOk(opened.status());
   cache_ = *std::move(opened);
+  OutlastHolders();
+}
+
+void ReusedCache::OutlastHolders() {
+  clock_.Advance(cache_->options().near_timeout);
+  cache_->Reclaim();
 }
 
 void ReusedCache::FinishInput() {

@@ -31,11 +31,13 @@ storage::Options QuietOptions();
 // most inputs do.
 class ReusedCache {
  public:
-  ReusedCache();
+  explicit ReusedCache(storage::Duration near_timeout = {});
 
   storage::Cache& cache() { return *cache_; }
   test::FakeClock& clock() { return clock_; }
 
+  // Lets every holder run out of time.
+  void OutlastHolders();
   // Checks the invariants and removes all items.
   void FinishInput();
 

@@ -6,6 +6,8 @@ depcache_test(unit_tests
     ghosts_test.cc
     graph_test.cc
     hash_index_test.cc
+    holds_random_test.cc
+    holds_test.cc
     inspect_test.cc
     invalidation_test.cc
     items_test.cc

@@ -1,7 +1,10 @@
+#include <array>
 #include <atomic>
+#include <future>
 #include <random>
 #include <thread>
 
+#include "storage/holds/holds.h"
 #include "tests/unit/cache_fixture.h"
 
 namespace depcache::storage {
@@ -38,6 +41,85 @@ TEST_F(ThreadsTest, WhoeverJoinsACascadeSeesItsEnd) {
       EXPECT_FALSE(Live("c2000"));
     });
   }
+}
+
+// A client that keeps a copy of one key. Thread-safe.
+class CopyKeeper {
+ public:
+  CopyKeeper(Cache& cache, std::string key)
+      : cache_(cache),
+        key_(std::move(key)),
+        id_(cache.holds().Connect([] {}).value()) {
+    EXPECT_THAT(cache_.holds().Receive(id_, {.ping = 1}), IsOk());
+    Listen();
+  }
+
+  // The version of the copy, or zero.
+  Version copy() const { return copy_; }
+
+  // Only one thread calls these two. A recall that comes between them is heard
+  // after the answer, as if that had been faster.
+  void Read() {
+    if (copy_ != 0) return;
+    const auto keep = [&](const Lookup& got) {
+      if (got.hold != 0) copy_ = got.version;
+    };
+    EXPECT_THAT(cache_.Get(key_, {.holder = id_}, keep), IsOk());
+  }
+  void Listen() {
+    const ToHolder message = cache_.holds().Next(id_)->value_or(ToHolder{});
+    if (message.recall == 0) return;
+    copy_ = 0;
+    EXPECT_THAT(cache_.holds().Receive(id_, {.recalled = message.recall}),
+                IsOk());
+  }
+
+ private:
+  Cache& cache_;
+  const std::string key_;
+  const HolderId id_;
+  std::atomic<Version> copy_ = 0;
+};
+
+TEST_F(ThreadsTest, NoCopyOutlivesTheAcknowledgementOfItsDeath) {
+  options_.near_timeout = 1h;
+  cache();
+  clock_.Advance(1s);
+  std::array keepers = {CopyKeeper(cache(), "row"), CopyKeeper(cache(), "page"),
+                        CopyKeeper(cache(), "page")};
+  std::atomic<int> writers = 2;
+  const auto change = [&](int round) {
+    PutTagged("row", {"t"});
+    const Version last = Set({.key = "page", .depends_on = {{"row"}}}).version;
+    if (round % 4 < 2) std::this_thread::sleep_for(100us);
+    if (round % 2 == 0) {
+      InvalidateTag("t");
+    } else {
+      Delete("row");
+      Recalls recalls;
+      cache().holds().AddRecallsOf("row", recalls);
+      Await<bool>([&](const Callback<bool>& done) {
+        cache().holds().Await(recalls,
+                              [done](const absl::Status&) { done(true); });
+      }).value();
+    }
+    for (const CopyKeeper& keeper : keepers) {
+      const Version copy = keeper.copy();
+      EXPECT_TRUE(copy == 0 || copy > last) << round;
+    }
+  };
+  RunThreads(5, [&](int thread) {
+    if (thread >= 3) {
+      for (int round = 0; round < 200; ++round) change(round);
+      --writers;
+      return;
+    }
+    for (; writers > 0; std::this_thread::sleep_for(10us)) {
+      keepers[thread].Read();
+      keepers[thread].Listen();
+    }
+  });
+  EXPECT_GT(stats().near.waits, 0);
 }
 
 TEST_F(ThreadsTest, EveryKindOfCallAtOnceKeepsTheStructuresWhole) {

@@ -64,7 +64,10 @@ void Publisher::Invalidate(storage::Scope scope, storage::Names names,
   status.Update(storage::CheckDuration("grace", grace));
   status.Update(local_.serving.CheckServing());
   if (!status.ok()) return done(status);
-  if (scope == storage::Scope::kEverything) canonical.emplace_back();
+  if (scope == storage::Scope::kEverything) {
+    canonical.emplace_back();
+    local_.Log(storage::Severity::kInfo, "a client is flushing the cluster");
+  }
   if (canonical.empty()) return done(Versions());
 
   const auto deadline = local_.DeadlineForAll();

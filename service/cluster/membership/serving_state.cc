@@ -89,7 +89,7 @@ void ServingState::Exit() {
   }
   const auto recalled = std::make_shared<std::promise<void>>();
   storage::Holds& holds = cache_.holds();
-  holds.Await(holds.Recall(storage::Scope::kEverything, {}),
+  holds.Await(holds.RecallAll(),
               [recalled](const absl::Status&) { recalled->set_value(); });
   recalled->get_future().wait();
 }

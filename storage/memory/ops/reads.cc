@@ -141,6 +141,8 @@ class Reading {
     FillToken token{lease != 0 ? lease : store_.counter.last(), lease};
     if (source_age_ > Duration::zero())
       token.missed_at = store_.checkpoints.CounterAt(now_, source_age_);
+    if (holder_ != 0)
+      token.missed_at = store_.holds.DateToken(holder_, token.missed_at);
     lookup.fill_token = store_.fill_tokens.Write(token, key, token_text_);
     lookup.lease_granted = lease != 0;
   }

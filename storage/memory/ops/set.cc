@@ -168,6 +168,7 @@ class SetCall {
       return *std::move(refusal);
     }
     DEPCACHE_RETURN_IF_ERROR(cycle_);
+    entry.RecallCopies();
     DEPCACHE_RETURN_IF_ERROR(AssignVersion(store_, *item_));
     item_->set_expires(ExpiryFor(entry.now(), request_.ttl));
     if (IsRefill(entry)) {

@@ -90,6 +90,7 @@ absl::StatusOr<EditResult> EditItem(Store& store, std::string_view key,
     DEPCACHE_RETURN_IF_ERROR(
         CheckFits(store, key.size(), value->size(), old.tags().size()));
     Ref<Item> item = old.CopyWith(store.heap, *value);
+    entry.RecallCopies();
     DEPCACHE_RETURN_IF_ERROR(AssignVersion(store, *item));
     if (options.ttl) item->set_expires(ExpiryFor(entry.now(), *options.ttl));
     if (options.flags) item->set_flags(*options.flags);

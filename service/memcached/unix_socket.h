@@ -1,1 +1,0 @@
-#include "service/base/unix_socket.h"
