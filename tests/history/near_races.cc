@@ -101,7 +101,8 @@ class NearRace {
 
   // Makes the chain's top depend on a new key, which it returns.
   std::string AddInput(const std::string& slot, Duration ttl) {
-    std::string key = absl::StrCat(name_, ":", slot, ":input");
+    std::string key =
+        absl::StrCat(name_, ":", slot, ":input", std::string(kCounterSuffix));
     first_.Run({.kind = Kind::kSet, .name = key, .ttl = ttl});
     first_.Run({.kind = Kind::kAddDependency,
                 .name = chain_[0],
@@ -119,15 +120,16 @@ class NearRace {
   Call Change() {
     const Duration grace =
         first_.OneIn(2) ? std::chrono::seconds(1) : Duration::zero();
-    const size_t roll = first_.Below(10);
-    if (roll < 4) return Rewrite(chain_[0]);
-    if (roll < 7)
+    const size_t roll = first_.Below(20);
+    if (roll < 8) return Rewrite(chain_[0]);
+    if (roll < 14)
       return {.kind = Kind::kInvalidateTag, .name = name_, .grace = grace};
-    if (roll < 9) {
+    if (roll < 19) {
       return {.kind = Kind::kInvalidateNamespace,
               .name = chain_[0].substr(0, chain_[0].find(':')),
               .grace = grace};
     }
+    // Seldom, since it leaves the readers without copies.
     return {.kind = Kind::kFlush};
   }
 
