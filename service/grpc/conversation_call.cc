@@ -44,8 +44,9 @@ class ConversationCall final : public Worker::Stream {
     Opened opened = worker_->executor().Open(method_, *rights, [this] {
       if (!waking_.exchange(true)) worker_->Post(alarm_, woken_);
     });
-    if (opened.ok()) conversation_ = *std::move(opened);
-    return opened.status();
+    if (!opened.ok()) return opened.status();
+    conversation_ = *std::move(opened);
+    return absl::OkStatus();
   }
 
   void Reauthenticate() override {

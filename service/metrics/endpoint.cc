@@ -121,7 +121,7 @@ absl::StatusOr<std::unique_ptr<MetricsEndpoint>> MetricsEndpoint::Start(
     return MetricsUnavailable(candidates.status().message());
   // Of a name's addresses, such as those of "localhost", IPv4 is the one that
   // every scraper can reach.
-  std::ranges::stable_partition(*candidates, [](const Endpoint& each) {
+  std::ranges::partition(*candidates, [](const Endpoint& each) {
     return each.storage.ss_family == AF_INET;
   });
   std::unique_ptr<MetricsEndpoint> endpoint(new MetricsEndpoint);
