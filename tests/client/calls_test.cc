@@ -68,11 +68,12 @@ TEST_F(Calls, AClientReconnectsAfterARestart) {
   EXPECT_EQ(Value("k"), "w");
 }
 
-TEST(Sockets, APathIsTakenLiterally) {
+TEST(Sockets, APathHasTheEscapesOfAUri) {
   const TempDir dir;
-  const std::string address = "unix:" + (dir / "a%41 b?c#d");
+  const std::string socket = "unix:" + (dir / "aA b?c#d");
+  const std::string address = "unix:" + (dir / "a%41 b%3Fc%23d");
   ServerProcess server;
-  ASSERT_EQ(server.Start({{"--listen", address, "--near-timeout", "30s"}}),
+  ASSERT_EQ(server.Start({{"--listen", socket, "--near-timeout", "30s"}}),
             absl::OkStatus());
   const auto client =
       Client::Create(

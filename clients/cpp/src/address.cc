@@ -5,11 +5,9 @@
 #include <algorithm>
 #include <charconv>
 #include <cstdint>
-#include <optional>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "clients/cpp/src/text.h"
 
@@ -28,12 +26,15 @@ bool IsGrpcTarget(std::string_view address) {
 
 constexpr size_t kMaxSocketPath = sizeof(sockaddr_un::sun_path) - 1;
 
-// The PATH of "unix:PATH". With "unix:///" it is a URI, and gRPC's to read.
-std::optional<std::string_view> SocketPathOf(std::string_view address) {
+// Whether it is "unix:PATH" with a path that no socket can have. gRPC reads it
+// as a URI, so one with escapes, a query or a fragment is longer than its path.
+bool HasBadSocketPath(std::string_view address) {
   if (!address.starts_with("unix:") || address.starts_with("unix:///")) {
-    return std::nullopt;
+    return false;
   }
-  return address.substr(address.find(':') + 1);
+  const std::string_view path = address.substr(address.find(':') + 1);
+  return path.empty() || path.starts_with("//") ||
+         std::min(path.size(), path.find_first_of("%?#")) > kMaxSocketPath;
 }
 
 }  // namespace
@@ -69,9 +70,7 @@ absl::StatusOr<std::vector<std::string>> ParseAddresses(
       return absl::InvalidArgumentError(
           absl::StrCat("an address in ", Quote(list), " is empty"));
     }
-    if (const auto path = SocketPathOf(address);
-        path && (path->empty() || path->size() > kMaxSocketPath ||
-                 path->starts_with("//"))) {
+    if (HasBadSocketPath(address)) {
       return absl::InvalidArgumentError(
           absl::StrCat("the address ", Quote(address),
                        " is not unix:PATH with a path of 1 to ", kMaxSocketPath,
@@ -84,12 +83,6 @@ absl::StatusOr<std::vector<std::string>> ParseAddresses(
     }
   }
   return addresses;
-}
-
-std::string TargetOf(const std::string& address) {
-  if (!SocketPathOf(address)) return address;
-  return absl::StrReplaceAll(address,
-                             {{"%", "%25"}, {"?", "%3F"}, {"#", "%23"}});
 }
 
 }  // namespace depcache::internal

@@ -16,9 +16,6 @@ bool IsHostAndPort(std::string_view address);
 absl::StatusOr<std::vector<std::string>> ParseAddresses(
     const std::string& list);
 
-// What gRPC calls one of them.
-std::string TargetOf(const std::string& address);
-
 }  // namespace depcache::internal
 
 #endif  // DEPCACHE_CLIENTS_CPP_SRC_ADDRESS_H_

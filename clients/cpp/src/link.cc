@@ -5,7 +5,6 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "clients/cpp/src/address.h"
 #include "clients/cpp/src/text.h"
 #include "common/status_macros.h"
 #include "common/text_file.h"
@@ -113,9 +112,9 @@ absl::StatusOr<Dialer> Dialer::Create(const ClientOptions& options) {
 }
 
 LinkPtr Dialer::Dial(const std::string& address) const {
-  return std::make_shared<Link>(Link{
-      grpc::CreateCustomChannel(TargetOf(address), credentials_, arguments_),
-      address, authorization_});
+  return std::make_shared<Link>(
+      Link{grpc::CreateCustomChannel(address, credentials_, arguments_),
+           address, authorization_});
 }
 
 Exchange::Exchange(const Link& link, const Request& request, Deadline deadline,
