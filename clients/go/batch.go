@@ -150,6 +150,11 @@ func (b *Batch) run(ctx context.Context, unordered bool) error {
 	c, all := b.client, b.entries
 	b.entries = nil
 	deadline := c.deadline(ctx)
+	var recorder *fill
+	if slices.ContainsFunc(all, func(e *entry) bool { return e.record != nil }) {
+		recorder = c.beginRead(ctx)
+		defer recorder.endRead()
+	}
 	var entries []*entry
 	for _, e := range all {
 		var err error
@@ -168,7 +173,6 @@ func (b *Batch) run(ctx context.Context, unordered bool) error {
 	} else {
 		err = c.sendBatch(ctx, entries, deadline, nil)
 	}
-	recorder := c.recorder(ctx)
 	for _, e := range all {
 		if e.record != nil {
 			e.record(recorder)

@@ -25,7 +25,11 @@ func (t Typed[T]) GetOrCompute(
 		return none, err
 	}
 	c := computation[T]{Typed: t, key: key}
-	defer func() { t.client.recorder(ctx).record(key, c.version) }()
+	outer := t.client.beginRead(ctx)
+	defer func() {
+		outer.record(key, c.version)
+		outer.endRead()
+	}()
 	var err error
 	if c.options, err = computeOptions(ctx, opts); err != nil {
 		return none, err

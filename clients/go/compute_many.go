@@ -29,11 +29,12 @@ func (t Typed[T]) GetOrComputeMany(
 			distinct = append(distinct, key)
 		}
 	}
+	outer := t.client.beginRead(ctx)
 	defer func() {
-		recorder := t.client.recorder(ctx)
 		for key, version := range c.versions {
-			recorder.record(key, version)
+			outer.record(key, version)
 		}
+		outer.endRead()
 	}()
 	var err error
 	if c.options, err = computeOptions(ctx, opts); err != nil {

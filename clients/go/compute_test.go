@@ -205,6 +205,28 @@ func TestAGoroutineThatOutlivesAnInnerLoaderWorksForTheOuterOne(t *testing.T) {
 	}
 }
 
+func TestALoaderThatLeavesAReadRunningStoresNothing(t *testing.T) {
+	s := startHoldServer(t, Config{})
+	c, texts := s.client, NewTyped(s.client, String())
+	for key, read := range map[string]func(ctx context.Context, key string){
+		"get":     func(ctx context.Context, key string) { must(c.Get(ctx, key)) },
+		"many":    func(ctx context.Context, key string) { must(c.BatchGet(ctx, []string{key})) },
+		"typed":   func(ctx context.Context, key string) { _, _, _ = texts.Get(ctx, key) },
+		"compute": func(ctx context.Context, key string) { must(texts.GetOrCompute(ctx, key, nil)) },
+		"compute many": func(ctx context.Context, key string) {
+			must(texts.GetOrComputeMany(ctx, []string{key}, nil))
+		},
+	} {
+		finish, f, _ := load(t.Context(), c, &options{}, []string{"page"}, func(ctx context.Context) (func(), error) {
+			return s.slowRead(func() { read(ctx, key) }), nil
+		})
+		finish()
+		if !f.unstorable {
+			t.Errorf("after %s the value may be stored", key)
+		}
+	}
+}
+
 func TestAnOuterLoadersSourceAgeCountsDespiteASmallerOneOrAnEndedLoader(t *testing.T) {
 	c := newClient(t)
 	texts := NewTyped(c, String())

@@ -99,18 +99,21 @@ func batchGetOp(keys []string, o *options, margin time.Duration, cl claim) op[[]
 
 // Get reads one key. A miss is no error.
 func (c *Client) Get(ctx context.Context, key string, opts ...GetOption) (item Item, err error) {
+	f := c.beginRead(ctx)
 	err = c.get(ctx, key, readOnly(opts), &item)
-	if f := c.recorder(ctx); f != nil {
+	if f != nil {
 		f.record(key, item.freshVersion())
+		f.endRead()
 	}
 	return item, err
 }
 
 // BatchGet reads up to 10,000 keys, and answers in their order.
 func (c *Client) BatchGet(ctx context.Context, keys []string, opts ...BatchGetOption) ([]Item, error) {
-	o := collect(opts)
+	o, f := collect(opts), c.beginRead(ctx)
+	defer f.endRead()
 	items, err := c.batchGet(ctx, keys, &o)
-	c.recorder(ctx).recordAll(keys, items)
+	f.recordAll(keys, items)
 	return items, err
 }
 

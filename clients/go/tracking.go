@@ -17,6 +17,8 @@ type fill struct {
 
 	mu       sync.Mutex
 	finished bool
+	// How many reads have begun and not ended.
+	reads int
 	// Something was read that has no version to depend on.
 	unstorable bool
 	versions   map[string]int64
@@ -127,6 +129,25 @@ func (f *fill) finish() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.finished = true
+	// The value may be a fallback for what such a read was to give.
+	f.unstorable = f.unstorable || f.reads > 0
+}
+
+// beginRead returns the recorder, or nil. Call its endRead after recording.
+func (c *Client) beginRead(ctx context.Context) *fill {
+	f := c.recorder(ctx)
+	f.countReads(1)
+	return f
+}
+
+func (f *fill) endRead() { f.countReads(-1) }
+
+func (f *fill) countReads(change int) {
+	if f != nil {
+		f.mu.Lock()
+		f.reads += change
+		f.mu.Unlock()
+	}
 }
 
 // record notes a read. Version 0 stands for one that gave no fresh item.

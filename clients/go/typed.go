@@ -19,9 +19,11 @@ func NewTyped[T any](client *Client, codec Codec[T]) Typed[T] { return Typed[T]{
 // Get reads one value. Bytes that do not decode are a miss, with a warning.
 func (t Typed[T]) Get(ctx context.Context, key string, opts ...ReadOption) (value T, found bool, err error) {
 	var item Item
+	f := t.client.beginRead(ctx)
+	defer f.endRead()
 	err = t.client.get(ctx, key, readOnly(opts), &item)
 	value, found = t.decode(ctx, key, item)
-	t.client.recorder(ctx).record(key, item.freshVersion())
+	f.record(key, item.freshVersion())
 	return value, found, err
 }
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from server_fixtures import eventually
 
-from depcache import BYTES, CacheError, Client, RecursiveFillError, untracked
+from depcache import BYTES, CacheError, Client, RecursiveFillError, proto, untracked
 
 
 def never():
@@ -188,6 +188,35 @@ def test_a_task_that_outlives_an_inner_loader_reads_for_the_outer_one(cache, aio
     assert cache.get("outer").found
     cache.delete("price")
     assert not cache.get("outer").found
+
+
+READS = {
+    "get": lambda aio: aio.get("row"),
+    "get_value": lambda aio: aio.get_value("row"),
+    "batch_get": lambda aio: aio.batch_get(["row"]),
+    "batch": lambda aio: aio.batch([proto.Operation(get={"key": "row"})]),
+    "get_or_compute": lambda aio: aio.get_or_compute("row", never),
+    "get_or_compute_many": lambda aio: aio.get_or_compute_many(["row"], never),
+}
+
+
+@pytest.mark.parametrize("read", READS)
+@pytest.mark.parametrize("waits", [True, False])
+def test_a_loader_that_leaves_a_read_running_stores_nothing(cache, aio, read, waits):
+    tasks = []
+
+    async def load():
+        tasks.append(asyncio.create_task(READS[read](aio)))
+        await (tasks[0] if waits else asyncio.sleep(0))
+        return "page"
+
+    async def main():
+        assert await aio.get_or_compute("page", load) == "page"
+        await tasks[0]
+
+    cache.set("row", b"1")
+    asyncio.run(main())
+    assert cache.get("page").found == waits
 
 
 def test_a_lease_with_a_token_that_came_too_late_is_taken_anew(server, cache):

@@ -32,8 +32,8 @@ def near_value(session: Session, key: str, codec: Codec[Any]) -> Any:
     _tracking.check_not_computing(session, key)
     # Decoded each time, so that callers share no object.
     value = try_decode(codec, key, copy.value)
-    if value is not UNDECODABLE:
-        _tracking.record(session, key, copy.version)
+    if value is not UNDECODABLE and (fill := _tracking.recorder(session)):
+        fill.record(key, copy.version)
     return value
 
 
@@ -58,6 +58,7 @@ class Computation(Generic[T]):
 
     async def run(self) -> T:
         _tracking.check_not_computing(self._session, self._key)
+        outer = _tracking.begin_read(self._session)
         try:
             read, value = await self._read()
             if read is None or value is UNDECODABLE:
@@ -67,7 +68,8 @@ class Computation(Generic[T]):
             result: T = value
             return result
         finally:
-            _tracking.record(self._session, self._key, self._version)
+            if outer:
+                outer.end_read([(self._key, self._version)])
 
     async def _read(self) -> tuple[pb.GetResponse | None, Any]:
         """Waits a bounded time for a value, or for the turn to load one.

@@ -37,6 +37,7 @@ class ManyComputation(Generic[T]):
     async def run(self) -> dict[str, T]:
         for key in self._keys:
             _tracking.check_not_computing(self._session, key)
+        outer = _tracking.begin_read(self._session)
         try:
             try:
                 await self._read_replacing_garbage()
@@ -46,8 +47,8 @@ class ManyComputation(Generic[T]):
                 await self._fill(missing)
             return {key: self._values[key] for key in self._keys if key in self._values}
         finally:
-            for key in self._keys:
-                _tracking.record(self._session, key, self._versions.get(key))
+            if outer:
+                outer.end_read((key, self._versions.get(key)) for key in self._keys)
 
     async def _read_replacing_garbage(self) -> None:
         if removals := await self._read(self._keys):

@@ -1,6 +1,7 @@
 """The RPCs. Each function becomes a method of both clients."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import zip_longest
 from typing import Any
 
 from . import _dating, _splitting
@@ -8,7 +9,7 @@ from ._codec import BYTES, UNDECODABLE, Codec, try_decode
 from ._errors import OUTAGES, CacheError, status_code, timed_out
 from ._options import Seconds, duration, flatten, names
 from ._session import Session
-from ._tracking import recorder
+from ._tracking import begin_read
 from .v1 import cache_pb2 as pb
 
 # Keys at their current versions, or keys with the versions that were read.
@@ -21,11 +22,12 @@ def dependencies(given: Dependencies) -> list[pb.Dependency]:
     return [pb.Dependency(key=key) for key in names("depends_on", given)]
 
 
-def _record_read(session: Session, key: str, read: pb.GetResponse | None) -> None:
-    if fill := recorder(session):
-        fill.record(
-            key, read.version if read and read.found and not read.stale else None
-        )
+def _versions(
+    keys: Iterable[str], reads: Iterable[pb.GetResponse | None]
+) -> Iterator[tuple[str, int | None]]:
+    """What a loader comes to depend on. A call that failed has no reads."""
+    for key, read in zip_longest(keys, reads):
+        yield key, read.version if read and read.found and not read.stale else None
 
 
 async def get(
@@ -50,7 +52,7 @@ async def get(
             max_staleness=duration("max_staleness", max_staleness),
             lease=duration("lease", lease),
         )
-    read = None
+    read, fill = None, begin_read(session)
     try:
         if source_time is None:
             read = await session.call(request, pb.GetResponse, timeout)
@@ -58,7 +60,8 @@ async def get(
             read = await _dating.get(session, request, source_time, timeout)
         return read
     finally:
-        _record_read(session, key, read)
+        if fill:
+            fill.end_read(_versions([key], [read]))
 
 
 async def get_value(
@@ -94,11 +97,13 @@ async def batch_get(
         max_staleness=duration("max_staleness", max_staleness),
     )
     reads: list[pb.GetResponse] = []
+    fill = begin_read(session)
     try:
         reads = await read_many(session, request, source_time, timeout)
         return reads
     finally:
-        _record_reads(session, request, reads)
+        if fill:
+            fill.end_read(_versions(request.keys, reads))
 
 
 async def read_many(
@@ -119,13 +124,6 @@ async def read_many(
         far = await _dating.batch_get(session, rest, source_time, timeout)
     answers = iter(far)
     return [copy.as_read() if copy else next(answers) for _, copy in copies]
-
-
-def _record_reads(
-    session: Session, request: pb.BatchGetRequest, reads: list[pb.GetResponse]
-) -> None:
-    for i, key in enumerate(request.keys if recorder(session) else ()):
-        _record_read(session, key, reads[i] if reads else None)
 
 
 async def set(
@@ -311,6 +309,8 @@ async def batch(
     deadline = session.deadline(timeout)
     # What counts for each operation if no results come.
     failure = _splitting.as_result(timed_out())
+    fill = begin_read(session) if any(map(_is_read, request.operations)) else None
+    versions: list[tuple[str, int | None]] = []
     try:
         results = await _splitting.batch(
             await session.caller(deadline), request, deadline
@@ -328,9 +328,18 @@ async def batch(
                 and status_code(result.error.code) in OUTAGES
             ):
                 session.process().courier.keep(getattr(operation, kind))
-            if operation.HasField("get"):
-                _record_read(session, operation.get.key, result.get)
-            _record_reads(session, operation.batch_get, list(result.batch_get.results))
+            if fill and kind == "get":
+                versions += _versions([operation.get.key], [result.get])
+            elif fill:
+                versions += _versions(
+                    operation.batch_get.keys, result.batch_get.results
+                )
+        if fill:
+            fill.end_read(versions)
+
+
+def _is_read(operation: pb.Operation) -> bool:
+    return operation.WhichOneof("kind") in ("get", "batch_get")
 
 
 async def inspect(

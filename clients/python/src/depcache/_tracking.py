@@ -19,7 +19,8 @@ class Fill:
     def __init__(
         self, owner: object, keys: Collection[str], source_time: float | None
     ) -> None:
-        self.owner = owner
+        # The sessions whose reads it records.
+        self.owners = [owner]
         self.keys = keys
         # The monotonic time of the oldest data that the loader may read.
         self.source_time = source_time
@@ -27,6 +28,8 @@ class Fill:
         self.storable = True
         self.versions: dict[str, int] = {}
         self.tags: list[str] = []
+        # An entry for each read in progress. Unlike a count, it needs no lock.
+        self.reads: list[None] = []
 
     def record(self, key: str, version: int | None) -> None:
         if not self.running or not self.storable:
@@ -41,6 +44,12 @@ class Fill:
             or len(self.versions) > _MAX_DEPENDENCIES
         ):
             self.storable = False
+
+    def end_read(self, versions: Iterable[tuple[str, int | None]]) -> None:
+        """Follows `begin_read`. None stands for a key that gave no fresh version."""
+        for key, version in versions:
+            self.record(key, version)
+        self.reads.pop()
 
     async def run(self, loader: Callable[[], Awaitable[T]]) -> T:
         enclosing, recording = _enclosing.get(), _recording.get()
@@ -58,6 +67,9 @@ class Fill:
     def _finish(
         self, enclosing: "tuple[Fill, ...]", recording: "tuple[Fill, ...]"
     ) -> None:
+        # The value may be a fallback for what such a read was to give.
+        if self.reads:
+            self.storable = False
         self.running = False
         # A dropped task is finalized in some other context, which must not change.
         if self in _recording.get():
@@ -76,7 +88,7 @@ def recorder(owner: object) -> Fill | None:
     """The fill that depends on what is read through `owner` now."""
     for fill in _recording.get():
         # A task may outlive the loader that began it, and serve an outer one.
-        if fill.owner is owner and fill.running:
+        if fill.running and owner in fill.owners:
             return fill
     return None
 
@@ -89,20 +101,26 @@ def is_tracked(owner: object) -> bool:
     of a dependency then gets the fill refused.
     """
     enclosing = _enclosing.get()
-    if not enclosing or not any(fill.running for fill in enclosing):
+    if not enclosing:
         return True
-    return len(_recording.get()) == len(enclosing) and recorder(owner) is not None
+    recording = len(_recording.get())
+    return all(
+        depth < recording and owner in fill.owners
+        for depth, fill in enumerate(enclosing)
+        if fill.running
+    )
 
 
-def record(owner: object, key: str, version: int | None) -> None:
-    """Notes a read. None stands for one that gave no fresh version."""
+def begin_read(owner: object) -> Fill | None:
+    """For a read that may wait. Call `end_read` on the fill, however it goes."""
     if fill := recorder(owner):
-        fill.record(key, version)
+        fill.reads.append(None)
+    return fill
 
 
 def check_not_computing(owner: object, key: str) -> None:
     for fill in _enclosing.get():
-        if fill.running and fill.owner is owner and key in fill.keys:
+        if fill.running and owner in fill.owners and key in fill.keys:
             raise RecursiveFillError(f"{key!r} is computed inside its own loader")
 
 

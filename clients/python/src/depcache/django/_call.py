@@ -1,6 +1,5 @@
 """One cached call: get_or_compute, tagged with the tables that the loader reads."""
 
-import copy
 import hashlib
 import math
 import time
@@ -173,34 +172,28 @@ class Call:
         reading = _reading.Reading(self._ignored)
         fill = _tracking._enclosing.get()[0]
         # Sync and async calls nest, so reads through the other client count too.
-        twin = copy.copy(fill)
-        twin.owner = other_session
-
-        async def load() -> tuple[Any, bytes]:
-            with reading.recording():
-                _reading.note(self._tags, time.monotonic())
-                value = await compute()
-                if self._accepts and not self._accepts(value):
-                    return value, b""
+        fill.owners.append(other_session)
+        with reading.recording():
+            _reading.note(self._tags, time.monotonic())
+            value, pickled = await compute(), b""
+            if not self._accepts or self._accepts(value):
                 # Pickling runs the SQL of a lazy QuerySet.
-                return value, await pickle(value)
-
-        value, pickled = await twin.run(load)
+                pickled = await pickle(value)
         tags = self._tags | reading.tags
         _tracking.add_tags(tags)
         if not (
             pickled
-            and twin.storable
+            and fill.storable
             and self._sound
             and reading.sound
             and reading.since >= guarded_since
-            and await _are_live(inherited, fill.owner, other_session)
+            and await _are_live(inherited, fill.owners)
         ):
             fill.storable = False
         return _Entry(value, tags, PICKLE.encode((sorted(tags), pickled)))
 
 
-async def _are_live(copies: dict[str, bytes], session: Any, other: Session) -> bool:
+async def _are_live(copies: dict[str, bytes], sessions: list[Any]) -> bool:
     """A copy may have been read after its item died, before its recall came.
 
     The fill token does not reach back that far, so this asks the server.
@@ -209,12 +202,12 @@ async def _are_live(copies: dict[str, bytes], session: Any, other: Session) -> b
         return True
     try:
         with _tracking.untracked():  # So no copy answers.
-            reads = await batch_get(session, copies)
+            reads = await batch_get(sessions[0], copies)
     except CacheError:
         return False
     gone = [k for k, r in zip(copies, reads, strict=True) if r.value != copies[k]]
     # The copy of an evicted item would fail this check for as long as it lasts.
-    for each in session, other:
+    for each in sessions:
         if each.copies:
             each.copies.drop(gone)
     return not gone
