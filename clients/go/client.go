@@ -102,6 +102,9 @@ func (o op[T]) runAt(ctx context.Context, c *Client, deadline time.Time, target 
 	}
 	c.near.beforeSending(&req)
 	response, err := c.send(ctx, &req, deadline, target)
+	if req.unanswered > 0 {
+		c.near.noteLostAnswers(o.message, req.unanswered)
+	}
 	if err != nil {
 		c.backlog.keepIfLost(o.message, err)
 		return none, err

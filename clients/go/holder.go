@@ -157,16 +157,6 @@ func (h *holder) noteUse(c *nearCopy) {
 	h.usedIsFull.Store(len(h.used) == maxItems)
 }
 
-// noteLostAnswers starts afresh when there may be more holds that cannot be
-// released than ones in use, lest they fill the stream's share on the server.
-func (h *holder) noteLostAnswers(count int) {
-	h.near.mu.Lock()
-	defer h.near.mu.Unlock()
-	if h.lostAnswers += int64(count); h.lostAnswers > max(h.copies, maxItems) {
-		h.giveUpLocked()
-	}
-}
-
 func (h *holder) run() {
 	failure := h.converse()
 	n := h.near

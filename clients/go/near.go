@@ -17,6 +17,8 @@ const (
 	copyOverhead = 288
 	// How many copies one eviction may pass over for having been read.
 	mostSecondChances = 128
+	// So many holds that cannot be released are no reason for a new stream.
+	fewLostHolds = 256
 )
 
 // NearStats counts what the near cache of one client has done. See [Config.NearBytes].
@@ -150,8 +152,10 @@ type claim struct {
 
 // claim marks keys that are about to be read, since a recall may overtake the
 // answer. Their owner is nil if it is unknown. The claim must be settled.
+//
+// It has a holder even if it has no marks, since the server dates fill tokens by that.
 func (n *nearCache) claim(owner *node, keys ...string) claim {
-	if n == nil || n.backlog.pending.Load() {
+	if n == nil {
 		return claim{}
 	}
 	now := n.now()
@@ -161,16 +165,13 @@ func (n *nearCache) claim(owner *node, keys ...string) claim {
 	if h == nil {
 		return claim{}
 	}
-	marks, marked := make([]*nearCopy, len(keys)), false
+	marks := make([]*nearCopy, len(keys))
 	for i, key := range keys {
 		if !n.isTakenLocked(key) {
 			// The caller's key may be part of a larger string.
 			mark := &nearCopy{key: strings.Clone(key), holder: h, epoch: h.epoch.Load(), term: term{now, math.MaxInt64}}
-			n.marks[mark.key], marks[i], marked = mark, mark, true
+			n.marks[mark.key], marks[i] = mark, mark
 		}
-	}
-	if !marked {
-		return claim{}
 	}
 	return claim{h, h.number, marks}
 }
@@ -191,9 +192,6 @@ func (cl claim) settle(answers []*pb.GetResponse, err error) {
 			answer = answers[i]
 		}
 		cl.holder.near.settle(cl.holder, mark, answer)
-	}
-	if failure, ok := err.(*Error); ok && cl.holder != nil && failure.stage == unanswered {
-		cl.holder.noteLostAnswers(len(cl.marks))
 	}
 }
 
@@ -318,6 +316,30 @@ func (n *nearCache) afterAnswer(message proto.Message, response []byte) {
 	if result, _ := decodeSetResult(response); result.Outcome == DependencyMissing {
 		for _, dependency := range set.DependsOn {
 			n.forget(dependency.Key)
+		}
+	}
+}
+
+// noteLostAnswers counts the holds that a read's unanswered attempts may have been
+// granted. Only a new stream frees those, and they use up the old one's share on the
+// server, so it is given up once they may outnumber its copies.
+func (n *nearCache) noteLostAnswers(message proto.Message, attempts int) {
+	read, ok := message.(interface{ GetHolder() uint64 })
+	if n == nil || !ok || read.GetHolder() == 0 {
+		return
+	}
+	lost := attempts
+	if batch, ok := message.(*pb.BatchGetRequest); ok {
+		lost *= len(batch.Keys)
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for h := range n.holders {
+		if h.number != read.GetHolder() {
+			continue
+		}
+		if h.lostAnswers += int64(lost); h.lostAnswers > max(h.copies, fewLostHolds) {
+			h.giveUpLocked()
 		}
 	}
 }

@@ -94,12 +94,18 @@ func TestAnAnswerThatARecallOvertookIsGivenBack(t *testing.T) {
 	}
 }
 
-func TestConcurrentReadsOfAKeyTakeOneHold(t *testing.T) {
+func TestConcurrentReadsOfAKeyNameTheHolderAndKeepOneHold(t *testing.T) {
 	s := startHoldServer(t, Config{})
 	finish := s.slowRead(func() { must(s.client.Get(t.Context(), "hot")) })
-	if second := s.client.near.claim(nil, "hot"); second.number != 0 {
-		t.Error("a second read asked for one")
+	second := s.client.near.claim(nil, "hot")
+	if second.number == 0 {
+		t.Error("a fill token of the second read would not cover the recalls")
 	}
+	second.settle([]*pb.GetResponse{{Found: true, Hold: 1000}}, nil)
+	s.until("its hold is released", func(stream *holdStream) bool {
+		s.pass(reportPause)
+		return slices.Contains(stream.released, 1000)
+	})
 	finish()
 	if !s.isNear("hot") {
 		t.Error("the answer was not kept")
@@ -267,11 +273,16 @@ func TestAReportIsBounded(t *testing.T) {
 	s.until("it arrives", func(stream *holdStream) bool { return len(stream.used) == maxItems })
 }
 
-func TestHoldsThatWereLostWithTheirAnswersDoNotPileUp(t *testing.T) {
+func TestLostHoldsEndAStreamOnlyWhenTheyOutnumberItsCopies(t *testing.T) {
 	s := startHoldServer(t, Config{})
-	for range 2 {
-		s.client.near.claim(nil, manyKeys(maxItems/2+1)...).settle(nil, gaveUp(t.Context(), unanswered))
+	keys, near := manyKeys(2*fewLostHolds), s.client.near
+	must(s.client.BatchGet(t.Context(), keys))
+	read := &pb.BatchGetRequest{Keys: keys[:fewLostHolds], Holder: near.claim(nil).number}
+	near.noteLostAnswers(read, 2)
+	if !s.isNear(keys[0]) {
+		t.Error("the copies went early")
 	}
+	near.noteLostAnswers(read, 1)
 	s.until("the client leaves", func(stream *holdStream) bool { return stream.left })
 }
 

@@ -99,6 +99,9 @@ func (r *router) send(ctx context.Context, req *request, deadline time.Time, tar
 			alone = true
 			continue
 		}
+		if failure.stage == unanswered {
+			req.unanswered++
+		}
 		r.noticeFailure(target, failure)
 		shed := req.insistent && failure.Code == codes.ResourceExhausted
 		if (failure.Code != codes.Unavailable && !shed) || (failure.stage != unsent && !req.repeatable) {

@@ -52,6 +52,8 @@ type request struct {
 	key        string
 	repeatable bool
 	insistent  bool
+	// How many attempts were sent and got no answer.
+	unanswered int
 }
 
 func newRequest(r *rpc, message proto.Message) (request, error) {

@@ -128,13 +128,18 @@ TEST_F(Holds, AnOvertakenAnswerCannotUseTheMarkOfALaterRead) {
   EXPECT_THAT(Heard().release(), ElementsAre(1));
 }
 
-TEST_F(Holds, OneReadOfAKeyAsksAtATime) {
+TEST_F(Holds, EveryReadOfAKeyNamesTheHolderButOnlyOneIsKept) {
   const Asked first = Ask("k");
   EXPECT_EQ(first.holder(), 1);
-  EXPECT_EQ(Ask("k").holder(), 0);
+  const Asked second = Ask("k");
+  EXPECT_EQ(second.holder(), 1);
+  Answer(second, 7);
+  EXPECT_FALSE(Has("k"));
   Answer(first, v1::OperationResult());
   Answer(Ask("k"), 1);
   EXPECT_TRUE(Has("k"));
+  PassTo(seconds(1));
+  EXPECT_THAT(Heard().release(), ElementsAre(7));
 }
 
 TEST_F(Holds, OnlyAFreshHitWithAHoldIsKept) {

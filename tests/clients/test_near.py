@@ -250,6 +250,23 @@ def test_a_frozen_client_delays_a_write_and_wakes_without_its_copy(
     driver.kill()
 
 
+def test_a_write_that_waits_for_a_holder_is_no_outage(
+    new_client, new_relay, driver, hasty, n
+):
+    client, relay = new_client(hasty.address), new_relay(hasty.address)
+    client.set(key=n.other, value="v")
+    with depcache.Client(relay.address, timeout=20, near_bytes=NEAR_BYTES) as holder:
+        store_and_copy(holder, n.k, hasty)
+        relay.hold()
+        write = client.start("set", key=n.k, value="new")
+        while not write.reply:
+            assert client.get(key=n.other)["found"]
+            time.sleep(0.02)
+        relay.heal()
+    assert write.result()["outcome"] == "STORED"
+    assert not driver.warnings
+
+
 @pytest.mark.parametrize("fault", ["cut", "hold", "drop"])
 def test_a_client_that_is_cut_off_stops_using_its_copies(
     new_client, relay, hasty, n, fault
@@ -335,6 +352,21 @@ def test_copies_fit_their_bound_and_holds_are_given_back(new_client, hasty, n):
     stats = client.near_stats()
     assert stats["copies"] * size <= stats["bytes"] <= bound
     eventually(lambda: hasty.near().holds == client.near_stats()["copies"])
+
+
+@pytest.mark.parametrize("fault", ["hold_answer", "lose_answer"])
+def test_holds_whose_answers_were_lost_do_not_pile_up(client, relay, witness, n, fault):
+    holds = witness.near().holds
+    store_and_copy(client, n.first, witness)
+    witness.set(n.k, b"v")
+    reads = witness.reads()
+    getattr(relay, fault)(n.k)
+    client.start("batch_get", keys=[n.k] * 300, timeout_ms=500).settle()
+    eventually(lambda: witness.reads() >= reads + 300)
+    relay.heal()
+    eventually(lambda: witness.near().holds <= holds + 2, 10)
+    eventually(lambda: client.start("get", key=n.k).code() == "OK")
+    await_copy(client, n.k, witness)
 
 
 def test_a_copy_of_an_evicted_item_keeps_no_page_uncached(new_client, start_server):

@@ -264,8 +264,8 @@ void Batcher::OnFinished(Stream& stream) {
 }
 
 bool Batcher::Repeat(Call& call, Lane& lane) {
-  if (call.repeats == 0) return false;
-  --call.repeats;
+  if (call.repeated == call.repeats) return false;
+  ++call.repeated;
   lane.queue.push_front(&call);
   return true;
 }

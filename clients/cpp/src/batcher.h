@@ -42,6 +42,8 @@ struct Call {
   // Whether it needs no server, and only its Done is wanted.
   bool answered = false;
 
+  // How often it has been sent again.
+  int repeated = 0;
   absl::Status status;
   v1::OperationResult result;
 

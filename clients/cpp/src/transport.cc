@@ -23,6 +23,10 @@ struct Transport::MarkedCall : Call {
   Result TakeResult() {
     if (!status.ok()) result.Clear();
     if (near != nullptr) near->NoteResult(operation, result, marks);
+    if (const int lost = repeated + (status.ok() ? 0 : 1);
+        lost > 0 && !marks.empty()) {
+      marks.front().holder->CountLostAnswers(lost * std::ssize(marks));
+    }
     if (!status.ok()) return std::move(status);
     return std::move(result);
   }
@@ -238,13 +242,13 @@ void Transport::RunUnary(Call& call) {
       operation.kind_case(),
       [&]<typename Rpc>(Rpc) {
         return Attempt({Rpc::kPath, Rpc::In(operation), Rpc::In(call.result)},
-                       PlanOf(operation), call.deadline);
+                       PlanOf(operation), call.deadline, &call.repeated);
       },
       [] { return absl::InternalError("the operation is empty"); });
 }
 
 absl::Status Transport::Attempt(const Request& request, const Plan& plan,
-                                Deadline deadline) {
+                                Deadline deadline, int* repeated) {
   DEPCACHE_RETURN_IF_ERROR(CheckNotForked());
   const bool tireless = plan.repeatable && plan.persistent;
   std::shared_ptr<Route> shortcut = ShortcutFor(plan.key);
@@ -268,6 +272,7 @@ absl::Status Transport::Attempt(const Request& request, const Plan& plan,
       return status;
     }
     shortcut = nullptr;
+    if (repeated != nullptr) ++*repeated;
   }
 }
 

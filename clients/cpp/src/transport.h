@@ -111,8 +111,9 @@ class Transport {
 
   std::shared_ptr<Route> ShortcutFor(std::optional<std::string_view> key);
   int RepeatsOf(const Plan& plan, bool has_shortcut) const;
+  // Adds to `repeated` each time that it sends the request again.
   absl::Status Attempt(const Request& request, const Plan& plan,
-                       Deadline deadline);
+                       Deadline deadline, int* repeated = nullptr);
   void RunUnary(Call& call);
   // Readies `call`, and tells whether a blocking caller should use the batcher.
   bool Prepare(MarkedCall& call, v1::Operation operation, Deadline deadline);

@@ -1,9 +1,11 @@
 """The near cache, beyond the scenarios that all languages share in tests/clients."""
 
 import asyncio
+import contextlib
 import gc
 import subprocess
 import textwrap
+import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -97,6 +99,50 @@ def test_in_a_loader_only_a_dependency_comes_from_a_copy(near, cache):
     assert near.get_or_compute("tracked", lambda: is_near(near, read))
     assert not near.get_or_compute("untracked", untracked)
     assert not cache.get_or_compute("another client's", lambda: is_near(near, read))
+
+
+@contextlib.contextmanager
+def slow_recall(near, cache):
+    """Kills "row", of which `near` has a copy until the end of the block."""
+    cache.set("row", b"old", tags=["t"])
+    await_hit(near, lambda: near.get("row"))
+    may_go_on, recall = threading.Event(), Copies.recall
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor() as pool:
+        patch.setattr(Copies, "recall", lambda *a: may_go_on.wait() and recall(*a))
+        change = pool.submit(cache.invalidate_tag, "t")
+        try:
+            eventually(lambda: not cache.get("row").found)
+            yield
+        finally:
+            may_go_on.set()
+        change.result()
+
+
+@pytest.mark.parametrize("inner_is_near", [True, False])
+def test_loaders_of_two_clients_store_nothing_from_a_dead_copy(
+    near, cache, inner_is_near
+):
+    outer, inner = (cache, near) if inner_is_near else (near, cache)
+    options = {"tags": ["t"], "codec": depcache.BYTES}
+
+    def page():
+        return inner.get_or_compute(
+            "part", lambda: near.get_value("row", b"new"), **options
+        )
+
+    with slow_recall(near, cache):
+        outer.get_or_compute("page", page, **options)
+    assert b"old" not in [cache.get_value("page"), cache.get_value("part")]
+
+
+def test_a_read_names_its_holder_even_if_another_has_the_mark(near, cache):
+    """Only then does its fill token cover the changes that are being recalled."""
+    with slow_recall(near, cache):
+        copies = near._session.copies
+        copies.mark("page", copies.find("row").holder)
+        token = near.get("page").fill_token
+        near.set("page", near.get_value("row"), tags=["t"], fill_token=token)
+    assert not cache.get("page").found
 
 
 def test_recalls_are_answered_while_the_event_loop_is_blocked(server, cache):

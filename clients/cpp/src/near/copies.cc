@@ -33,16 +33,16 @@ std::optional<GetResult> Copies::Find(std::string_view key) {
   return result;
 }
 
-bool Copies::Mark(Read& read) {
+void Copies::Mark(Read& read) {
   read.sent = clock_();
   const Lock lock(mutex_);
   // Under the lock, so that no mark follows the DropAllOf of an ended holder.
-  if (!read.holder->HasTime(read.sent)) return false;
+  if (!read.holder->HasTime(read.sent)) return;
   if (const auto copy = Locate(read.key)) {
-    if ((*copy)->Usable(read.sent)) return false;
+    if ((*copy)->Usable(read.sent)) return;
     Remove(*copy);
   }
-  return marks_.emplace(read.key, &read).second;
+  marks_.emplace(read.key, &read);
 }
 
 bool Copies::Unmark(const Read& read) {
@@ -87,6 +87,7 @@ void Copies::Insert(Copy copy) {
   const int64_t cost = CostOf(copy.key, *copy.value);
   while (bytes_ > max_bytes_ - cost) EvictOne();
   bytes_ += cost;
+  copy.holder->CountCopies(1);
   const auto added = ring_.insert(ring_.end(), std::move(copy));
   Shard& shard = ShardOf(added->key);
   const Lock lock(shard.mutex);
@@ -111,6 +112,7 @@ void Copies::Remove(Ring::iterator copy) {
     shard.index.erase(copy->key);
   }
   copy->holder->Release(copy->hold);
+  copy->holder->CountCopies(-1);
   bytes_ -= CostOf(copy->key, *copy->value);
   ring_.erase(copy);
 }

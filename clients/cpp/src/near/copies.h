@@ -42,9 +42,9 @@ class Copies {
 
   std::optional<GetResult> Find(std::string_view key);
 
-  // Call it before the read is sent, and Settle afterwards in any case. False
-  // if the answer will not be kept, as when another read is fetching the key.
-  bool Mark(Read& read) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Call it before the read is sent, and Settle afterwards in any case. It
+  // makes no mark if the key has a copy, or another read is fetching it.
+  void Mark(Read& read) ABSL_LOCKS_EXCLUDED(mutex_);
   // Removes the mark, and keeps the answer or releases its hold. A read that
   // failed has an empty answer.
   void Settle(const Read& read, const v1::GetResponse& answer)

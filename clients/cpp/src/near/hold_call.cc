@@ -33,7 +33,8 @@ HoldCall::~HoldCall() {
 
 absl::Status HoldCall::Run() {
   rpc_ = stub_->AsyncHold(&context_, &events_, &tags_.started);
-  while (!broken_ && !stopped_ && clock_() < GiveUpAt()) {
+  while (!broken_ && !stopped_ && clock_() < GiveUpAt() &&
+         !holder_->HasLostMany()) {
     WriteWhatIsDue();
     Await(DeadlineAfter(NextTask() - clock_()));
   }

@@ -21,8 +21,9 @@ class HoldCall {
   HoldCall(LinkPtr link, Copies& copies, BootClock clock);
   ~HoldCall();
 
-  // Returns when the stream ends, the time runs out, or after Stop. The
-  // holder's copies are gone by then. OK unless the stream ended first.
+  // Returns when the stream ends, the time runs out, the holder has lost many
+  // answers, or after Stop. The holder's copies are gone by then. OK unless the
+  // stream ended first.
   absl::Status Run();
   // Whether the server gave it time more than once. Ask after Run.
   bool was_renewed() const { return pongs_ > 1; }

@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_CLIENTS_CPP_SRC_NEAR_HOLDER_H_
 #define DEPCACHE_CLIENTS_CPP_SRC_NEAR_HOLDER_H_
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -31,6 +32,7 @@ class Holder {
   // The protocol's limit on each list of a message.
   static constexpr size_t kMaxListed = 10'000;
   static constexpr size_t kManyReleases = 256;
+  static constexpr int64_t kFewLostHolds = 256;
 
   // `on_many_releases` runs under a lock, and never after End.
   explicit Holder(std::function<void()> on_many_releases)
@@ -51,6 +53,14 @@ class Holder {
   bool HasManyReleases() ABSL_LOCKS_EXCLUDED(mutex_);
   void TakeReleases(v1::HoldRequest& request) ABSL_LOCKS_EXCLUDED(mutex_);
 
+  // A hold whose answer was lost cannot be released, and uses up the stream's
+  // share on the server. So the stream should end once those are the most.
+  void CountCopies(int64_t change) { copies_ += change; }
+  void CountLostAnswers(int64_t count) { lost_ += count; }
+  bool HasLostMany() const {
+    return lost_ > std::max(copies_.load(), kFewLostHolds);
+  }
+
   // Lists a hold once between two calls of TakeUsed. `listed_in` belongs to its
   // copy, and starts at zero.
   void NoteUsed(uint64_t hold, uint32_t& listed_in) ABSL_LOCKS_EXCLUDED(mutex_);
@@ -61,6 +71,8 @@ class Holder {
   std::atomic<uint64_t> number_ = 0;
   std::atomic<BootTime> usable_until_ = BootTime::min();
   std::atomic<uint32_t> round_ = 1;
+  std::atomic<int64_t> copies_ = 0;
+  std::atomic<int64_t> lost_ = 0;
 
   Mutex mutex_;
   bool ended_ ABSL_GUARDED_BY(mutex_) = false;

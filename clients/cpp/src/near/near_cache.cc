@@ -87,9 +87,8 @@ NearCache::Marks NearCache::AskForHolds(v1::Operation& operation,
   for (const std::string& key : operation.batch_get().keys()) {
     marks.push_back({key, holder});
   }
-  bool marked = false;
-  for (Copies::Read& read : marks) marked |= copies_.Mark(read);
-  if (!marked) return {};
+  for (Copies::Read& read : marks) copies_.Mark(read);
+  // Even if it got no mark, since the server dates fill tokens by the holder.
   if (operation.has_get()) {
     operation.mutable_get()->set_holder(holder->number());
   } else {

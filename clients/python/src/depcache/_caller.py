@@ -28,6 +28,8 @@ _LONGEST_PAUSE_SECONDS = 0.2
 class Caller:
     def __init__(self, router: Router, transport: Transport) -> None:
         self.router, self.transport = router, transport
+        # Makes one attempt.
+        self._exchange = transport.exchange
 
     async def call(
         self,
@@ -55,7 +57,7 @@ class Caller:
             if node.down and not insist:
                 raise node.refusal()
             try:
-                response = await self.transport.exchange(
+                response = await self._exchange(
                     node, rpc, request, deadline, alone, gathered
                 )
             except CrowdedOutError:

@@ -4,17 +4,19 @@ import atexit
 import os
 import time
 import weakref
-from collections.abc import Sequence
 from typing import Any
 
 from .._caller import Caller
+from .._errors import NotSentError
 from .._nodes import Node
 from .._router import Router
+from .._rpcs import Rpc
 from .._runtime import Transport
 from ..v1 import cache_pb2 as pb
 from .copies import Copies, Copy
 from .keeper import LEAVE_SECONDS, Keeper
 
+_READS = {pb.GetRequest, pb.BatchGetRequest}
 _CHANGES = {
     pb.SetRequest,
     pb.DeleteRequest,
@@ -30,6 +32,7 @@ _callers: "weakref.WeakSet[NearCaller]" = weakref.WeakSet()
 class NearCaller(Caller):
     def __init__(self, router: Router, transport: Transport, copies: Copies) -> None:
         super().__init__(router, transport)
+        self._exchange = self._exchange_for_copies
         self._copies = copies
         self._keepers: dict[Node, Keeper] = {}
         self._left = False
@@ -39,11 +42,8 @@ class NearCaller(Caller):
         self, request: Any, deadline: float, first: Node | None = None, **options: bool
     ) -> Any:
         kind = type(request)
-        if kind is pb.GetRequest:
-            owner = self.router.owner_of(request.key)
-            return await self._read(request, [request.key], deadline, owner, options)
-        if kind is pb.BatchGetRequest:
-            return await self._read(request, request.keys, deadline, first, options)
+        if kind in _READS:
+            return await super().call(request, deadline, first, **options)
         batched = kind is pb.BatchRequest
         requests = list(map(_content, request.operations)) if batched else [request]
         # Its recall is not enough, since the call may fail and have run all the same.
@@ -71,26 +71,32 @@ class NearCaller(Caller):
         for keeper in keepers:
             keeper.join(deadline)
 
-    async def _read(
+    async def _exchange_for_copies(
         self,
-        request: pb.GetRequest | pb.BatchGetRequest,
-        keys: Sequence[str],
+        node: Node,
+        rpc: Rpc,
+        request: Any,
         deadline: float,
-        owner: Node | None,
-        options: dict[str, bool],
+        alone: bool,
+        gathered: bool,
     ) -> Any:
-        """An attempt that goes to another server than the holder's gets no hold."""
-        keeper = self._keeper_for(owner)
-        holder = keeper.holder() if keeper else None
+        """Each attempt at a read names the holder at the server that it goes to."""
+        holder, kind = None, type(request)
+        if kind in _READS:
+            holder = None if self._left else self._keeper_for(node).holder()
+            # Even if it can make no mark, since the server dates fill tokens by this.
+            request.holder = holder.number if holder else 0
+        exchange = self.transport.exchange
+        if holder is None:
+            return await exchange(node, rpc, request, deadline, alone, gathered)
+        keys = [request.key] if kind is pb.GetRequest else request.keys
         marks: list[Copy | None] = []
         try:
-            if holder:
-                marks += (self._copies.mark(key, holder) for key in keys)
-            request.holder = holder.number if holder and any(marks) else 0
-            response = await super().call(request, deadline, owner, **options)
+            marks += (self._copies.mark(key, holder) for key in keys)
+            response = await exchange(node, rpc, request, deadline, alone, gathered)
             reads = getattr(response, "results", [response])
             for mark, read in zip(marks, reads, strict=False):
-                if holder and read.hold:
+                if read.hold:
                     if mark:
                         self._copies.fill(mark, read)
                     else:
@@ -98,14 +104,15 @@ class NearCaller(Caller):
                     read.ClearField("hold")
                     read.ClearField("hold_time")
             return response
+        except BaseException as error:
+            if not isinstance(error, NotSentError):
+                holder.lost += len(keys)
+            raise
         finally:
             for mark in filter(None, marks):
                 self._copies.unmark(mark)
 
-    def _keeper_for(self, owner: Node | None) -> Keeper | None:
-        if self._left or (owner is None and self.router.owners):
-            return None
-        node = owner or self.router.any_node()
+    def _keeper_for(self, node: Node) -> Keeper:
         if keeper := self._keepers.get(node):
             return keeper
         for known in list(self._keepers):

@@ -19,6 +19,7 @@ from ..v1 import cache_pb2 as pb
 _OVERHEAD_BYTES = 550
 # A mark of this age was left behind by an interrupted read.
 _ABANDONED_SECONDS = 10.0
+_FEW_LOST_HOLDS = 256
 
 
 def _suspend_aware_clock() -> Callable[[], float]:
@@ -62,6 +63,13 @@ class Holder:
         # Holds to list in the stream's next report.
         self.used: set[int] = set()
         self.released: deque[int] = deque()
+        self.copies = 0
+        # Reads that may have been granted a hold whose number never arrived.
+        self.lost = 0
+
+    def has_lost_many(self) -> bool:
+        """Only a new stream frees such holds, which use up this one's share."""
+        return self.lost > max(self.copies, _FEW_LOST_HOLDS)
 
 
 class Copy:
@@ -156,9 +164,10 @@ class Copies:
         head = pb.GetResponse(found=True, version=read.version, flags=read.flags)
         mark.head = head.SerializeToString()
         mark.value, mark.version, mark.size = value, read.version, size
-        # Python runs no other thread or signal handler between these two.
+        # Python runs no other thread or signal handler between these three.
         self._ring[mark] = None
         self._bytes += size
+        mark.holder.copies += 1
         mark.ends = ends
         if self._by_key.get(mark.key) is not mark or mark.is_spent(clock()):
             self._remove(mark)
@@ -205,6 +214,7 @@ class Copies:
         try:
             del self._ring[copy]
             self._bytes -= copy.size
+            copy.holder.copies -= 1
         except KeyError:
             pass
         hold, copy.hold = copy.hold, 0

@@ -136,7 +136,8 @@ class _Tenure:
 
     def _is_wanted(self) -> bool:
         idle = clock() - self.active_at > _IDLE_SECONDS
-        return not (self._stopped or self._node.retired or idle)
+        ended = self._stopped or self._node.retired
+        return not (ended or idle or self.holder.has_lost_many())
 
     def _step(self) -> None:
         now = clock()
