@@ -8,6 +8,7 @@ add_library(depcache_bench STATIC
   load/grpc_session.cc
   load/load.cc
   load/proto_codecs.cc
+  load/shop_traffic.cc
   load/text_codecs.cc
   load/text_session.cc
   load/workload.cc
@@ -19,7 +20,8 @@ add_library(depcache_bench STATIC
 depcache_target(depcache_bench)
 target_link_libraries(depcache_bench
   PUBLIC depcache_protos depcache_test_support absl::flags absl::flat_hash_map
-    absl::node_hash_map absl::statusor absl::str_format absl::strings
+    absl::inlined_vector absl::node_hash_map absl::statusor absl::str_format
+    absl::strings
   PRIVATE depcache_storage_base absl::synchronization PkgConfig::nghttp2)
 
 # The rows compile as one unit, so each has a namespace of its own.
@@ -39,7 +41,8 @@ if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
 endif()
 
 depcache_test(bench_test
-  SOURCES load/workload_test.cc support/verifier_test.cc
+  SOURCES load/shop_traffic_test.cc load/workload_test.cc
+    support/verifier_test.cc
   LIBRARIES depcache_bench)
 
 add_test(NAME Bench.EveryRowRunsAtATinySize

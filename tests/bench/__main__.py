@@ -11,12 +11,14 @@ import sys
 import textwrap
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from harness import chart
 from harness.families import Family, find_families, selectors
 from harness.figures import Figure, figure_table
+from harness.host import Watch
 from harness.processes import BenchError, say
 
 _MOST_ITEMS = 100_000_000
@@ -128,7 +130,8 @@ def _machine(options: argparse.Namespace) -> str:
         f"{options.items:,} keys of 17 bytes with 100-byte values, unless a row says "
         f"otherwise. memcached {_version('memcached')}, Redis "
         f"{_version('redis-server')}, {len(os.sched_getaffinity(0))} core(s) of "
-        f"{cpu[1] if cpu else os.uname().machine}."
+        f"{cpu[1] if cpu else os.uname().machine}. Unless a row names a language, its "
+        "load comes from a client written for the benchmark."
     )
 
 
@@ -144,7 +147,15 @@ def _report(results: list[Figure | str], options: argparse.Namespace) -> None:
         picture.write_text(chart.draw(drawn), encoding="utf-8")
     else:
         picture.unlink(missing_ok=True)
+    if doubtful := sum(bool(figure.doubts) for figure in figures):
+        say(f"do not publish {doubtful} of the figures; the last column says why")
     say(f"the report is in {str(options.output)!r}")
+
+
+def _with_doubts(result: Figure | str, doubts: tuple[str, ...]) -> Figure | str:
+    if isinstance(result, str) or result.is_size:
+        return result
+    return replace(result, doubts=result.doubts + doubts)
 
 
 def main() -> int:
@@ -158,10 +169,11 @@ def main() -> int:
         if options.only.isdisjoint(family.rows):
             continue
         say(f"running {family.name}")
+        watch = Watch()
         try:
             # What a family yielded before it failed is still reported.
             for result in family.measure(options):
-                results.append(result)
+                results.append(_with_doubts(result, watch.doubts()))
         except Exception as error:
             if not isinstance(error, BenchError | OSError):
                 traceback.print_exc()

@@ -1,10 +1,10 @@
-"""Draws cost relative to the better peer as SVG."""
+"""Draws cost relative to a peer as SVG."""
 
 from html import escape
 
 from .figures import Figure
 
-_LABELS, _BARS, _NOTES = 340, 380, 250
+_LABELS, _BARS, _NOTES = 480, 380, 360
 _TOP, _PITCH = 64, 24
 
 
@@ -28,19 +28,20 @@ def draw(figures: list[Figure]) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" '
         f'height="{bottom + 16}" font-family="sans-serif" font-size="12">',
         '<rect width="100%" height="100%" fill="white"/>',
-        _text(12, 20, "Cost against the better peer; shorter is better"),
+        _text(12, 20, "Cost against the peer named; shorter is better"),
         _text(12, 38, "The thin line is the spread."),
         _text(x(1), _TOP - 8, "peer", "middle"),
     ]
     for index, v in enumerate(figures):
         assert v.ratio is not None and v.spread
         y = _TOP + _PITCH * index + _PITCH // 2
+        colour, note = ("silver", " (do not publish)") if v.doubts else ("#2a7ab9", "")
         parts += [
             _text(_LABELS - 8, y + 4, v.work, "end"),
             f'<rect x="{_LABELS}" y="{y - 7}" width="{x(v.ratio) - _LABELS:.1f}" '
-            'height="14" fill="#2a7ab9"/>',
+            f'height="14" fill="{colour}"/>',
             _line(x(v.spread[0]), y, x(v.spread[1]), y, 'stroke="black"'),
-            _text(_LABELS + _BARS + 8, y + 4, f"{v.ratio:.2f}x {v.against}"),
+            _text(_LABELS + _BARS + 8, y + 4, f"{v.ratio:.2f}x {v.against}{note}"),
         ]
     parts.append(_line(x(1), _TOP, x(1), bottom, 'stroke="gray" stroke-dasharray="3"'))
     return "\n".join([*parts, "</svg>", ""])

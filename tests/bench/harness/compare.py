@@ -1,10 +1,11 @@
 """Sets the CPU per key of depcached beside that of its peers, under one load."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from statistics import median
+from typing import TypeVar
 
 from .figures import Figure, table
 from .processes import Load, Server, Side, say
@@ -12,6 +13,10 @@ from .processes import Load, Server, Side, say
 _WARM_UP_SECONDS = 0.1
 # Below this, wake-ups and other processes distort a server's CPU per key.
 _BUSY = 0.8
+# Long enough for a server to finish all its work and fall asleep.
+_LONE_PAUSE_SECONDS = 0.0005
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -21,12 +26,19 @@ class Row:
     work: str
     batch: int
     # Requests a second in the open loop: within reach of the slowest side.
+    # Zero for a row of lone requests, each to an idle server.
     rate: int
-    # The most CPU per key that depcached may use, relative to the better peer.
-    target: float
+    # For the CPU per key of depcached, relative to the better peer.
+    target: str
     # depcached, then its peers.
     sides: tuple[Side, ...]
     zipf: bool
+    # Peers that each get a figure of their own, with no target.
+    others: tuple[Side, ...] = ()
+
+    @property
+    def all_sides(self) -> tuple[Side, ...]:
+        return self.sides + self.others
 
     def server_of(self, side: Side) -> tuple[str, str, str]:
         """Equal for the sides that can share one loaded server."""
@@ -50,6 +62,10 @@ class Samples:
         return [1e6 * run["cpu_seconds"] / _keys(run) for run in self.runs]
 
     @property
+    def median_cpu(self) -> float:
+        return median(self.cpu_per_key)
+
+    @property
     def utilisation(self) -> float:
         return self.total("busy_seconds") / self.total("seconds")
 
@@ -62,20 +78,44 @@ def _keys(run: dict[str, float]) -> float:
     return run["reads"] or run["writes"]
 
 
-def _judge(row: Row, sides: list[Samples]) -> Figure:
-    """Compares the first side with the cheapest of the others."""
-    best = min(sides[1:], key=lambda side: median(side.cpu_per_key))
-    ours, peer = sides[0].cpu_per_key, best.cpu_per_key
-    ratios = [a / b for a, b in zip(ours, peer, strict=True)]
-    return Figure(
-        row.title,
-        median(ours),
-        "µs CPU/key",
-        median(peer),
-        best.name,
-        f"<={row.target}",
-        (min(ratios), max(ratios)),
+def idle_servers(sides: Sequence[Samples]) -> tuple[str, ...]:
+    """The doubts about a row whose load should have kept each server busy."""
+    return tuple(
+        f"{side.name} was only {side.utilisation:.0%} busy"
+        for side in sides
+        if side.utilisation < _BUSY
     )
+
+
+def judge(work: str, per: str, sides: Sequence[Samples], target: str) -> Figure:
+    """Compares the first side with the cheapest of the others."""
+    ours, best = sides[0], min(sides[1:], key=lambda side: side.median_cpu)
+    ratios = [a / b for a, b in zip(ours.cpu_per_key, best.cpu_per_key, strict=True)]
+    return Figure(
+        work,
+        ours.median_cpu,
+        f"µs CPU/{per}",
+        best.median_cpu,
+        best.name,
+        target,
+        (min(ratios), max(ratios)),
+        # An idle peer looks dearer than it is, so it may be the better one.
+        idle_servers(sides),
+    )
+
+
+def in_turns(sides: Sequence[_T], rounds: int) -> Iterator[_T]:
+    """Yields every side in each round. No side always comes first."""
+    for first in range(rounds):
+        for place in range(len(sides)):
+            yield sides[(first + place) % len(sides)]
+
+
+def _figures(row: Row, sides: list[Samples]) -> list[Figure]:
+    judged, others = sides[: len(row.sides)], sides[len(row.sides) :]
+    figures = [judge(row.title, "key", judged, row.target)]
+    figures += [judge(row.title, "key", [sides[0], other], "") for other in others]
+    return figures if row.rate else [replace(f, doubts=()) for f in figures]
 
 
 def _measure_rows(
@@ -85,14 +125,14 @@ def _measure_rows(
     servers: dict[tuple[str, str, str], Server] = {}
     with ExitStack() as stack:
         for index, row in enumerate(rows):
-            for side in row.sides:
+            for side in row.all_sides:
                 if row.server_of(side) not in servers:
                     server = Server(side.program, options)
                     servers[row.server_of(side)] = stack.enter_context(closing(server))
                     _store_items(row, side, server, options)
-            used = [servers[row.server_of(side)] for side in row.sides]
+            used = [servers[row.server_of(side)] for side in row.all_sides]
             yield row, _measure_row(row, used, options)
-            needed = {r.server_of(s) for r in rows[index + 1 :] for s in r.sides}
+            needed = {r.server_of(s) for r in rows[index + 1 :] for s in r.all_sides}
             for key in servers.keys() - needed:
                 servers.pop(key).close()
 
@@ -100,9 +140,8 @@ def _measure_rows(
 def _load(row: Row, side: Side, server: Server, options: Namespace) -> closing[Load]:
     work = "fixed" if side.program == "empty" else row.work
     flags = {"work": work, "batch": row.batch, "zipf": row.zipf}
-    return closing(
-        Load(side, server, options, connections=options.connections, **flags)
-    )
+    connections = options.connections if row.rate else 1
+    return closing(Load(side, server, options, connections=connections, **flags))
 
 
 def _store_items(row: Row, side: Side, server: Server, options: Namespace) -> None:
@@ -115,22 +154,22 @@ def _store_items(row: Row, side: Side, server: Server, options: Namespace) -> No
 
 
 def _measure_row(row: Row, servers: list[Server], options: Namespace) -> list[Samples]:
-    sides = [Samples(side.name) for side in row.sides]
+    sides = [Samples(side.name) for side in row.all_sides]
     with ExitStack() as stack:
         loads = []
-        for side, server in zip(row.sides, servers, strict=True):
+        for side, server in zip(row.all_sides, servers, strict=True):
             load = stack.enter_context(_load(row, side, server, options))
             load.run(f"closed {min(_WARM_UP_SECONDS, options.seconds)}")
             loads.append(load)
+        command = f"closed {options.seconds}"
+        if not row.rate:
+            count = 1 + int(options.seconds / _LONE_PAUSE_SECONDS)
+            command = f"lone {count} {_LONE_PAUSE_SECONDS}"
         turns = list(zip(sides, loads, strict=True))
-        for _ in range(options.runs):
-            for samples, load in turns:
-                samples.runs.append(load.run(f"closed {options.seconds}"))
-            if options.latency:
-                for samples, load in turns:
-                    samples.latency = load.run(f"open {options.seconds / 2} {row.rate}")
-            # No side always runs first.
-            turns.append(turns.pop(0))
+        for samples, load in in_turns(turns, options.runs):
+            samples.runs.append(load.run(command))
+            if options.latency and row.rate:
+                samples.latency = load.run(f"open {options.seconds / 2} {row.rate}")
     return sides
 
 
@@ -141,7 +180,7 @@ def _side_table(measured: list[tuple[Row, list[Samples]]]) -> str:
         [
             row.name,
             side.name,
-            f"{median(side.cpu_per_key):.3f}",
+            f"{side.median_cpu:.3f}",
             f"{min(side.cpu_per_key):.3f} to {max(side.cpu_per_key):.3f}",
             f"{side.keys_per_second:,.0f}",
             f"{side.utilisation:.0%}",
@@ -178,17 +217,16 @@ def _mix_table(measured: list[tuple[Row, list[Samples]]]) -> str:
 
 
 def compare(rows: list[Row], options: Namespace) -> Iterator[Figure | str]:
-    """Yields a figure for each row, then the detail of every side."""
+    """Yields the figures of each row, then the detail of every side."""
     measured = []
     for row, sides in _measure_rows(rows, options):
         measured.append((row, sides))
-        figure = _judge(row, sides)
-        say(f"{row.name}: {figure.ratio:.2f}x")
-        if (least := min(side.utilisation for side in sides)) < _BUSY:
-            say(f"a server was only {least:.0%} busy; are both cores free?")
-        yield figure
+        figures = _figures(row, sides)
+        say(f"{row.name}: {figures[0].ratio:.2f}x")
+        yield from figures
     yield (
-        f"CPU per key: 32 requests in flight on {options.connections} connection(s); "
+        f"CPU per key: 32 requests in flight on {options.connections} connection(s), "
+        "unless a request is lone; "
         f"median of {options.runs} interleaved runs of {options.seconds:g} s, with "
         "the lowest and highest as the spread."
     )

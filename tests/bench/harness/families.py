@@ -10,6 +10,8 @@ NAME.py starts peers, or programs in any language. It defines measure(options),
 which yields each Figure, and any Markdown that should follow the table; see
 footprint.py. If it lists ROWS, those can be picked one by one, and it runs the
 ones in options.only. If there is also a NAME.cc, it runs that by run_native.
+
+The family of a client library starts its name with that folder of clients/.
 """
 
 import importlib
@@ -23,6 +25,7 @@ from .figures import Figure
 from .processes import run_native
 
 _DIRECTORY = Path(__file__).resolve().parents[1] / "rows"
+_CLIENTS = Path(__file__).resolve().parents[3] / "clients"
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,14 @@ def _family(stem: str) -> Family:
     return Family(name, summary, [name], partial(run_native, stem))
 
 
+def _order(stem: str) -> tuple[bool, str]:
+    return not (_CLIENTS / stem.partition("_")[0]).is_dir(), stem
+
+
 def find_families() -> list[Family]:
+    """Those of the client libraries come first: they show what an application gets."""
     files = [*_DIRECTORY.glob("*.py"), *_DIRECTORY.glob("*.cc")]
-    return [_family(stem) for stem in sorted({file.stem for file in files})]
+    return [_family(stem) for stem in sorted({f.stem for f in files}, key=_order)]
 
 
 def selectors(families: list[Family]) -> dict[str, set[str]]:

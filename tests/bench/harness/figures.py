@@ -16,6 +16,13 @@ class Figure:
     target: str = ""
     # The lowest and the highest ratio of one round.
     spread: tuple[float, float] | None = None
+    # Why it must not be published.
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def is_size(self) -> bool:
+        """A size does not depend on what else the machine does."""
+        return self.unit in {"bytes", "MiB"}
 
     @property
     def ratio(self) -> float | None:
@@ -65,7 +72,9 @@ def figure_table(figures: list[Figure]) -> str:
             if figure.target
             else "",
             {True: "met", False: "missed", None: ""}[figure.met],
+            f"no: {'; '.join(figure.doubts)}" if figure.doubts else "yes",
         ]
         for figure in figures
     ]
-    return table("work,ours,peer,unit,against,ratio,spread,target,result", lines)
+    header = "work,ours,peer,unit,against,ratio,spread,target,result,publish"
+    return table(header, lines)

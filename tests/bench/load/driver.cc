@@ -20,8 +20,8 @@ constexpr int kEventsPerPoll = 4;
 
 }  // namespace
 
-Driver::Driver(Workload& workload)
-    : workload_(workload),
+Driver::Driver(Traffic& traffic)
+    : traffic_(traffic),
       epoll_(epoll_create1(EPOLL_CLOEXEC)),
       buffer_(size_t{64} << 10) {}
 
@@ -52,7 +52,8 @@ absl::Status Driver::Connect(uint16_t port, size_t connections,
     link.dirty = true;
   }
   for (Request& request : requests_) {
-    request.connection = idle_.size() % connections;
+    request.slot = idle_.size();
+    request.connection = request.slot % connections;
     idle_.push_back(&request);
   }
   return Flush();
@@ -60,17 +61,27 @@ absl::Status Driver::Connect(uint16_t port, size_t connections,
 
 absl::Status Driver::Load() {
   return Run([&](Request& request) {
-    return workload_.NextLoad(request) ? Step::kSend : Step::kStop;
+    request.Clear();
+    return traffic_.NextLoad(request) ? Step::kSend : Step::kStop;
   });
 }
 
-absl::Status Driver::RunClosedLoop(Clock::duration length) {
-  const Clock::time_point end = Clock::now() + length;
+absl::Status Driver::RunClosedLoop(const std::function<bool()>& done) {
   size_t sent = 0;
   return Run([&](Request& request) {
-    if (++sent > kInFlight && Clock::now() >= end) return Step::kStop;
-    workload_.Next(request);
-    return Step::kSend;
+    return ++sent > kInFlight && done() ? Step::kStop : Prepare(request);
+  });
+}
+
+absl::Status Driver::RunLone(size_t count, Clock::duration pause) {
+  Clock::time_point due = Clock::now();
+  return Run([&](Request& request) {
+    if (count == 0) return Step::kStop;
+    const Clock::time_point now = Clock::now();
+    if (idle_.size() < kInFlight) due = now + pause;
+    if (now < due) return Step::kWait;
+    --count;
+    return Prepare(request);
   });
 }
 
@@ -81,14 +92,19 @@ absl::Status Driver::RunOpenLoop(size_t count, Clock::duration interval,
   absl::Status status = Run([&](Request& request) {
     if (count == 0) return Step::kStop;
     if (Clock::now() < due) return Step::kWait;
-    workload_.Next(request);
     request.due = due;
     due += interval;
     --count;
-    return Step::kSend;
+    return Prepare(request);
   });
   latencies_ = nullptr;
   return status;
+}
+
+Driver::Step Driver::Prepare(Request& request) {
+  request.Clear();
+  traffic_.Next(request);
+  return Step::kSend;
 }
 
 absl::Status Driver::Run(const std::function<Step(Request&)>& next) {
@@ -119,7 +135,7 @@ absl::Status Driver::Finish(Request& request,
                             const std::vector<Answer>& answers) {
   if (latencies_ != nullptr) latencies_->push_back(Clock::now() - request.due);
   idle_.push_back(&request);
-  return workload_.Check(request, answers);
+  return traffic_.Check(request, answers);
 }
 
 absl::Status Driver::Flush() {

@@ -11,17 +11,15 @@
 
 #include "absl/status/status.h"
 #include "tests/bench/load/session.h"
-#include "tests/bench/load/workload.h"
+#include "tests/bench/load/traffic.h"
 
 namespace depcache::bench::load {
-
-inline constexpr size_t kInFlight = 32;
 
 class Driver {
  public:
   using NewSession = std::function<std::unique_ptr<Session>(OnReply)>;
 
-  explicit Driver(Workload& workload);
+  explicit Driver(Traffic& traffic);
   Driver(const Driver&) = delete;
   Driver& operator=(const Driver&) = delete;
   ~Driver();
@@ -33,7 +31,9 @@ class Driver {
   // Each of these returns once every request has been answered.
   absl::Status Load();
   // Follows each reply with the next request.
-  absl::Status RunClosedLoop(Clock::duration length);
+  absl::Status RunClosedLoop(const std::function<bool()>& done);
+  // Sends one request at a time, each `pause` after the last was answered.
+  absl::Status RunLone(size_t count, Clock::duration pause);
   // Sends `count` requests on a fixed schedule, and appends their latencies.
   // These count from the scheduled time, so waiting to send is included.
   absl::Status RunOpenLoop(size_t count, Clock::duration interval,
@@ -48,12 +48,13 @@ class Driver {
   };
   enum class Step : uint8_t { kSend, kWait, kStop };
 
+  Step Prepare(Request& request);
   absl::Status Run(const std::function<Step(Request&)>& next);
   absl::Status Finish(Request& request, const std::vector<Answer>& answers);
   absl::Status Flush();
   absl::Status Poll();
 
-  Workload& workload_;
+  Traffic& traffic_;
   int epoll_;
   std::vector<Link> links_;
   std::vector<Request> requests_{kInFlight};

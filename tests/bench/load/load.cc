@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <ctime>
+#include <functional>
 #include <iostream>
 #include <map>
 #include <string>
@@ -14,11 +15,13 @@
 #include "absl/strings/str_format.h"
 #include "common/status_macros.h"
 #include "tests/bench/load/driver.h"
+#include "tests/bench/load/shop_traffic.h"
+#include "tests/bench/load/workload.h"
 
 ABSL_FLAG(uint16_t, port, 0, "The server's port on 127.0.0.1");
 ABSL_FLAG(int, pid, 0, "The server's process, whose CPU time is read");
 ABSL_FLAG(std::string, protocol, "", "pipeline, get, memcached or redis");
-ABSL_FLAG(std::string, work, "read", "read, fixed, write or mix");
+ABSL_FLAG(std::string, work, "read", "read, fixed, write, mix or shop");
 ABSL_FLAG(std::string, tags, "none", "none, server or versions");
 ABSL_FLAG(uint32_t, batch, 1, "Keys per request");
 ABSL_FLAG(uint32_t, connections, 32, "1 to 32");
@@ -56,21 +59,27 @@ double SettledCpuSeconds(clockid_t clock) {
   return cpu;
 }
 
-absl::Status MeasureCpu(Driver& driver, Workload& workload, clockid_t server,
-                        double seconds) {
-  workload.TakeCounts();
+absl::Status MeasureCpu(const Traffic& traffic, clockid_t server,
+                        const std::function<absl::Status()>& run) {
+  const Counts before = traffic.counts();
   const double cpu_before = SettledCpuSeconds(server);
   const Clock::time_point start = Clock::now();
-  DEPCACHE_RETURN_IF_ERROR(driver.RunClosedLoop(FromSeconds(seconds)));
+  DEPCACHE_RETURN_IF_ERROR(run());
   const double elapsed = Seconds(Clock::now() - start).count();
   const double busy = CpuSeconds(server) - cpu_before;
-  const Counts counts = workload.TakeCounts();
+  const auto count = [&](uint64_t Counts::* field) {
+    return traffic.counts().*field - before.*field;
+  };
   std::cout << absl::StrFormat(
       R"({"seconds": %.9f, "busy_seconds": %.9f, "cpu_seconds": %.9f, )"
       R"("reads": %d, "hits": %d, "stale_hits": %d, "writes": %d, )"
-      R"("invalidations": %d})",
-      elapsed, busy, SettledCpuSeconds(server) - cpu_before, counts.reads,
-      counts.hits, counts.stale_hits, counts.writes, counts.invalidations);
+      R"("invalidations": %d, "refused_writes": %d, "keys_read": %d, )"
+      R"("round_trips": %d})",
+      elapsed, busy, SettledCpuSeconds(server) - cpu_before,
+      count(&Counts::reads), count(&Counts::hits), count(&Counts::stale_hits),
+      count(&Counts::writes), count(&Counts::invalidations),
+      count(&Counts::refused_writes), count(&Counts::keys_read),
+      count(&Counts::round_trips));
   return absl::OkStatus();
 }
 
@@ -88,24 +97,41 @@ absl::Status MeasureLatency(Driver& driver, double seconds, double rate,
   return absl::OkStatus();
 }
 
-absl::Status Obey(Driver& driver, Workload& workload, clockid_t server) {
+absl::Status Obey(Driver& driver, Traffic& traffic, clockid_t server) {
+  auto* const shop = dynamic_cast<ShopTraffic*>(&traffic);
   std::vector<Clock::duration> latencies;
   for (std::string command; std::cin >> command;) {
     double seconds = 0;
     double rate = 0;
+    uint64_t count = 0;
+    uint32_t users = 0;
     if (command == "settle" || command == "load") {
       if (command == "load") DEPCACHE_RETURN_IF_ERROR(driver.Load());
       SettledCpuSeconds(server);
       std::cout << "{}";
     } else if (command == "closed" && std::cin >> seconds) {
-      DEPCACHE_RETURN_IF_ERROR(MeasureCpu(driver, workload, server, seconds));
+      DEPCACHE_RETURN_IF_ERROR(MeasureCpu(traffic, server, [&] {
+        const Clock::time_point end = Clock::now() + FromSeconds(seconds);
+        return driver.RunClosedLoop([&] { return Clock::now() >= end; });
+      }));
+    } else if (command == "lone" && std::cin >> count >> seconds) {
+      DEPCACHE_RETURN_IF_ERROR(MeasureCpu(traffic, server, [&] {
+        return driver.RunLone(count, FromSeconds(seconds));
+      }));
+    } else if (command == "views" && std::cin >> count >> users &&
+               shop != nullptr && users > 0) {
+      shop->set_users(users);
+      const uint64_t end = shop->counts().reads + count;
+      DEPCACHE_RETURN_IF_ERROR(MeasureCpu(traffic, server, [&] {
+        return driver.RunClosedLoop(
+            [&] { return shop->counts().reads >= end; });
+      }));
     } else if (command == "open" && std::cin >> seconds >> rate &&
                seconds >= 0 && rate > 0) {
       DEPCACHE_RETURN_IF_ERROR(
           MeasureLatency(driver, seconds, rate, latencies));
     } else {
-      return absl::InvalidArgumentError(
-          "expected settle, load, closed SECONDS or open SECONDS RATE");
+      return absl::InvalidArgumentError("a wrong command; load.h lists them");
     }
     std::cout << '\n' << std::flush;
   }
@@ -113,7 +139,8 @@ absl::Status Obey(Driver& driver, Workload& workload, clockid_t server) {
 }
 
 std::unique_ptr<Codec> CodecFor(const std::string& protocol,
-                                std::optional<Tags> tags) {
+                                std::optional<Tags> tags, bool shop) {
+  if (protocol == "redis" && shop) return NewRedisShopCodec();
   if (protocol == "pipeline") return NewPipelineCodec(tags);
   if (protocol == "get") return NewGetCodec();
   if (protocol == "memcached") return NewMemcachedCodec();
@@ -132,22 +159,45 @@ std::vector<Key> ItemsIn(const std::string& slots, uint32_t items) {
   return found;
 }
 
-}  // namespace
-
-absl::Status RunLoad(uint32_t items) {
+// Null if a flag is out of range.
+std::unique_ptr<Traffic> TrafficFor(uint32_t items) {
   const std::map<std::string, Work> works = {{"read", Work::kRead},
                                              {"fixed", Work::kFixed},
                                              {"write", Work::kWrite},
                                              {"mix", Work::kMix}};
-  const auto work = works.find(absl::GetFlag(FLAGS_work));
-  const std::string protocol = absl::GetFlag(FLAGS_protocol);
+  const std::string work = absl::GetFlag(FLAGS_work);
   const std::string tags = absl::GetFlag(FLAGS_tags);
   const uint32_t batch = absl::GetFlag(FLAGS_batch);
+  const bool zipf = absl::GetFlag(FLAGS_zipf);
+  if (items < 1000 || batch == 0) return nullptr;
+  if (work == "shop") {
+    return std::make_unique<ShopTraffic>(items, zipf, tags == "versions");
+  }
+  if (!works.contains(work)) return nullptr;
+  return std::make_unique<Workload>(WorkloadOptions{
+      .work = works.at(work),
+      .items = items,
+      .batch = batch,
+      .zipf = zipf,
+      .version_keys = tags == "versions",
+      .allow_stale =
+          absl::GetFlag(FLAGS_protocol) == "redis" && tags == "server",
+      .only = ItemsIn(absl::GetFlag(FLAGS_slots), items)});
+}
+
+}  // namespace
+
+absl::Status RunLoad(uint32_t items) {
+  const std::string protocol = absl::GetFlag(FLAGS_protocol);
   const uint32_t connections = absl::GetFlag(FLAGS_connections);
+  const std::unique_ptr<Traffic> traffic = TrafficFor(items);
   const std::unique_ptr<Codec> codec = CodecFor(
-      protocol, tags == "server" ? std::optional(Tags(items)) : std::nullopt);
-  if (codec == nullptr || work == works.end() || items == 0 || batch == 0 ||
-      connections == 0 || connections > kInFlight) {
+      protocol,
+      absl::GetFlag(FLAGS_tags) == "server" ? std::optional(Tags(items))
+                                            : std::nullopt,
+      absl::GetFlag(FLAGS_work) == "shop");
+  if (codec == nullptr || traffic == nullptr || connections == 0 ||
+      connections > kInFlight) {
     return absl::InvalidArgumentError("a flag is out of range; see --helpfull");
   }
   clockid_t server = 0;
@@ -156,14 +206,7 @@ absl::Status RunLoad(uint32_t items) {
     return absl::ErrnoToStatus(error, "cannot read the server's CPU time");
   }
 
-  Workload workload({.work = work->second,
-                     .items = items,
-                     .batch = batch,
-                     .zipf = absl::GetFlag(FLAGS_zipf),
-                     .version_keys = tags == "versions",
-                     .allow_stale = protocol == "redis" && tags == "server",
-                     .only = ItemsIn(absl::GetFlag(FLAGS_slots), items)});
-  Driver driver(workload);
+  Driver driver(*traffic);
   DEPCACHE_RETURN_IF_ERROR(driver.Connect(
       absl::GetFlag(FLAGS_port), connections, [&](OnReply on_reply) {
         return protocol == "pipeline" || protocol == "get"
@@ -171,7 +214,7 @@ absl::Status RunLoad(uint32_t items) {
                                     std::move(on_reply))
                    : NewTextSession(*codec, std::move(on_reply));
       }));
-  return Obey(driver, workload, server);
+  return Obey(driver, *traffic, server);
 }
 
 }  // namespace depcache::bench::load

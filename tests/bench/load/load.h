@@ -16,6 +16,9 @@ namespace depcache::bench::load {
 //   settle               waits for the server to fall idle
 //   load                 stores the items, and settles
 //   closed SECONDS       runs flat out
+//   lone COUNT SECONDS   sends COUNT requests, each after so long a pause
+//   views COUNT USERS    runs the shop flat out for COUNT page views, with
+//                        USERS sharing each request
 //   open SECONDS RATE    sends RATE requests a second; the percentiles cover
 //                        every such run so far
 absl::Status RunLoad(uint32_t items);

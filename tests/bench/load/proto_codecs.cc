@@ -10,23 +10,31 @@ namespace {
 // Field numbers. Operation and OperationResult number their kinds alike.
 constexpr uint64_t kFirstField = 1;  // A key, a list, `found` or `outcome`.
 constexpr uint64_t kValueField = 2;
+constexpr uint64_t kVersionField = 2;  // Of Dependency and SetResponse.
+constexpr uint64_t kGetVersionField = 3;
 constexpr uint64_t kSetTagsField = 4;
+constexpr uint64_t kSetDependsOnField = 5;
 constexpr uint64_t kGetFillTokenField = 6;
 constexpr uint64_t kSetFillTokenField = 8;
+constexpr uint64_t kGetKind = 1;
 constexpr uint64_t kBatchGetKind = 2;
 constexpr uint64_t kSetKind = 3;
 constexpr uint64_t kInvalidateTagKind = 9;
 // Values of SetOutcome.
 constexpr uint64_t kStored = 1;
 constexpr uint64_t kStaleFill = 5;
+constexpr uint64_t kDependencyMissing = 6;
 
 constexpr uint64_t kLengthDelimited = 2;
 
+void PutVarint(uint64_t value, std::string& out) {
+  for (; value >= 0x80; value >>= 7) out += static_cast<char>(value | 0x80);
+  out += static_cast<char>(value);
+}
+
 void PutField(uint64_t number, std::string_view bytes, std::string& out) {
-  out += static_cast<char>(number << 3 | kLengthDelimited);
-  size_t size = bytes.size();
-  for (; size >= 0x80; size >>= 7) out += static_cast<char>(size | 0x80);
-  out += static_cast<char>(size);
+  PutVarint(number << 3 | kLengthDelimited, out);
+  PutVarint(bytes.size(), out);
   out.append(bytes);
 }
 
@@ -64,6 +72,9 @@ Answer ParseGetResponse(std::string_view in) {
     const Field field = TakeField(in);
     if (field.number == kFirstField) answer.found = field.integer != 0;
     if (field.number == kValueField) answer.value = field.bytes;
+    if (field.number == kGetVersionField) {
+      answer.version = static_cast<int64_t>(field.integer);
+    }
     if (field.number == kGetFillTokenField) answer.fill_token = field.bytes;
   }
   return answer;
@@ -95,6 +106,13 @@ class PipelineCodec final : public Codec {
           PutField(kSetTagsField, Name(tag).view(), body_);
         }
       }
+      for (const Dependency& input : write.depends_on) {
+        PutField(kFirstField, Name(input.key).view(), dependency_);
+        PutVarint(kVersionField << 3, dependency_);
+        PutVarint(static_cast<uint64_t>(input.version), dependency_);
+        PutField(kSetDependsOnField, dependency_, body_);
+        dependency_.clear();
+      }
       if (!write.fill_token.empty()) {
         PutField(kSetFillTokenField, write.fill_token, body_);
       }
@@ -103,7 +121,8 @@ class PipelineCodec final : public Codec {
     for (const Key key : request.reads) {
       PutField(kFirstField, Name(key).view(), body_);
     }
-    if (!request.reads.empty()) EndOperation(kBatchGetKind, out);
+    if (request.reads.empty()) return;
+    EndOperation(request.reads.size() == 1 ? kGetKind : kBatchGetKind, out);
   }
 
   absl::StatusOr<size_t> Decode(const Request& request, std::string_view in,
@@ -116,10 +135,21 @@ class PipelineCodec final : public Codec {
       std::string_view result = TakeResult(in, kSetKind).value_or("");
       const uint64_t outcome = TakeField(result).integer;
       if (outcome != kStored &&
-          (outcome != kStaleFill || write.fill_token.empty())) {
+          (outcome != kStaleFill || write.fill_token.empty()) &&
+          (outcome != kDependencyMissing || !write.depends())) {
         return absl::DataLossError("Set failed with outcome " +
                                    std::to_string(outcome));
       }
+      if (write.depends()) {
+        answers.push_back(
+            {.found = outcome == kStored,
+             .version = static_cast<int64_t>(TakeField(result).integer)});
+      }
+    }
+    if (request.reads.size() == 1) {
+      const std::optional<std::string_view> result = TakeResult(in, kGetKind);
+      if (result) answers.push_back(ParseGetResponse(*result));
+      return size;
     }
     std::string_view results = TakeResult(in, kBatchGetKind).value_or("");
     while (!results.empty()) {
@@ -139,6 +169,7 @@ class PipelineCodec final : public Codec {
   std::optional<Tags> tags_;
   // Scratch space, empty between calls.
   mutable std::string body_;
+  mutable std::string dependency_;
   mutable std::string operation_;
 };
 

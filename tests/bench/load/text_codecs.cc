@@ -1,6 +1,8 @@
 // The protocols of memcached and Redis.
 
+#include <algorithm>
 #include <charconv>
+#include <span>
 #include <string>
 
 #include "absl/strings/escaping.h"
@@ -125,6 +127,32 @@ class MemcachedCodec final : public Codec {
   }
 };
 
+void Argument(std::string_view text, std::string& out) {
+  (out += '$').append(std::to_string(text.size())).append("\r\n");
+  out.append(text).append("\r\n");
+}
+
+void Command(std::string_view name, size_t arguments, std::string& out) {
+  (out += '*').append(std::to_string(arguments + 1)).append("\r\n");
+  Argument(name, out);
+}
+
+void EncodeRedisReads(const std::vector<Key>& reads, std::string& out) {
+  if (reads.empty()) return;
+  Command(reads.size() == 1 ? "GET" : "MGET", reads.size(), out);
+  for (const Key key : reads) Argument(Name(key).view(), out);
+}
+
+void DecodeRedisReads(size_t count, ReplyReader& reader,
+                      std::vector<Answer>& answers) {
+  if (count > 1) reader.Expect("*" + std::to_string(count) + "\r\n");
+  for (; count > 0; --count) {
+    reader.Expect("$");
+    const int64_t size = reader.Number();
+    answers.push_back(size < 0 ? Answer() : reader.Value(size));
+  }
+}
+
 // Lua's unpack takes only so many values at once.
 constexpr std::string_view kPurgeScript =
     "local keys = redis.call('SMEMBERS', KEYS[1]) "
@@ -148,8 +176,7 @@ class RedisCodec final : public Codec {
       Argument(Name(*request.invalidate).view(), out);
     }
     if (!request.writes.empty()) EncodeWrites(request.writes, out);
-    if (!request.reads.empty()) Command("MGET", request.reads.size(), out);
-    for (const Key key : request.reads) Argument(Name(key).view(), out);
+    EncodeRedisReads(request.reads, out);
   }
 
   absl::StatusOr<size_t> Decode(const Request& request, std::string_view in,
@@ -162,28 +189,11 @@ class RedisCodec final : public Codec {
       reader.Expect(":");
       reader.Number();
     }
-    if (request.reads.empty()) return reader.Finish();
-    reader.Expect("*" + std::to_string(request.reads.size()) + "\r\n");
-    for (size_t i = 0; i < request.reads.size(); ++i) {
-      reader.Expect("$");
-      const int64_t size = reader.Number();
-      answers.push_back(size < 0 ? Answer() : reader.Value(size));
-    }
+    DecodeRedisReads(request.reads.size(), reader, answers);
     return reader.Finish();
   }
 
  private:
-  static void Argument(std::string_view text, std::string& out) {
-    (out += '$').append(std::to_string(text.size())).append("\r\n");
-    out.append(text).append("\r\n");
-  }
-
-  static void Command(std::string_view name, size_t arguments,
-                      std::string& out) {
-    (out += '*').append(std::to_string(arguments + 1)).append("\r\n");
-    Argument(name, out);
-  }
-
   void EncodeWrites(const std::vector<Write>& writes, std::string& out) const {
     Command("MSET", 2 * writes.size(), out);
     for (const Write& write : writes) {
@@ -203,7 +213,81 @@ class RedisCodec final : public Codec {
   std::optional<Tags> tags_;
 };
 
+class RedisShopCodec final : public Codec {
+ public:
+  void Encode(const Request& request, std::string& out) const override {
+    const auto [rewrites, fills] = Split(request);
+    if (!rewrites.empty()) {
+      Call("rewrite", rewrites.size(), rewrites.size(), out);
+      for (const Write& row : rewrites) Argument(Name(row.key).view(), out);
+      for (const Write& row : rewrites) Argument(row.value, out);
+    }
+    if (!fills.empty()) EncodeFills(fills, out);
+    EncodeRedisReads(request.reads, out);
+  }
+
+  absl::StatusOr<size_t> Decode(const Request& request, std::string_view in,
+                                std::vector<Answer>& answers) const override {
+    ReplyReader reader(in);
+    const auto [rewrites, fills] = Split(request);
+    if (!rewrites.empty()) {
+      reader.Expect(":" + std::to_string(rewrites.size()) + "\r\n");
+    }
+    if (!fills.empty()) {
+      reader.Expect("*" + std::to_string(fills.size()) + "\r\n");
+    }
+    for (size_t i = 0; i < fills.size(); ++i) {
+      reader.Expect(":");
+      answers.push_back({.found = reader.Number() == 1});
+    }
+    DecodeRedisReads(request.reads.size(), reader, answers);
+    return reader.Finish();
+  }
+
+ private:
+  using Writes = std::span<const Write>;
+
+  static std::pair<Writes, Writes> Split(const Request& request) {
+    const auto fills = std::ranges::find_if(request.writes, &Write::depends);
+    return {Writes(request.writes.begin(), fills),
+            Writes(fills, request.writes.end())};
+  }
+
+  static void Call(std::string_view function, size_t keys, size_t arguments,
+                   std::string& out) {
+    Command("FCALL", 2 + keys + arguments, out);
+    Argument(function, out);
+    Argument(std::to_string(keys), out);
+  }
+
+  static void EncodeFills(Writes fills, std::string& out) {
+    size_t keys = fills.size();
+    for (const Write& fill : fills) keys += fill.depends_on.size();
+    Call("fill", keys, 2 * fills.size(), out);
+    for (const Write& fill : fills) Argument(Name(fill.key).view(), out);
+    for (const Write& fill : fills) {
+      for (const Dependency& input : fill.depends_on) {
+        Argument(Name(input.key).view(), out);
+      }
+    }
+    std::string versions;
+    for (const Write& fill : fills) {
+      versions.clear();
+      for (const Dependency& input : fill.depends_on) {
+        versions.append(reinterpret_cast<const char*>(&input.digest),
+                        sizeof input.digest);
+      }
+      Argument(fill.value, out);
+      Argument(versions, out);
+    }
+  }
+};
+
 }  // namespace
+
+std::unique_ptr<Codec> NewRedisShopCodec() {
+  return std::make_unique<RedisShopCodec>();
+}
 
 std::unique_ptr<Codec> NewMemcachedCodec() {
   return std::make_unique<MemcachedCodec>();

@@ -1,8 +1,6 @@
 #include "tests/bench/load/workload.h"
 
-#include <charconv>
 #include <string>
-#include <utility>
 
 #include "common/status_macros.h"
 
@@ -11,22 +9,11 @@ namespace {
 
 // With one refill per miss, 95% of all operations are reads.
 constexpr double kMissRatio = 5.0 / 95;
-constexpr size_t kLoadBatch = 128;
 
 using Versions = std::array<uint32_t, kTagsPerItem>;
 
 std::string_view BytesOf(const Versions& versions) {
   return {reinterpret_cast<const char*>(versions.data()), sizeof versions};
-}
-
-absl::Status Wrong(const char* what, Key key) {
-  return absl::DataLossError(std::string(what).append(Name(key).view()));
-}
-
-void Clear(Request& request) {
-  request.writes.clear();
-  request.reads.clear();
-  request.invalidate.reset();
 }
 
 }  // namespace
@@ -50,7 +37,6 @@ Workload::Workload(const WorkloadOptions& options)
 }
 
 bool Workload::NextLoad(Request& request) {
-  Clear(request);
   while (options_.version_keys && tags_loaded_ < tags_.count() &&
          request.writes.size() < kLoadBatch) {
     request.writes.push_back({kTagBit | tags_loaded_++, "0", {}});
@@ -65,7 +51,6 @@ bool Workload::NextLoad(Request& request) {
 }
 
 void Workload::Next(Request& request) {
-  Clear(request);
   if (invalidations_due_ >= 1) {
     --invalidations_due_;
     request.invalidate = kTagBit | static_cast<Key>(random_() % tags_.count());
@@ -80,11 +65,14 @@ void Workload::Next(Request& request) {
                          : options_.only[random_() % options_.only.size()];
     if (options_.work == Work::kWrite) {
       request.writes.push_back({item, MakeValue(item, 0), {}});
+      if (options_.version_keys) request.writes.back().value += BytesOf({});
     } else {
       request.reads.push_back(item);
     }
   }
-  if (options_.version_keys) AddVersionKeys(request.reads);
+  if (options_.version_keys && !request.reads.empty()) {
+    AddVersionKeys(request.reads);
+  }
   if (options_.work == Work::kMix) {
     invalidations_due_ +=
         options_.batch * death_rate_ * tags_.count() / kTagsPerItem;
@@ -94,10 +82,7 @@ void Workload::Next(Request& request) {
 void Workload::AddVersionKeys(std::vector<Key>& reads) {
   for (uint32_t i = 0; i < options_.batch; ++i) {
     for (const Key tag : tags_.Of(reads[i])) {
-      uint32_t& position = StateOf(tag).position;
-      if (position < reads.size() && reads[position] == tag) continue;
-      position = static_cast<uint32_t>(reads.size());
-      reads.push_back(tag);
+      AddOnce(tag, StateOf(tag).position, reads);
     }
   }
 }
@@ -125,11 +110,8 @@ absl::Status Workload::Check(Request& request,
 absl::Status Workload::ReadVersions(const Request& request,
                                     const std::vector<Answer>& answers) {
   for (size_t i = options_.batch; i < answers.size(); ++i) {
-    const std::string_view text = answers[i].value;
     const Key tag = request.reads[i];
-    if (std::from_chars(text.data(), text.data() + text.size(),
-                        versions_[tag & ~kTagBit])
-            .ec != std::errc()) {
+    if (!ParseVersion(answers[i], versions_[tag & ~kTagBit])) {
       return Wrong("no version for ", tag);
     }
   }
@@ -165,7 +147,5 @@ absl::Status Workload::CheckRead(Request& request, Key item, Answer answer) {
   if (stale) ++counts_.stale_hits;
   return absl::OkStatus();
 }
-
-Counts Workload::TakeCounts() { return std::exchange(counts_, {}); }
 
 }  // namespace depcache::bench::load

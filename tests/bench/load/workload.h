@@ -1,4 +1,4 @@
-// Decides what to ask, and checks what comes back.
+// Reads, writes and invalidations of items that have no dependencies.
 #ifndef DEPCACHE_TESTS_BENCH_LOAD_WORKLOAD_H_
 #define DEPCACHE_TESTS_BENCH_LOAD_WORKLOAD_H_
 
@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "tests/bench/load/codec.h"
+#include "tests/bench/load/traffic.h"
 #include "tests/bench/support/popularity.h"
 
 namespace depcache::bench::load {
@@ -25,7 +25,8 @@ struct WorkloadOptions {
   uint32_t batch = 1;
   bool zipf = false;
   // The client does the tags: it stores their versions behind each value, and
-  // reads the current ones in the same request as the items.
+  // reads the current ones in the same request as the items. A writer is taken
+  // to know them already.
   bool version_keys = false;
   // Count stale hits and go on. Tag sets cannot refuse a fill that an
   // invalidation overtook.
@@ -34,29 +35,16 @@ struct WorkloadOptions {
   std::vector<Key> only{};
 };
 
-struct Counts {
-  uint64_t reads = 0;
-  uint64_t hits = 0;
-  uint64_t stale_hits = 0;
-  uint64_t writes = 0;
-  uint64_t invalidations = 0;
-};
-
-class Workload {
+class Workload final : public Traffic {
  public:
   explicit Workload(const WorkloadOptions& options);
 
-  // Sets up `request` to store the next part of the initial items. Returns
-  // false when none are left. For kMix, leaves out as many as are absent in
-  // the steady state, so that a short run measures that state.
-  bool NextLoad(Request& request);
-  // Sets up `request` as the next piece of work.
-  void Next(Request& request);
-  // Fails on a wrong answer.
-  absl::Status Check(Request& request, const std::vector<Answer>& answers);
-
-  // The counts since the last call. Version keys are not counted.
-  Counts TakeCounts();
+  // For kMix, leaves out as many items as are absent in the steady state, so
+  // that a short run measures that state.
+  bool NextLoad(Request& request) override;
+  void Next(Request& request) override;
+  absl::Status Check(Request& request,
+                     const std::vector<Answer>& answers) override;
 
  private:
   struct TagState {
@@ -68,7 +56,7 @@ class Workload {
     uint32_t position = 0;
   };
 
-  double Uniform() { return static_cast<double>(random_() >> 11) * 0x1p-53; }
+  double Uniform() { return UniformOf(random_()); }
   TagState& StateOf(Key tag) { return tag_states_[tag & ~kTagBit]; }
   void AddVersionKeys(std::vector<Key>& reads);
   absl::Status ReadVersions(const Request& request,
@@ -89,7 +77,6 @@ class Workload {
   double invalidations_due_ = 0;
   uint32_t invalidations_begun_ = 0;
   uint32_t invalidations_acknowledged_ = 0;
-  Counts counts_;
 };
 
 }  // namespace depcache::bench::load

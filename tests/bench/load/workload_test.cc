@@ -53,7 +53,7 @@ TEST(LoadWorkload, CountsTheStaleHitsThatItAllows) {
   Workload workload({.work = Work::kMix, .items = kItems, .allow_stale = true});
   InvalidateATagOfTheItem(workload);
   EXPECT_EQ(Verdict(workload, {true, MakeValue(kItem, 0), {}}, 1), "OK");
-  EXPECT_EQ(workload.TakeCounts().stale_hits, 1);
+  EXPECT_EQ(workload.counts().stale_hits, 1);
 }
 
 TEST(LoadWorkload, KillsAUniformItemAsOftenAsTheMissRatioNeeds) {

@@ -117,9 +117,11 @@ Figures Measure(const Options& options) {
       {"resident memory after churn, above idle", (*end - *idle) / kMebibyte,
        "MiB", limit, "--memory", "<=1.15"},
       {"peak resident memory in churn, above idle", (*peak - *idle) / kMebibyte,
-       "MiB", limit, "--memory"},
-      {"resident memory after churn", *end / kMebibyte, "MiB", limit,
-       "--memory"},
+       "MiB", limit, "--memory", "<=1.25"},
+      {"resident memory after churn, whole process", *end / kMebibyte, "MiB",
+       limit, "--memory"},
+      {"peak resident memory in churn, whole process", *peak / kMebibyte, "MiB",
+       limit, "--memory"},
       {"idle resident memory", *idle / kMebibyte, "MiB"},
       {"hit ratio of the hot items in churn", churner.hot_hit_percent(), "%"}};
 }

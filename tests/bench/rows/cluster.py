@@ -26,6 +26,7 @@ from typing import Any
 
 import grpc
 from harness import processes
+from harness.compare import Samples, idle_servers
 from harness.figures import Figure
 from rig import Member, Rig
 from server_fixtures import Server
@@ -256,12 +257,15 @@ def routed_cpu(rig: Rig, size: int, options: Namespace) -> Iterator[Figure]:
                 for load in loads:
                     load.run("load")
                 alone, routed = [], []
+                sides = Samples("the standalone server"), Samples("a member")
                 for _ in range(options.runs):
                     run = loads[0].run(f"closed {options.seconds}")
                     alone.append(run["cpu_seconds"] / run[f"{work}s"])
                     before = cpu()
                     runs = [load.run(f"closed {options.seconds}") for load in loads[1:]]
                     routed.append((cpu() - before) / sum(r[f"{work}s"] for r in runs))
+                    sides[0].runs.append(run)
+                    sides[1].runs.extend(runs)
             yield Figure(
                 f"cluster of {size}: routed Pipeline {work}s, {batch} keys",
                 statistics.median(routed) * 1e9,
@@ -269,6 +273,7 @@ def routed_cpu(rig: Rig, size: int, options: Namespace) -> Iterator[Figure]:
                 statistics.median(alone) * 1e9,
                 "standalone",
                 ROUTED_TARGET,
+                doubts=idle_servers(sides),
             )
 
 

@@ -27,6 +27,7 @@ using Work = std::function<absl::Status()>;
 
 // Items below this number are the readers'; the bulk comes after them.
 constexpr int64_t kReaderItems = 10'000;
+constexpr int64_t kReaderRoots = 100;
 constexpr int kReadsPerSecond = 4000;
 // The rate at which the table grows.
 constexpr int kWritesPerSecond = 100'000;
@@ -39,7 +40,7 @@ Steady::time_point Due(Steady::time_point start, int64_t turn, int per_second) {
 
 struct Window {
   double p99_us = 0;
-  double reads = 0;
+  double seconds = 0;
 };
 
 // A pinned server with the readers' items, and a connection for them.
@@ -47,9 +48,16 @@ class Scene {
  public:
   explicit Scene(const Options& options) : options_(options) {}
 
-  absl::Status Start() {
+  // With `dependents`, the readers' items are a graph of their own.
+  absl::Status Start(bool dependents = false) {
     DEPCACHE_RETURN_IF_ERROR(server_.StartPinned(options_));
-    DEPCACHE_RETURN_IF_ERROR(LoadItems(control(), kReaderItems));
+    DEPCACHE_RETURN_IF_ERROR(
+        Load(control(), kReaderItems, [&](int64_t i, v1::SetRequest& set) {
+          set.set_key(ItemKey(i));
+          if (dependents && i >= kReaderRoots) {
+            set.add_depends_on()->set_key(ItemKey(i % kReaderRoots));
+          }
+        }));
     reader_ = std::make_unique<Connection>(server_.address());
     return ExpectAll(*reader_, kReaderItems, ItemKey, true);
   }
@@ -98,7 +106,7 @@ class Scene {
     DEPCACHE_RETURN_IF_ERROR(read);
     std::ranges::sort(latencies);
     return Window{latencies[latencies.size() * 99 / 100],
-                  static_cast<double>(latencies.size())};
+                  std::chrono::duration<double>(end.load() - start).count()};
   }
 
   // Polls as the busy windows do, so that only the work differs.
@@ -158,29 +166,31 @@ class Scene {
   std::mt19937 random_;
 };
 
-void AddWindow(const std::string& work, const Window& busy, const Window& base,
-               const std::string& base_name, std::vector<Figure>& figures) {
-  figures.push_back({"readers' p99 during " + work, busy.p99_us, "µs",
-                     base.p99_us, base_name, "<=3"});
-  figures.push_back({"reads timed during " + work, busy.reads, "reads"});
-}
+struct Killing {
+  std::string work;
+  std::string target;
+  bool readers_have_dependencies;
+  void (*link)(int64_t, v1::SetRequest&);
+  v1::Operation kill;
+};
 
-absl::Status DisturbByKilling(
-    const Options& options, const std::string& work,
-    const std::function<void(int64_t, v1::SetRequest&)>& link,
-    const v1::Operation& kill, std::vector<Figure>& figures) {
+absl::Status DisturbByKilling(const Options& options, const Killing& killing,
+                              std::vector<Figure>& figures) {
   Scene scene(options);
-  DEPCACHE_RETURN_IF_ERROR(scene.Start());
+  DEPCACHE_RETURN_IF_ERROR(scene.Start(killing.readers_have_dependencies));
   DEPCACHE_RETURN_IF_ERROR(
       Load(scene.control(), options.items, [&](int64_t i, v1::SetRequest& set) {
         set.set_key(BulkKey(i));
-        link(i, set);
+        killing.link(i, set);
       }));
   const auto rest = scene.AtRest();
   DEPCACHE_RETURN_IF_ERROR(rest.status());
-  const auto busy = scene.During([&] { return scene.KillBulk(kill); });
+  const auto busy = scene.During([&] { return scene.KillBulk(killing.kill); });
   DEPCACHE_RETURN_IF_ERROR(busy.status());
-  AddWindow(work, *busy, *rest, "at rest", figures);
+  figures.push_back({"readers' p99 during " + killing.work, busy->p99_us, "µs",
+                     rest->p99_us, "at rest", killing.target});
+  // Work that is put off for long enough delays nobody.
+  figures.push_back({"length of " + killing.work, busy->seconds, "s"});
   return ExpectAll(scene.control(), options.items, BulkKey, false);
 }
 
@@ -195,8 +205,13 @@ absl::Status DisturbByGrowth(const Options& options,
   DEPCACHE_RETURN_IF_ERROR(growing.status());
   const auto overwriting = scene.During(write);
   DEPCACHE_RETURN_IF_ERROR(overwriting.status());
-  AddWindow("table growth", *growing, *overwriting,
-            "overwrites at the same rate", figures);
+  figures.push_back({"readers' p99 during table growth", growing->p99_us, "µs",
+                     overwriting->p99_us, "overwrites at the same rate",
+                     "<=2"});
+  // Shows whether the rates were the same.
+  const auto writes = static_cast<double>(options.items);
+  figures.push_back({"rate of table growth", writes / growing->seconds,
+                     "writes/s", writes / overwriting->seconds, "overwrites"});
   figures.push_back({"readers' p99 during table growth, against rest",
                      growing->p99_us, "µs", rest->p99_us, "at rest"});
   return ExpectAll(scene.control(), options.items, BulkKey, true);
@@ -204,16 +219,19 @@ absl::Status DisturbByGrowth(const Options& options,
 
 Figures Measure(const Options& options) {
   std::vector<Figure> figures;
-  DEPCACHE_RETURN_IF_ERROR(DisturbByKilling(
-      options, "a tag invalidation",
-      [](int64_t, v1::SetRequest& set) { set.add_tags("bulk"); },
-      InvalidateTagOperation("bulk"), figures));
-  DEPCACHE_RETURN_IF_ERROR(DisturbByKilling(
-      options, "a cascade",
-      [](int64_t i, v1::SetRequest& set) {
-        if (i > 0) set.add_depends_on()->set_key(BulkKey(0));
-      },
-      DeleteOperation(BulkKey(0)), figures));
+  const auto tag = [](int64_t, v1::SetRequest& set) { set.add_tags("bulk"); };
+  const auto depend = [](int64_t i, v1::SetRequest& set) {
+    if (i > 0) set.add_depends_on()->set_key(BulkKey(0));
+  };
+  const Killing killings[] = {
+      {"a tag invalidation", "<=3", false, tag, InvalidateTagOperation("bulk")},
+      {"a cascade", "<=2", false, depend, DeleteOperation(BulkKey(0))},
+      // Only these readers need the graph's lock.
+      {"a cascade, if their items have dependencies", "<=2", true, depend,
+       DeleteOperation(BulkKey(0))}};
+  for (const Killing& killing : killings) {
+    DEPCACHE_RETURN_IF_ERROR(DisturbByKilling(options, killing, figures));
+  }
   DEPCACHE_RETURN_IF_ERROR(DisturbByGrowth(options, figures));
   return figures;
 }

@@ -1,30 +1,45 @@
-"""Resident bytes per item, beside memcached and Redis."""
+"""Resident memory, per item and of the whole process, beside memcached and Redis."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import dataclass
+from itertools import pairwise
 
 from harness.figures import Figure
 from harness.processes import BenchError, Load, Server, Side
 
-_PAIRS = (
-    (
-        "untagged",
-        Side("depcached", "depcached", "pipeline"),
-        Side("memcached", "memcached", "memcached"),
-        "<=0.9",
-    ),
-    (
-        "3 shared tags",
-        Side("depcached", "depcached", "pipeline", "server"),
-        Side("Redis with tag sets", "redis", "redis", "server"),
-        "<=0.5",
-    ),
+ROWS = ["footprint-untagged", "footprint-tagged"]
+
+_UNTAGGED = Side("depcached", "depcached", "pipeline")
+_MEMCACHED = Side("memcached", "memcached", "memcached")
+_REDIS = Side("Redis", "redis", "redis")
+_TAGGED = Side("depcached", "depcached", "pipeline", "server")
+# With the target for the bytes per item.
+_TAGGED_PEERS = (
+    (Side("memcached, version keys", "memcached", "memcached", "versions"), ""),
+    (Side("Redis, version keys", "redis", "redis", "versions"), ""),
+    (Side("Redis, tag sets", "redis", "redis", "server"), "<=0.5"),
 )
+_LARGER = 4
+_MIB = 2**20
 
 
-def _growth(side: Side, options: Namespace) -> tuple[float, float]:
-    """The MiB of a fresh process, and the bytes that each item adds to it."""
+@dataclass(frozen=True)
+class _Resident:
+    """The bytes of a fresh process, and of the same one with the items."""
+
+    name: str
+    items: int
+    idle: int
+    full: int
+
+    @property
+    def per_item(self) -> float:
+        return (self.full - self.idle) / self.items
+
+
+def _resident(side: Side, options: Namespace) -> _Resident:
     with (
         closing(Server(side.program, options, timed=False)) as server,
         closing(Load(side, server, options, connections=1)) as load,
@@ -32,17 +47,64 @@ def _growth(side: Side, options: Namespace) -> tuple[float, float]:
         load.run("settle")
         idle = server.resident_bytes()
         load.run("load")
-        grown = server.resident_bytes() - idle
+        full = server.resident_bytes()
         # Redis has no limit, so it evicts nothing.
-        if side.program != "redis" and (held := server.items()) != options.items:
+        if side.program != "redis" and (held := server.items()) < options.items:
             raise BenchError(f"{side.name} holds {held} of {options.items} items")
-        return idle / 2**20, grown / options.items
+        return _Resident(side.name, options.items, idle, full)
 
 
-def measure(options: Namespace) -> Iterator[Figure]:
-    for items, ours, peer, target in _PAIRS:
-        our_idle, our_bytes = _growth(ours, options)
-        peer_idle, peer_bytes = _growth(peer, options)
-        work = f"resident bytes per item, {items}"
-        yield Figure(work, our_bytes, "bytes", peer_bytes, peer.name, target)
-        yield Figure("idle resident memory", our_idle, "MiB", peer_idle, peer.name)
+def _compare(
+    kind: str, ours: _Resident, peer: _Resident, target: str = ""
+) -> Iterator[Figure]:
+    items = f"{ours.items:,} items, {kind}"
+    work = f"{items}: resident per item, above idle"
+    yield Figure(work, ours.per_item, "bytes", peer.per_item, peer.name, target)
+    work = f"{items}: whole process"
+    yield Figure(work, ours.full / _MIB, "MiB", peer.full / _MIB, peer.name)
+
+
+def break_even(excess: Sequence[tuple[int, int]]) -> float | None:
+    """From how many items on we are smaller, given our excess bytes at some counts.
+
+    It interpolates between the counts, and claims nothing beyond the last.
+    """
+    if excess[-1][1] > 0:
+        return None
+    for (larger, below), (smaller, above) in pairwise(reversed(excess)):
+        if above > 0:
+            return smaller + (larger - smaller) * above / (above - below)
+    return excess[0][0]
+
+
+def _untagged(options: Namespace) -> Iterator[Figure | str]:
+    ours, memcached, redis = (
+        _resident(side, options) for side in (_UNTAGGED, _MEMCACHED, _REDIS)
+    )
+    for peer, target in (memcached, "<=0.85"), (redis, ""):
+        yield from _compare("untagged", ours, peer, target)
+        yield Figure(
+            "idle process", ours.idle / _MIB, "MiB", peer.idle / _MIB, peer.name
+        )
+    larger = Namespace(**vars(options) | {"items": _LARGER * options.items})
+    pair = _resident(_UNTAGGED, larger), _resident(_MEMCACHED, larger)
+    yield from _compare("untagged", *pair)
+    items = break_even(
+        [(0, ours.idle - memcached.idle)]
+        + [(a.items, a.full - b.full) for a, b in ((ours, memcached), pair)]
+    )
+    yield (
+        f"The whole process is still larger than memcached at {larger.items:,} items."
+        if items is None
+        else f"The whole process is smaller than memcached from about {items:,.0f} "
+        "untagged items, by interpolation between the sizes measured."
+    )
+
+
+def measure(options: Namespace) -> Iterator[Figure | str]:
+    if "footprint-untagged" in options.only:
+        yield from _untagged(options)
+    if "footprint-tagged" in options.only:
+        ours = _resident(_TAGGED, options)
+        for side, target in _TAGGED_PEERS:
+            yield from _compare("3 shared tags", ours, _resident(side, options), target)

@@ -10,6 +10,11 @@
 
 namespace depcache::bench {
 
+// Maps random bits to a number in [0, 1).
+inline double UniformOf(uint64_t bits) {
+  return static_cast<double>(bits >> 11) * 0x1p-53;
+}
+
 // Uniform, or Zipf with exponent 0.99 in its continuous form, which takes one
 // call of pow per draw and no table.
 class Popularity {
