@@ -2,6 +2,7 @@
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -57,6 +58,18 @@ absl::Status Driver::Connect(uint16_t port, size_t connections,
     idle_.push_back(&request);
   }
   return Flush();
+}
+
+absl::Status Driver::AwaitInput(int file) {
+  std::array<pollfd, 2> files = {{{file, POLLIN, 0}, {epoll_, POLLIN, 0}}};
+  while (files[0].revents == 0) {
+    if (poll(files.data(), files.size(), -1) < 0 && errno != EINTR) {
+      return absl::ErrnoToStatus(errno, "cannot wait");
+    }
+    DEPCACHE_RETURN_IF_ERROR(Poll());
+    DEPCACHE_RETURN_IF_ERROR(Flush());
+  }
+  return absl::OkStatus();
 }
 
 absl::Status Driver::Load() {

@@ -28,6 +28,10 @@ class Driver {
   absl::Status Connect(uint16_t port, size_t connections,
                        const NewSession& new_session);
 
+  // Sleeps until `file` can be read. Meanwhile it answers the server's pings,
+  // or the server would hang up during a long turn of another.
+  absl::Status AwaitInput(int file);
+
   // Each of these returns once every request has been answered.
   absl::Status Load();
   // Follows each reply with the next request.

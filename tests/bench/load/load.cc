@@ -1,6 +1,7 @@
 #include "tests/bench/load/load.h"
 
 #define XXH_INLINE_ALL
+#include <unistd.h>
 #include <xxhash.h>
 
 #include <algorithm>
@@ -134,6 +135,7 @@ absl::Status Obey(Driver& driver, Traffic& traffic, clockid_t server) {
       return absl::InvalidArgumentError("a wrong command; load.h lists them");
     }
     std::cout << '\n' << std::flush;
+    DEPCACHE_RETURN_IF_ERROR(driver.AwaitInput(STDIN_FILENO));
   }
   return absl::OkStatus();
 }

@@ -67,6 +67,8 @@ def _open_shop(side: Side, zipf: bool, options: Namespace, stack: ExitStack) -> 
 def _measure_row(row: _Row, loads: Sequence[Load], options: Namespace) -> list[Samples]:
     sides = [Samples(side.name) for side in _SIDES]
     views = int(row.views_per_second * options.seconds)
+    for load in loads:  # Ends the views that the users of another row had begun.
+        load.run(f"views {views // 10} {row.users}")
     for samples, load in in_turns(list(zip(sides, loads, strict=True)), options.runs):
         samples.runs.append(load.run(f"views {views} {row.users}"))
     return sides
