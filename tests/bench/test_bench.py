@@ -5,14 +5,19 @@ import os
 import re
 import struct
 import subprocess
+import sys
 from pathlib import Path
 from xml.dom import minidom
 
 import pytest
+from harness import chart
+from harness.compare import Samples, judge
 from harness.families import find_families
-from harness.figures import Figure
+from harness.figures import Figure, figure_table
+from harness.host import Reading, doubts_between, read_host
 from harness.processes import BenchError
 from harness.traces import read_trace
+from rows.footprint import break_even
 from server_fixtures import ROOT
 
 TWO_KEYS = b"\0\0\1\2\xff\0\0\x80"
@@ -53,9 +58,12 @@ EXPECTED = {
     "cascade": r"chain of 2,000: cascade.*fan-out of 2,000: cascade",
     "churn": r"after churn, above idle \| [-\d.]+ \| 1 \| MiB",
     "cluster": r"of 1: local Get.*of 5: forwarded Get.*routed Pipeline.*after a crash",
-    "cpu": r"(\| (met|missed) \|\n.*?){14}stale hits",
+    "cpu": r"(\| (met|missed) \|[^\n]*\n.*?){15}stale hits",
+    "disturb": r"a cascade \|.*have dependencies.*rate of table growth",
+    "edges": r"two ends: resident .*counted against --memory \| [1-9]\d+",
     "expiries": r"item with 200 ancestors.*item with 2,000 ancestors",
-    "footprint": r"untagged .* memcached .*3 shared tags .* Redis",
+    "footprint": r"untagged: whole process .* memcached .* Redis .*8,000 items"
+    r".*3 shared tags.* memcached, version keys.* Redis, tag sets.*than memcached",
     "go-client": r"a lone get.*go-redis.*64 concurrent gets.*auto-pipelining",
     "go-near": r"a near hit.*rueidis.*stale reads.* \| 0 \| .*200 keys, room for all"
     r".*room for a fifth.*gomemcache.*8 clients hold",
@@ -66,6 +74,8 @@ EXPECTED = {
     "python-near": r"a near hit.*a near hit of get_or_compute.*a near hit in asyncio",
     "refusals": r"fills among unrelated writes \| 200 ",
     "replay": r"fills \| 1,000 .*with shared fills \| 75 ",
+    "shop": r"32 users.*1 user.*Zipf.*depcached.*dependent sets.*version keys",
+    "shop-core": r"uniform \|.*pages that hit \| [1-9].*Zipf \|",
     "soft-repeats": r"a tag of 40 .*a namespace of 400 ",
     "value-sizes": r"8 bytes in 1 MiB: resident.*24,000 bytes in 10 MiB: peak",
 }
@@ -103,6 +113,26 @@ def test_part_of_a_name_picks_its_rows_and_charts_them(bench, tmp_path):
     )
 
 
+def test_the_clients_come_first(families):
+    languages = ("cpp-", "go-", "java-", "node-", "python-")
+    first = [family.name.startswith(languages) for family in families]
+    assert first[0] and first == sorted(first, reverse=True)
+
+
+def test_unary_calls_are_charted_beside_memcached_too(bench, tmp_path):
+    bench("--only=unary-uniform", "--no-latency")
+    picture = (tmp_path / "performance.svg").read_text()
+    assert "x empty gRPC service" in picture and "x memcached" in picture
+
+
+def test_every_server_does_the_same_work_in_the_shop(bench):
+    report = bench("--only=shop-unbatched", "--items=20000", "--seconds=0.3")
+    sides = re.findall(r"\| ([\d.]+)% \| (0\.\d+) \|", report)
+    hits = [float(hit) for hit, _ in sides]
+    assert len(hits) == 3 and 70 < min(hits) <= max(hits) < 85
+    assert [float(n) for _, n in sides] == pytest.approx([1 / 19] * 3, abs=0.002)
+
+
 def test_a_replay_accounts_for_evictions_and_invalidations(bench, tmp_path):
     write_loop(tmp_path, 10_000, 2)
     report = bench("--only=replay", "--traces", tmp_path, "--memory=1MiB")
@@ -134,6 +164,48 @@ def test_a_failure_names_its_cause(bench, options, status, error):
 def test_a_target_is_judged_even_if_the_peer_scores_zero():
     assert Figure("hits", 5, "%", 0, "LRU", ">=1").met is True
     assert Figure("CPU", 5, "µs", 4, "Redis", "<=1.2").met is False
+
+
+@pytest.mark.parametrize(
+    ("stolen", "busy", "others", "doubts"),
+    [
+        (0.1, 19, 0.5, ()),
+        (2, 19, 0, ("steal time was 20% of a core",)),
+        (0, 19, 3, ("other processes took 30% of a core",)),
+        (0, 23, 0, ("other processes took 40% of a core",)),
+    ],
+    ids=["quiet", "steal", "seen processes", "unseen processes"],
+)
+def test_a_busy_host_is_named(stolen, busy, others, doubts):
+    start = Reading(time=0, stolen=(0, 0), busy=0, ours=0, others=0)
+    end = Reading(time=10, stolen=(0, stolen), busy=busy, ours=19, others=others)
+    assert doubts_between(start, end) == doubts
+
+
+def test_a_child_that_has_ended_counts_as_ours():
+    before = read_host()
+    burn = "import time\nwhile time.process_time() < 0.2: pass"
+    subprocess.run([sys.executable, "-c", burn], check=True)
+    assert read_host().ours - before.ours >= 0.15
+
+
+def test_a_row_with_an_idle_server_is_not_to_be_published():
+    def side(name, busy):
+        run = {"seconds": 1, "busy_seconds": busy, "cpu_seconds": busy, "reads": 9}
+        return Samples(name, [run])
+
+    assert not judge("reads", "key", [side("ours", 1), side("Redis", 0.9)], "").doubts
+    figure = judge("reads", "key", [side("ours", 1), side("Redis", 0.5)], "")
+    assert "| no: Redis was only 50% busy |" in figure_table([figure])
+    assert "do not publish" in chart.draw([figure])
+
+
+@pytest.mark.parametrize(
+    ("excess", "items"),
+    [((30, 10, -20), 2), ((30, -30, -90), 0.5), ((30, -5, 1), None), ((-1, -2, -3), 0)],
+)
+def test_the_size_from_which_we_are_smaller(excess, items):
+    assert break_even(list(zip((0, 1, 4), excess, strict=True))) == items
 
 
 @pytest.mark.parametrize("pack", [bytes, lzma.compress])
