@@ -37,6 +37,9 @@ class Listed {
   }
 
  private:
+  friend T;
+  Listed() = default;
+
   T* next_ = nullptr;
   T** from_ = nullptr;
 };

@@ -115,11 +115,14 @@ def test_a_pong_ends_with_the_right_to_serve(rig, closing):
     for link in node.to_etcd:
         link.cut()
     ends = []
-    while holder.time > 0.5:
-        time.sleep(0.1)
+
+    def pong_is_cut_short():
         sent = time.monotonic()
         holder.ping()
-        holder.time = next(holder.responses).time.ToTimedelta().total_seconds()
-        ends.append(sent + holder.time)
-    eventually(lambda: not node.cluster().serving)
+        given = next(holder.responses).time.ToTimedelta().total_seconds()
+        ends.append(sent + given)
+        return given < 1.9
+
+    eventually(pong_is_cut_short)
+    eventually(lambda: not holder.call("GetStats").cluster.serving)
     assert max(ends) <= time.monotonic()

@@ -299,3 +299,16 @@ def test_a_clean_stop_outlasts_a_frozen_holder(start_server, closing):
     server.start()
     assert "no change is acknowledged" not in (server.directory / "log").read_text()
     assert not closing(Caller(server.address)).call("Get", key="k").found
+
+
+def test_a_clean_stop_recalls_rather_than_waits(start_server, closing):
+    server = start_server(*LONG)
+    _, holder = held_on(server, closing)
+    server.process.terminate()
+    recall = holder.next_recall()
+    assert recall.keys == ["k"]
+    holder.send(recalled=recall.recall)
+    with pytest.raises(grpc.RpcError) as caught:
+        next(holder.responses)
+    assert caught.value.code() == grpc.StatusCode.UNAVAILABLE
+    assert server.process.wait(30) == 0

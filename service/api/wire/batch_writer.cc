@@ -8,6 +8,7 @@
 
 #include "service/api/wire/wire.h"
 #include "service/api/wire/wire_format.h"
+#include "service/base/incidents.h"
 
 namespace depcache::service {
 namespace {
@@ -32,6 +33,7 @@ void AppendResult(BatchWriter::Kind kind,
 
 v1::OperationError ToOperationError(const absl::Status& status,
                                     size_t max_text_bytes) {
+  Incidents::Get().operation_errors.Add(status.code());
   v1::OperationError error;
   error.set_code(static_cast<int32_t>(status.code()));
   error.set_message(

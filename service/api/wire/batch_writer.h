@@ -12,7 +12,8 @@
 
 namespace depcache::service {
 
-// `status` as a result, with its text cut to `max_text_bytes`.
+// `status` as a result, with its text cut to `max_text_bytes`. Counts it for
+// the metrics.
 v1::OperationError ToOperationError(const absl::Status& status,
                                     size_t max_text_bytes);
 
