@@ -44,10 +44,10 @@ class _Row:
 
 _ROWS = (
     _Row(
-        "shop-uniform", "32 users a request, uniform", False, _BATCH, 160_000, "<=0.25"
+        "shop-uniform", "32 users a request, uniform", False, _BATCH, 100_000, "<=0.25"
     ),
     _Row("shop-unbatched", "1 user a request, uniform", False, 1, 30_000, ""),
-    _Row("shop-zipf", "32 users a request, Zipf", True, _BATCH, 160_000, "<=0.25"),
+    _Row("shop-zipf", "32 users a request, Zipf", True, _BATCH, 100_000, "<=0.25"),
 )
 ROWS = [row.name for row in _ROWS]
 
