@@ -1,6 +1,8 @@
 // The part of Holds that grants holds, releases them and recalls them.
 
 #include <algorithm>
+#include <chrono>
+#include <iterator>
 
 #include "storage/holds/holds.h"
 
@@ -10,6 +12,21 @@ namespace {
 // With its share of a sparse table, and its place in a recall.
 constexpr size_t kHoldBytes =
     Footprint(sizeof(uint64_t) + sizeof(HoldTable::Hold)) + 32;
+
+// A client gives holds back only when its own cache is full, and never those
+// whose answers were lost. So in a full share, unused holds make way.
+constexpr std::chrono::minutes kIdleTime{1};
+constexpr int kIdleChecksPerRefusal = 4;
+
+// Goes round a table, which may change between calls but must not be empty.
+template <typename Table>
+auto& TakeNext(Table& table, typename Table::key_type& hand) {
+  auto at = table.find(hand);
+  if (at == table.end()) at = table.begin();
+  const auto next = std::next(at);
+  hand = (next == table.end() ? table.begin() : next)->first;
+  return at->second;
+}
 
 size_t BytesOf(const HoldTable::HeldItem& item) {
   return HoldTable::BytesFor(item.key.size(), item.links.size());
@@ -24,11 +41,25 @@ Holder* Holds::FindTaker(HolderId id) const {
              : nullptr;
 }
 
-bool Holds::HasRoom(const Holder& holder, size_t item_bytes,
-                    bool shared) const {
-  return holder.bytes + kHoldBytes + item_bytes <= holder_share_ &&
-         account_.bytes() + kHoldBytes + (shared ? 0 : item_bytes) <=
-             total_share_;
+bool Holds::AskForRoom(Holder& holder, size_t item_bytes, bool shared) {
+  const size_t bytes = kHoldBytes + item_bytes;
+  if (bytes > holder_share_) return false;
+  const bool own_is_full = holder.bytes + bytes > holder_share_;
+  if (!own_is_full &&
+      account_.bytes() + (shared ? kHoldBytes : bytes) <= total_share_) {
+    return true;
+  }
+  const Instant now = options_.clock->Now();
+  for (int i = 0; i < kIdleChecksPerRefusal; ++i)
+    RecallNextIfIdle(own_is_full ? holder : *TakeNext(holders_, hand_), now);
+  return false;
+}
+
+void Holds::RecallNextIfIdle(Holder& holder, Instant now) {
+  if (holder.holds.empty()) return;
+  const Hold& hold = TakeNext(holder.holds, holder.hand);
+  if (hold.recall == 0 && now - hold.used_at >= kIdleTime)
+    RecallItem(*hold.item);
 }
 
 std::optional<Holds::Grant> Holds::Share(HolderId id, const Hashed& key,
@@ -46,7 +77,7 @@ std::optional<Holds::Grant> Holds::Share(HolderId id, const Hashed& key,
   const size_t bytes = costly.version == version
                            ? costly.bytes
                            : HoldTable::BytesFor(key.text.size(), 1);
-  if (!HasRoom(*holder, bytes, /*shared=*/false)) return Grant{};
+  if (!AskForRoom(*holder, bytes, /*shared=*/false)) return Grant{};
   return std::nullopt;
 }
 
@@ -64,7 +95,7 @@ Holds::Grant Holds::Add(HolderId id, const Hashed& key, Version version,
   const size_t bytes =
       lifeline ? HoldTable::BytesFor(key.text.size(), lifeline->triggers.size())
                : total_share_;
-  if (!lifeline || !HasRoom(*holder, bytes, /*shared=*/false)) {
+  if (!lifeline || !AskForRoom(*holder, bytes, /*shared=*/false)) {
     costly_[version % costly_.size()] = {version, bytes};
     return {};
   }
@@ -76,7 +107,7 @@ Holds::Grant Holds::Add(HolderId id, const Hashed& key, Version version,
 }
 
 Holds::Grant Holds::ShareItem(Holder& holder, HeldItem& item) {
-  if (!HasRoom(holder, BytesOf(item), /*shared=*/true)) return {};
+  if (!AskForRoom(holder, BytesOf(item), /*shared=*/true)) return {};
   Hold& hold = NewHold(holder, BytesOf(item));
   HoldTable::Attach(item, hold);
   return {hold.number, item.ancestors_expire};
@@ -86,6 +117,7 @@ Holds::Hold& Holds::NewHold(Holder& holder, size_t item_bytes) {
   Hold& hold = holder.holds[++last_hold_];
   hold.holder = holder.id();
   hold.number = last_hold_;
+  hold.used_at = options_.clock->Now();
   holder.bytes += kHoldBytes + item_bytes;
   account_.Charge(kHoldBytes);
   ++stats_.holds;
@@ -103,16 +135,18 @@ void Holds::Release(Holder& holder, uint64_t hold) {
   ShrinkIfSparse(holder.holds);
 }
 
-std::vector<std::string> Holds::KeysOf(HolderId id,
-                                       absl::Span<const uint64_t> holds) const {
+std::vector<std::string> Holds::MarkUsed(HolderId id,
+                                         absl::Span<const uint64_t> holds) {
   std::vector<std::string> keys;
+  const Instant now = options_.clock->Now();
   const Lock lock(mutex_);
-  const Holder* const holder = Find(id);
+  Holder* const holder = Find(id);
   if (holder == nullptr) return keys;
   for (const uint64_t hold : holds) {
     const auto found = holder->holds.find(hold);
-    if (found != holder->holds.end() && found->second.recall == 0)
-      keys.push_back(found->second.item->key);
+    if (found == holder->holds.end() || found->second.recall != 0) continue;
+    found->second.used_at = now;
+    keys.push_back(found->second.item->key);
   }
   return keys;
 }

@@ -66,6 +66,8 @@ class HoldTable {
     uint64_t number = 0;
     // The holder's recall that covers it; zero until the item is recalled.
     uint64_t recall = 0;
+    // When it was granted, or last listed as used.
+    Instant used_at{};
   };
 
   struct Link : Listed<Link> {

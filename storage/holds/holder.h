@@ -99,6 +99,8 @@ class Holder {
   absl::node_hash_map<uint64_t, HoldTable::Hold> holds;
   // What they would take if no other holder shared an item.
   size_t bytes = 0;
+  // The next of them to be checked for being idle.
+  uint64_t hand = 0;
   // Whether it has missed a deadline since it last answered a recall.
   bool late = false;
 

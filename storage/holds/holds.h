@@ -82,8 +82,9 @@ class Holds {
   absl::StatusOr<std::optional<ToHolder>> Next(HolderId id);
   // Its holds last until its time ends, as the client may not have noticed.
   void Disconnect(HolderId id);
-  std::vector<std::string> KeysOf(HolderId id,
-                                  absl::Span<const uint64_t> holds) const;
+  // Returns the keys of those that are not recalled.
+  std::vector<std::string> MarkUsed(HolderId id,
+                                    absl::Span<const uint64_t> holds);
   // No pong gives time beyond `limit`. A follower gives none until this is set.
   void LimitTimeTo(Instant limit) { time_limit_ = limit; }
 
@@ -157,7 +158,11 @@ class Holds {
   Holder* Find(HolderId id) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Null unless it may take a hold.
   Holder* FindTaker(HolderId id) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  bool HasRoom(const Holder& holder, size_t item_bytes, bool shared) const;
+  // If there is none, it recalls some idle holds for the sake of later reads.
+  bool AskForRoom(Holder& holder, size_t item_bytes, bool shared)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RecallNextIfIdle(Holder& holder, Instant now)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   Grant ShareItem(Holder& holder, HeldItem& item)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   Hold& NewHold(Holder& holder, size_t item_bytes)
@@ -192,6 +197,8 @@ class Holds {
   HoldTable table_{account_};
   absl::flat_hash_map<HolderId, std::unique_ptr<Holder>> holders_
       ABSL_GUARDED_BY(mutex_);
+  // The next of them to give up an idle hold for another's sake.
+  HolderId hand_ ABSL_GUARDED_BY(mutex_) = 0;
   // By version, so that reads do not search the same ancestors in vain.
   std::array<Costly, 1024> costly_ ABSL_GUARDED_BY(mutex_);
   // The counter before each invalidation that has yet to make its recalls.

@@ -77,6 +77,19 @@ void Entry::Amend(Ref<Item> item) {
   Install(std::move(item));
 }
 
+void Entry::RecallCopiesForRefill(const Item& item,
+                                  absl::Span<Node* const> dependencies) {
+  if (!store_.holds.may_wait()) return;
+  Graph& graph = LockedGraph();
+  std::vector<Node*> added(dependencies.begin(), dependencies.end());
+  if (!added.empty()) graph.DropKnown(item_->node(), added);
+  const auto is_new = [&](const Tag* tag) { return !item_->HasTag(*tag); };
+  if (!added.empty() || std::ranges::any_of(item.tags(), is_new) ||
+      item.expires() < item_->expires()) {
+    RecallCopies();
+  }
+}
+
 void Entry::Restore(Ref<Item> item, absl::Span<Node* const> dependencies) {
   Graph& graph = LockedGraph();
   Node& node = *item_->node();

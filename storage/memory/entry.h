@@ -40,9 +40,13 @@ class Entry {
   }
   LeaseTable& leases() { return *leases_; }
 
-  // Recalls the copies of the item and of its dependents. Put, Update and
-  // Restore require this first, before their item gets its version.
+  // Recalls the copies of the item and of its dependents. Put and Update
+  // require this first, before their item gets its version.
   void RecallCopies() { store_.holds.Recall(key_); }
+  // The same for Restore, which changes nothing for the dependents unless it
+  // adds a tag or a dependency, or shortens the ghost's life.
+  void RecallCopiesForRefill(const Item& item,
+                             absl::Span<Node* const> dependencies);
   // Stores a new item. All that depended on the old one dies.
   // `dependencies` require the graph, and must be live and distinct.
   void Put(Ref<Item> item, absl::Span<Node* const> dependencies);

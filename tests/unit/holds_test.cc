@@ -200,6 +200,30 @@ TEST_F(HoldsTest, EvictionRecallsTheItemButNotItsDependents) {
   EXPECT_THAT(Comply(holder), ElementsAre("page"));
 }
 
+TEST_F(HoldsTest, ARefillRecallsOnlyIfItGivesANewWayToDie) {
+  const HolderId holder = Join();
+  Put("source");
+  Put("other");
+  const auto refill = [&](Duration ttl, Names tags, Dependencies on) {
+    Hold(holder, "page");
+    cache().Evict("row");
+    Set({.key = "row",
+         .ttl = ttl,
+         .tags = tags,
+         .depends_on = on,
+         .mode = SetMode::kAdd});
+    EXPECT_TRUE(Live("page"));
+    return Comply(holder);
+  };
+  Set({.key = "row", .ttl = 1h, .tags = {"t"}, .depends_on = {{"source"}}});
+  Put("page", {"row"});
+  EXPECT_THAT(refill(1h, {"t"}, {{"source"}}), IsEmpty());
+  EXPECT_THAT(refill({}, {}, {}), IsEmpty());
+  EXPECT_THAT(refill(1min, {"t"}, {{"source"}}), ElementsAre("page"));
+  EXPECT_THAT(refill(1h, {"u"}, {{"source"}}), ElementsAre("page"));
+  EXPECT_THAT(refill(1h, {"t"}, {{"other"}}), ElementsAre("page"));
+}
+
 TEST_F(HoldsTest, ADroppedGhostRecallsWhatItKills) {
   options_.memory_bytes = 256 << 10;
   const HolderId holder = Join();
@@ -266,6 +290,43 @@ TEST_F(HoldsTest, HoldsAndHoldersStayWithinTheirShares) {
   Pass(kTimeout);
   EXPECT_EQ(stats().memory(MemoryKind::kHolds), 0);
 }
+
+// With three holders it is the share of all that is full.
+class FullShareTest : public HoldsTest,
+                      public ::testing::WithParamInterface<int> {};
+
+TEST_P(FullShareTest, IdleHoldsMakeWayForNewOnes) {
+  options_.memory_bytes = 1 << 20;
+  options_.near_timeout = 1min;
+  std::vector<HolderId> holders(GetParam());
+  for (HolderId& holder : holders) holder = Join();
+  Put("used");
+  Put("new");
+  const uint64_t used = Hold(holders[0], "used").hold;
+  int keys = 0;
+  for (const HolderId holder : holders) {
+    do {
+      Put(Key("k", ++keys));
+    } while (Hold(holder, Key("k", keys)).hold != 0);
+  }
+  const auto ask_after = [&](Duration time) {
+    for (const HolderId holder : holders) {
+      Ping(holder);
+      Hear(holder);
+    }
+    EXPECT_THAT(cache().NoteUsed(holders[0], {used}), IsOk());
+    Pass(time);
+    for (int i = 0; i < 1000; ++i) Hold(holders.back(), "new");
+    for (const HolderId holder : holders)
+      EXPECT_THAT(Comply(holder), ::testing::Not(::testing::Contains("used")));
+    return Hold(holders.back(), "new").hold;
+  };
+  EXPECT_EQ(ask_after(40s), 0U);
+  EXPECT_EQ(near().recalls, 0);
+  EXPECT_NE(ask_after(40s), 0U);
+}
+
+INSTANTIATE_TEST_SUITE_P(Holders, FullShareTest, ::testing::Values(1, 3));
 
 TEST_F(HoldsTest, NearHitsKeepAnItemFromEviction) {
   options_.memory_bytes = 256 << 10;

@@ -126,8 +126,9 @@ HeldRead ReadAndHold(Store& store, const Hashed& key, HolderId holder,
 
 absl::Status MarkHeldItemsUsed(Store& store, HolderId holder,
                                absl::Span<const uint64_t> holds) {
+  if (holds.empty()) return absl::OkStatus();
   DEPCACHE_RETURN_IF_ERROR(CheckCount("used", holds.size(), kMaxPerRequest));
-  for (const std::string& name : store.holds.KeysOf(holder, holds)) {
+  for (const std::string& name : store.holds.MarkUsed(holder, holds)) {
     const Hashed key(name);
     Shard& shard = store.shards[key];
     const SharedLock lock(shard.mutex);

@@ -168,12 +168,14 @@ class SetCall {
       return *std::move(refusal);
     }
     DEPCACHE_RETURN_IF_ERROR(cycle_);
-    entry.RecallCopies();
-    DEPCACHE_RETURN_IF_ERROR(AssignVersion(store_, *item_));
     item_->set_expires(ExpiryFor(entry.now(), request_.ttl));
     if (IsRefill(entry)) {
+      entry.RecallCopiesForRefill(*item_, inputs_.nodes);
+      DEPCACHE_RETURN_IF_ERROR(AssignVersion(store_, *item_));
       entry.Restore(std::move(item_), inputs_.nodes);
     } else {
+      entry.RecallCopies();
+      DEPCACHE_RETURN_IF_ERROR(AssignVersion(store_, *item_));
       entry.Put(std::move(item_), inputs_.nodes);
     }
     store_.sets.Add(1);
