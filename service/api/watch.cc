@@ -45,8 +45,7 @@ class WatchConversation final : public Conversation {
       if (response.invalidations().empty() && !response.missed())
         return Turn::kNothingYet;
     }
-    const grpc::Slice slice(response.SerializeAsString());
-    bytes = grpc::ByteBuffer(&slice, 1);
+    bytes = Serialize(response);
     return Turn::kMessage;
   }
 

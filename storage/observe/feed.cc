@@ -12,6 +12,9 @@ namespace {
 
 // Of the names that one Read examines, as BytesOfName counts them.
 constexpr size_t kBytesPerRead = size_t{32} << 10;
+// The thread that announces also acknowledges, so it leaves a longer list of
+// names to the watchers' own threads.
+constexpr size_t kMostNamesToPassOver = 64;
 
 size_t BytesOfName(const std::string& name) {
   return sizeof(std::string) + name.size();
@@ -45,10 +48,19 @@ void Feed::Announce(Announcement announcement) {
   if (announcement.scope == Scope::kEverything) announcement.names = {""};
   if (announcement.names.empty()) return;
   const Lock lock(mutex_);
+  const uint64_t number = first_ + kept_.size();
+  for (Watcher* watcher : watchers_) {
+    // One that is behind has been woken already.
+    if (watcher->next_ != number) continue;
+    if (watcher->MayWant(announcement)) {
+      watcher->wake_();
+    } else {
+      ++watcher->next_;
+    }
+  }
   bytes_ += BytesOf(announcement);
   kept_.push_back(std::move(announcement));
   Trim();
-  for (const Watcher* watcher : watchers_) watcher->wake_();
 }
 
 void Feed::Trim() {
@@ -93,8 +105,16 @@ bool Feed::Watcher::Read(Visitor visit) {
     }
   }
   if (next_ < end) wake_();
-  feed_.Trim();
+  // That visits every watcher, so a little is left for the next Announce.
+  if (feed_.bytes_ > kBytesPerRead) feed_.Trim();
   return missed;
+}
+
+bool Feed::Watcher::MayWant(const Announcement& announcement) const {
+  return announcement.names.size() > kMostNamesToPassOver ||
+         std::ranges::any_of(announcement.names, [&](const std::string& name) {
+           return Matches(announcement.scope, name);
+         });
 }
 
 bool Feed::Watcher::Matches(Scope scope, std::string_view name) const {

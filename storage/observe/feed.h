@@ -55,6 +55,7 @@ class Feed {
     friend class Feed;
 
     Watcher(Feed& feed, std::string prefix, std::function<void()> wake);
+    bool MayWant(const Announcement& announcement) const;
     bool Matches(Scope scope, std::string_view name) const;
 
     Feed& feed_;
@@ -67,7 +68,8 @@ class Feed {
 
   explicit Feed(size_t max_bytes) : max_bytes_(max_bytes) {}
 
-  // `wake` runs under the feed's lock when there may be something to read.
+  // `wake` runs under the feed's lock when there may be something to read,
+  // and not again before a Read.
   absl::StatusOr<std::unique_ptr<Watcher>> Watch(std::string_view prefix,
                                                  std::function<void()> wake);
 

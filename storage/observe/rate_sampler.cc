@@ -99,16 +99,27 @@ RateSampler::Rates RateSampler::Report(size_t length) {
 
   Rates rates{.window = now - older_.began, .greatest = {}};
   if (rates.window <= Duration::zero()) return rates;
-  auto counts = older_.counts;
-  for (const auto& [name, count] : newer_.counts) counts[name] += count;
-  const double seconds = std::chrono::duration<double>(rates.window).count();
-  for (const auto& [name, count] : counts)
-    rates.greatest.push_back({name, static_cast<double>(count) / seconds});
-  std::ranges::sort(rates.greatest, [](const Rate& a, const Rate& b) {
-    return a.per_second != b.per_second ? a.per_second > b.per_second
-                                        : a.name < b.name;
+  // Calls that are sampled wait for this, so it copies only the names it gives.
+  std::vector<std::pair<std::string_view, int64_t>> sums;
+  for (const auto& [name, count] : newer_.counts) {
+    const auto older = older_.counts.find(name);
+    sums.emplace_back(
+        name, older == older_.counts.end() ? count : count + older->second);
+  }
+  for (const auto& [name, count] : older_.counts) {
+    if (!newer_.counts.contains(name)) sums.emplace_back(name, count);
+  }
+  const auto last =
+      sums.begin() + static_cast<ptrdiff_t>(std::min(length, sums.size()));
+  std::ranges::partial_sort(sums, last, [](const auto& a, const auto& b) {
+    return a.second != b.second ? a.second > b.second : a.first < b.first;
   });
-  rates.greatest.resize(std::min(length, rates.greatest.size()));
+  sums.erase(last, sums.end());
+  const double seconds = std::chrono::duration<double>(rates.window).count();
+  for (const auto& [name, count] : sums) {
+    rates.greatest.push_back(
+        {std::string(name), static_cast<double>(count) / seconds});
+  }
   return rates;
 }
 

@@ -146,6 +146,20 @@ TEST_F(ObserverTest, OnlyASlowWatcherMissesAnything) {
   EXPECT_THAT(Drain(*quick), ElementsAre("last"));
 }
 
+TEST_F(ObserverTest, AWatcherIsWokenOnceAndOnlyForWhatItWants) {
+  options_.memory_bytes = 1 << 20;
+  const auto watcher = Watch("wanted");
+  // Together more than the feed keeps.
+  const std::string name(1000, 'n');
+  for (int i = 0; i < 1100; ++i) observer().feed.Announce({.names = {name}});
+  EXPECT_EQ(wakes_, 0);
+  for (const char* tag : {"wanted:1", "other", "wanted:2"}) InvalidateTag(tag);
+  EXPECT_EQ(wakes_, 1);
+  EXPECT_THAT(Drain(*watcher), ElementsAre("wanted:1", "wanted:2"));
+  InvalidateTag("wanted:3");
+  EXPECT_EQ(wakes_, 1);
+}
+
 TEST_F(ObserverTest, WatchersAreLimited) {
   std::vector<std::unique_ptr<Feed::Watcher>> watchers(Feed::kMaxWatchers);
   for (auto& each : watchers) each = Watch();
