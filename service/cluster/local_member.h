@@ -72,6 +72,8 @@ struct LocalMember {
   std::atomic<storage::Version> base = 0;
   // A revision that every member is known to have applied.
   std::atomic<int64_t> confirmed = 0;
+  // Of the latest invalidation that this member has begun to apply.
+  std::atomic<int64_t> last_invalidation = 0;
   std::atomic<bool> caught_up_once = false;
   // How many names this process has applied.
   std::atomic<int64_t> names_applied = 0;

@@ -24,6 +24,7 @@ constexpr int64_t kKeysPerPage = 20'000;
 
 absl::Status Follower::CatchUp() {
   local_.confirmed = 0;
+  local_.last_invalidation = 0;
   DEPCACHE_RETURN_IF_ERROR(Begin());
   while (control_.trimmed > whole_) {
     DEPCACHE_RETURN_IF_ERROR(MakeUpForTrimmedNames());
@@ -222,13 +223,13 @@ absl::Status Follower::ApplyNames(const etcd::KeyValue& changed,
   const auto submit = [&](Scope scope, std::vector<std::string> names,
                           int64_t grace) {
     local_.names_applied += std::ssize(names);
-    return copy_.Submit(
-        {.scope = scope,
-         .names = std::move(names),
-         .grace = storage::Duration(
-             effect == Effect::kAsGiven ? std::max<int64_t>(grace, 0) : 0),
-         .version = control_.base->offset + changed.mod_revision(),
-         .kills = effect != Effect::kNone});
+    return Submit({.scope = scope,
+                   .names = std::move(names),
+                   .grace = storage::Duration(effect == Effect::kAsGiven
+                                                  ? std::max<int64_t>(grace, 0)
+                                                  : 0),
+                   .version = control_.base->offset + changed.mod_revision(),
+                   .kills = effect != Effect::kNone});
   };
   const std::string& key = changed.key();
   if (key.starts_with(local_.keys.log())) {
@@ -256,10 +257,17 @@ absl::Status Follower::ApplyFloor(bool kills) {
   const Base& base = *control_.base;
   local_.format = base.format;
   local_.base = base.offset;
-  return copy_.Submit(
+  return Submit(
       {.scope = Scope::kEverything,
        .version = base.offset + std::max(base.floor, control_.flushed),
        .kills = kills});
+}
+
+absl::Status Follower::Submit(const storage::Followed& change) {
+  const int64_t revision = change.version - control_.base->offset;
+  if (change.kills && revision > local_.last_invalidation)
+    local_.last_invalidation = revision;
+  return copy_.Submit(change);
 }
 
 absl::Status Follower::Finish() {

@@ -62,6 +62,8 @@ class Follower {
   absl::Status ApplyNames(const etcd::KeyValue& changed, Effect effect);
   // The version that the base and the last Flush give every name.
   absl::Status ApplyFloor(bool kills);
+  // For a change that has a version.
+  absl::Status Submit(const storage::Followed& change);
   // Shows the members of `control_`, and `whole_` as applied.
   absl::Status Finish();
 

@@ -1,6 +1,5 @@
 #include "service/cluster/routing/cluster_watch.h"
 
-#include <algorithm>
 #include <chrono>
 #include <memory>
 #include <optional>
@@ -8,7 +7,6 @@
 
 #include "common/status_macros.h"
 #include "service/api/handlers.h"
-#include "service/api/wire/wire.h"
 
 namespace depcache::service::cluster {
 namespace {
@@ -87,14 +85,11 @@ class ClusterWatch final : public Conversation {
         [pulse = pulse_](bool /*reached*/) { pulse->Put(absl::OkStatus()); });
   }
 
+  // A version does not tell its revision, as the base may have risen since.
   void AwaitMembers() {
-    grpc::ByteBuffer copy = held_;
-    v1::WatchResponse message;
-    ParseView(ViewOf(TakeWhole(copy)), message);
-    int64_t revision = 0;
-    for (const v1::Invalidation& each : message.invalidations())
-      revision = std::max(revision, each.version() - local_.base);
-    if (revision <= local_.confirmed) return applied_->Put(absl::OkStatus());
+    const int64_t revision = local_.last_invalidation;
+    if (!std::exchange(greeted_, true) || revision <= local_.confirmed)
+      return applied_->Put(absl::OkStatus());
     Spawn(AwaitAllMembers(local_, self_, revision, local_.DeadlineForAll()),
           [applied = applied_](absl::Status status) {
             applied->Put(std::move(status));
@@ -108,6 +103,8 @@ class ClusterWatch final : public Conversation {
   const std::shared_ptr<WatchMailbox> pulse_;
   // The next message, while the members are asked.
   grpc::ByteBuffer held_;
+  // The first message is empty.
+  bool greeted_ = false;
 };
 
 }  // namespace
