@@ -3,11 +3,12 @@
 import contextlib
 import time
 
+import grpc
 import pytest
 from raw_holder import Caller, RawHolder
 from rig import Rig
 from server_fixtures import eventually
-from steps import KEYS, own_keys, store
+from steps import KEYS, own_keys, revoke_lease, store
 
 # A member gives 2 s of it.
 NEAR = ("--near-timeout", "1m")
@@ -126,3 +127,23 @@ def test_a_pong_ends_with_the_right_to_serve(rig, closing):
     eventually(pong_is_cut_short)
     eventually(lambda: not holder.call("GetStats").cluster.serving)
     assert max(ends) <= time.monotonic()
+
+
+def test_no_pong_outlasts_a_seat_whose_lease_ended_early(rig, closing):
+    (owner,) = rig.form(1, *NEAR, linked=True)
+    (heir,) = rig.form(1, *NEAR)
+    holder = closing(RawHolder(owner.address))
+    for link in owner.to_etcd:
+        link.cut()
+    revoke_lease(rig.etcd, owner)
+    ends = holder.ends
+    # The stream ends once a pong has given no time.
+    with contextlib.suppress(grpc.RpcError):
+        while len(heir.cluster().members) > 1:
+            sent = time.monotonic()
+            holder.ping()
+            left = next(holder.responses).time.ToTimedelta().total_seconds()
+            ends = max(ends, sent + left)
+            time.sleep(0.05)
+    eventually(lambda: len(heir.cluster().members) == 1)
+    assert ends <= time.monotonic()

@@ -7,6 +7,7 @@ from concurrent import futures
 
 import grpc
 import pytest
+from server_fixtures import eventually
 from steps import KEYS, store, values
 
 from depcache import proto
@@ -90,6 +91,26 @@ def test_watch_waits_for_every_member_and_ends_with_its_own(rig):
     with pytest.raises(grpc.RpcError) as error:
         second.call("ListKeys", proto.ListKeysRequest(page_token=token))
     assert error.value.code() == grpc.StatusCode.FAILED_PRECONDITION
+
+
+def test_watch_goes_on_when_a_joiner_raises_all_versions(rig):
+    member, joiner = rig.form(2)
+    joiner.stop()
+    as_member = joiner.command
+    joiner.command = [*as_member, "--etcd", "off"]
+    joiner.start()
+    eventually(lambda: joiner.log.read_text().count("listening on") == 2)
+    joiner.client.get_stats()
+    (alone,) = joiner.client.invalidate_tag("t")
+    joiner.stop()
+    joiner.command = as_member
+    with watching(member) as events:
+        (before,) = member.client.invalidate_tag("t")
+        joiner.start()
+        rig.settle()
+        (after,) = joiner.client.invalidate_tag("t")
+        assert before < alone < after
+        assert [events.get(timeout=20).version for _ in range(2)] == [before, after]
 
 
 def test_watch_ends_when_its_member_stops_serving(rig):
