@@ -29,18 +29,23 @@ def bug(name: str, path: str, old: str, new: str = SKIP, *rest: object) -> Mutan
 WHAT_IS_RECALLED = [
     bug(
         "a_set_recalls_nothing",
-        "storage/memory/entry.cc",
-        "store_.holds.Recall(key_);\n  if (item_ != nullptr) Bury",
+        "storage/memory/ops/set.cc",
+        "entry.RecallCopies();",
+    ),
+    bug(
+        "an_increment_recalls_nothing",
+        "storage/memory/ops/writes.cc",
+        "entry.RecallCopies();",
     ),
     bug(
         "a_delete_recalls_nothing",
         "storage/memory/entry.cc",
-        "store_.holds.Recall(key_);\n  Bury(cause);",
+        "RecallCopies();\n  Bury(cause);",
     ),
     bug(
         "a_shorter_ttl_recalls_nothing",
         "storage/memory/entry.cc",
-        "if (expires < item_->expires()) store_.holds.Recall(key_);",
+        "if (expires < item_->expires()) RecallCopies();",
     ),
     bug(
         "an_added_tag_is_not_followed",
@@ -64,14 +69,15 @@ WHAT_IS_RECALLED = [
     bug(
         "a_flush_recalls_nothing",
         "storage/holds/grants.cc",
-        "RecallIf([](std::string_view) { return true; })",
-        "RecallIf([](std::string_view) { return !BUG; })",
+        "scope == Scope::kEverything",
+        "!BUG && $",
     ),
     bug(
         "a_soft_invalidation_recalls_nothing",
         "storage/invalidator.cc",
-        "store_.holds.Recall(scope, names)",
-        "BUG && grace > Duration() ? Recalls() : $",
+        "Recalls recalls = store_.holds.Recall(",
+        "if (BUG && grace > Duration()) {"
+        " InvalidateInMemory(store_, sweeper_, scope, names, grace); return {}; }\n$",
     ),
     bug(
         "far_ancestors_recall_nothing",
@@ -111,6 +117,25 @@ WHAT_IS_RECALLED = [
         ],
         reader="python",
     ),
+]
+
+UNDER_EVICTION = [
+    Mutant(
+        "an_evicted_item_is_taken_to_have_no_copies",
+        [
+            (
+                "storage/memory/entry.cc",
+                "void Entry::Evict() {",
+                "$ if (BUG && !HasDependents()) {"
+                " Bury(Cause::kEvicted); return Install({}); }",
+            ),
+            (
+                "storage/memory/ops/set.cc",
+                "entry.RecallCopies();",
+                "if (!BUG || entry.item() != nullptr) $",
+            ),
+        ],
+    )
 ]
 
 WHO_WAITS = [
@@ -153,8 +178,8 @@ HOW_LONG = [
     bug(
         "writers_give_up_early",
         "storage/holds/holder.cc",
-        "out_.push_back({ends_});",
-        "$ if (BUG) out_.back().deadline -= std::chrono::milliseconds(200);",
+        "out_.push_back({ends_",
+        "$ - std::chrono::milliseconds(BUG ? 200 : 0)",
         faults.recalls_are_cut_off,
     ),
     bug(

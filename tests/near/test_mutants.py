@@ -31,6 +31,7 @@ STAGES = [
         mutants.WHAT_IS_RECALLED + mutants.WHO_WAITS + mutants.HOW_LONG,
         (standalone, [], []),
     ),
+    (mutants.UNDER_EVICTION, (standalone, ["--memory=256KiB"], ["--evicting"])),
     (mutants.IN_CLIENTS, (standalone, [], [])),
     (mutants.ACROSS_RUNS, (standalone, [faults.LONG_TIMEOUT], ["--lossy"])),
     (mutants.IN_A_CLUSTER, (cluster, faults.LONG_LEASE, ["--across-slots"])),
@@ -45,13 +46,17 @@ def mutated_sources() -> dict[str, bytes]:
     paths = subprocess.check_output(listing, cwd=ROOT, text=True).splitlines()
     paths.append("clients/python/src/depcache/v1/cache_pb2.py")
     sources = {path: (ROOT / path).read_bytes() for path in paths}
+    misfits = []
     for mutant, _ in CASES:
         for path, old, new in mutant.edits:
             text = sources[path].decode()
-            assert text.count(old) == 1, f"{mutant.name} no longer fits {path}"
+            if text.count(old) != 1:
+                misfits.append(f"{mutant.name} no longer fits {path}")
             is_on = IS_ON[Path(path).suffix].format(mutant.name)
             planted = new.replace("BUG", is_on).replace("$", old)
             sources[path] = text.replace(old, planted).encode()
+    if misfits:
+        pytest.exit("\n".join(misfits), pytest.ExitCode.TESTS_FAILED)
     return sources | {"clients/go/planted.go": GO_SWITCH}
 
 
