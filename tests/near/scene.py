@@ -18,6 +18,7 @@ import depcache
 
 SOAKING = "DEPCACHE_SOAK_SECONDS" in os.environ
 SEED = int(os.environ.get("DEPCACHE_SEED", "1"))
+SEEDS = range(SEED, SEED + 30)
 BUILD = Path(os.environ.get("BUILD_DIR", ROOT / "build")).resolve()
 TIMEOUT = 0.4
 SHORT_TIMEOUT = f"--near-timeout={TIMEOUT * 1000:.0f}ms"
@@ -122,11 +123,6 @@ class Verdict:
         counts = re.findall(r"(\w+)=(\d+)", text.split("\n\n")[0])
         self.counts = {name: int(count) for name, count in counts}
 
-    def assert_sound(self, *seen: str) -> None:
-        """`seen` are the counts that show, besides near hits, what was tested."""
-        assert self.counts["violations"] == 0, self.text
-        assert all(self.counts[name] for name in ["near_hits", *seen]), self.text
-
     def shows_a_stale_read(self) -> bool:
         return "VIOLATION, stale:" in self.text
 
@@ -145,22 +141,36 @@ class Scene:
         self.programs = programs
         self.readers: dict[str, Reader] = {}
 
-    def check(self, fault: Fault, *flags: str) -> Verdict:
-        """Repeats `fault` until it has struck, and sees the readers recover."""
+    def assert_harmless(
+        self, fault: Fault, *flags: str, seen: Iterable[str] = ()
+    ) -> None:
+        """Repeats `fault` until it has struck, and sees the readers recover.
+
+        `seen` are the checker's counts that show what was tested. A history in which
+        one is zero is followed by another.
+        """
 
         def strike() -> bool:
             struck = fault(self)
             self.await_near_hits()
             return struck
 
-        with self._recording(SEED, flags):
-            eventually(strike, PATIENCE)
-            eventually(lambda: self.count("recalls"), PATIENCE)
-        return self._verdict
+        unseen = {"near_hits", *seen}
+        for seed in SEEDS:
+            with self._recording(seed, flags):
+                eventually(strike, PATIENCE)
+                eventually(lambda: self.count("recalls"), PATIENCE)
+            counts = self._verdict.counts
+            assert counts["violations"] == 0, self._verdict.text
+            assert "--lossy" in flags or counts["unknown"] == 0, self._verdict.text
+            unseen = {name for name in unseen if not counts[name]}
+            if not unseen:
+                return
+        raise AssertionError(f"the checker never counted {sorted(unseen)}")
 
     def assert_caught(self, fault: Fault, *flags: str) -> None:
         """Whether a bug shows depends on how calls interleave, so this takes tries."""
-        for seed in range(SEED, SEED + 30):
+        for seed in SEEDS:
             with self._recording(seed, flags):
                 fault(self)
             if self._verdict.shows_a_stale_read():

@@ -29,19 +29,19 @@ def named(*cases):
     ),
 )
 def test_readers_and_links_fail(rig, readers, fault, seen):
-    verdict = standalone(rig, readers).check(fault)
-    verdict.assert_sound(*seen)
-    assert verdict.counts["unknown"] == 0
+    standalone(rig, readers).assert_harmless(fault, seen=seen)
 
 
 def test_a_reader_forks(rig):
     scene = standalone(rig, {"python": python("blocking")})
-    scene.check(faults.a_reader_forks).assert_sound()
+    scene.assert_harmless(faults.a_reader_forks)
 
 
 def test_items_are_evicted(rig, readers):
     scene = standalone(rig, readers, "--memory=256KiB")
-    scene.check(faults.recalls_are_slow, "--evicting").assert_sound("evicted_misses")
+    scene.assert_harmless(
+        faults.recalls_are_slow, "--evicting", seen=["evicted_misses"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,12 +49,12 @@ def test_items_are_evicted(rig, readers):
 )
 def test_the_server_goes_down(rig, readers, fault):
     scene = standalone(rig, readers, faults.LONG_TIMEOUT)
-    scene.check(fault, "--lossy").assert_sound("unknown")
+    scene.assert_harmless(fault, "--lossy", seen=["unknown"])
 
 
 def test_graphs_span_a_cluster(rig, readers):
     scene = cluster(rig, readers, *faults.LONG_LEASE)
-    scene.check(faults.recalls_are_slow, "--across-slots").assert_sound()
+    scene.assert_harmless(faults.recalls_are_slow, "--across-slots")
 
 
 MOVES = [
@@ -69,4 +69,4 @@ if SOAKING:
 @pytest.mark.parametrize(("fault", "flags"), named(*MOVES))
 def test_slots_move(rig, readers, fault, flags):
     scene = cluster(rig, readers, *flags)
-    scene.check(fault, *faults.AROUND_A_MEMBER).assert_sound("unknown")
+    scene.assert_harmless(fault, *faults.AROUND_A_MEMBER, seen=["unknown"])

@@ -90,7 +90,7 @@ def mutated_server(monkeypatch):
 
 
 def test_the_copy_is_sound_while_its_bugs_are_off(rig, programs):
-    standalone(rig, programs).check(faults.recalls_are_slow).assert_sound()
+    standalone(rig, programs).assert_harmless(faults.recalls_are_slow)
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def relayed(scene, conduct):
 def test_the_relay_alone_is_no_bug(rig):
     scene = standalone(rig, {"cpp": CPP})
     with relayed(scene, Honest()):
-        scene.check(faults.only_the_server_sees_a_break).assert_sound()
+        scene.assert_harmless(faults.only_the_server_sees_a_break)
 
 
 BUGS = {
