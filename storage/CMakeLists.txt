@@ -30,6 +30,7 @@ add_library(depcache_storage STATIC
   memory/invariants.cc
   memory/store.cc
   memory/alloc/heap.cc
+  memory/alloc/large_objects.cc
   memory/alloc/page_source.cc
   memory/graph/cascade.cc
   memory/graph/cascade_roots.cc

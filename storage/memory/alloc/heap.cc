@@ -1,15 +1,12 @@
 #include "storage/memory/alloc/heap.h"
 
-#include <malloc.h>
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <new>
 #include <utility>
 #include <vector>
 
 #include "storage/memory/alloc/budget.h"
+#include "storage/memory/alloc/large_objects.h"
 
 namespace depcache::storage {
 namespace {
@@ -24,20 +21,6 @@ constexpr size_t kMaxChunkBytes = kChunkAreaBytes / 3 / kGrain * kGrain;
 constexpr bool GetsAChunk(size_t bytes) {
   return bytes <= kChunkAreaBytes / 8 / kGrain * kGrain ||
          (bytes > kLargestUnpaddedBytes && bytes <= kMaxChunkBytes);
-}
-
-void* AllocateElsewhere(size_t bytes) {
-  char* const object = static_cast<char*>(::operator new(bytes));
-  if (bytes <= kLargestUntrimmedBytes) return object;
-  // The rest of the size class may be resident from an earlier use.
-  const auto page = static_cast<size_t>(getpagesize());
-  const size_t rest =
-      bytes + -(reinterpret_cast<uintptr_t>(object) + bytes) % page;
-  const size_t usable = malloc_usable_size(object);
-  if (usable >= rest + page) {
-    madvise(object + rest, (usable - rest) / page * page, MADV_DONTNEED);
-  }
-  return object;
 }
 
 }  // namespace
@@ -116,7 +99,7 @@ size_t Heap::FootprintFor(size_t bytes) {
 }
 
 void* Heap::Allocate(size_t bytes) {
-  if (!GetsAChunk(bytes)) return AllocateElsewhere(bytes);
+  if (!GetsAChunk(bytes)) return AllocateLarge(bytes);
   Pool& pool = pools_[Sizes::Get().PoolFor(bytes)];
   const Lock lock(pool.mutex);
   size_t free_chunks = pool.free_chunks;
@@ -140,7 +123,7 @@ void* Heap::Allocate(size_t bytes) {
 }
 
 void Heap::Free(void* object, size_t bytes) {
-  if (!GetsAChunk(bytes)) return ::operator delete(object);
+  if (!GetsAChunk(bytes)) return FreeLarge(object, bytes);
   Page& page = Page::Of(object);
   Pool& pool = page.pool;
   {
