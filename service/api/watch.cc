@@ -29,8 +29,9 @@ class WatchConversation final : public Conversation {
     v1::WatchRequest request;
     DEPCACHE_RETURN_IF_ERROR(Parse(bytes, request));
     auto watcher = feed_.Watch(request.prefix(), wake_);
-    if (watcher.ok()) watcher_ = *std::move(watcher);
-    return watcher.status();
+    if (!watcher.ok()) return watcher.status();
+    watcher_ = *std::move(watcher);
+    return absl::OkStatus();
   }
 
   absl::Status EndOfInput() override {
