@@ -42,14 +42,15 @@ void LargestKeys::Examine(size_t count, Instant now) {
   while (count > 0) {
     const size_t step = std::min(count, kKeysPerStep);
     count -= step;
-    std::vector<ListedKey>& kept = candidates_;
-    const size_t before = kept.size();
+    const size_t least =
+        candidates_.size() < kMaxTopLength ? 0 : candidates_.back().size + 1;
+    std::vector<ListedKey> met;
     cursor_ = ScanItems(
         store_, cursor_, step,
-        [&](const ItemView& item) { kept.push_back({std::string(item.key)}); },
-        {.least_value_bytes = before < kMaxTopLength ? 0 : kept.back().size + 1,
-         .unchecked = true});
-    if (kept.size() > before) Refresh(now);
+        [&](const ItemView& item) { met.push_back({std::string(item.key)}); },
+        {.least_value_bytes = least, .unchecked = true});
+    candidates_.insert(candidates_.end(), met.begin(), met.end());
+    if (!met.empty()) Refresh(now);
     if (cursor_ == 0) {
       gone_round_ = true;
       return;
@@ -68,7 +69,9 @@ void LargestKeys::Refresh(Instant now) {
   std::ranges::sort(live, {}, &ListedKey::key);
   const auto repeats = std::ranges::unique(live, {}, &ListedKey::key);
   live.erase(repeats.begin(), repeats.end());
-  std::ranges::stable_sort(live, std::greater(), &ListedKey::size);
+  std::ranges::sort(live, [](const ListedKey& a, const ListedKey& b) {
+    return a.size != b.size ? a.size > b.size : a.key < b.key;
+  });
   live.resize(std::min(live.size(), kMaxTopLength));
   candidates_ = std::move(live);
 }

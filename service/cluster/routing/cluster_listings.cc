@@ -51,13 +51,16 @@ absl::StatusOr<ListingPlace> PlaceOf(const std::string& token,
   return place;
 }
 
-template <typename Entry, typename Measure>
+// Equals are ordered by name, so that they keep their places between calls.
+template <typename Entry, typename Measure, typename Name>
 void KeepGreatest(google::protobuf::RepeatedPtrField<Entry>& list, int length,
-                  Measure measure) {
-  std::stable_sort(list.pointer_begin(), list.pointer_end(),
-                   [&](const Entry* a, const Entry* b) {
-                     return (a->*measure)() > (b->*measure)();
-                   });
+                  Measure measure, Name name) {
+  std::sort(list.pointer_begin(), list.pointer_end(),
+            [&](const Entry* a, const Entry* b) {
+              return (a->*measure)() != (b->*measure)()
+                         ? (a->*measure)() > (b->*measure)()
+                         : (a->*name)() < (b->*name)();
+            });
   while (list.size() > length) list.RemoveLast();
 }
 
@@ -74,8 +77,10 @@ v1::GetTopResponse MergeTops(const std::vector<std::string>& replies,
     merged.set_examined(merged.examined() + top.examined());
   }
   merged.set_examined(merged.examined() / static_cast<double>(replies.size()));
-  KeepGreatest(*merged.mutable_hottest(), length, &v1::Rate::per_second);
-  KeepGreatest(*merged.mutable_largest(), length, &v1::ListedKey::size);
+  KeepGreatest(*merged.mutable_hottest(), length, &v1::Rate::per_second,
+               &v1::Rate::name);
+  KeepGreatest(*merged.mutable_largest(), length, &v1::ListedKey::size,
+               &v1::ListedKey::key);
   return merged;
 }
 
