@@ -32,6 +32,27 @@ TEST_F(GraphTest, TheFarEndIsDeadBeforeTheCascadeGetsThere) {
   EXPECT_EQ(stats().died(Cause::kDependency), 199'999);
 }
 
+TEST_F(GraphTest, TheFirstScanByKeyFindsRootsThatChangeWhileItSortsThem) {
+  constexpr int kPairs = 1000;
+  for (const bool flush : {true, false}) {
+    for (int i = 0; i < kPairs; ++i) {
+      Put(Key(i % 2 == 0 ? "even:" : "odd:", i));
+      Put(Key("page", i), {Key(i % 2 == 0 ? "even:" : "odd:", i)});
+    }
+    flush ? Flush() : InvalidateNamespace("even");
+    ASSERT_TRUE(stats().cascading);
+    EXPECT_FALSE(Live("page0"));
+    Put("even:new");
+    Put("new page", {"even:new"});
+    EXPECT_EQ(cache().Touch("odd:1", 1h).value(), !flush);
+    cache().Reclaim();
+    EXPECT_EQ(stats().edges, flush ? 1 : 1 + kPairs / 2);
+    for (int i = 0; i < kPairs; ++i)
+      ASSERT_EQ(Live(Key("page", i)), !flush && i % 2 == 1) << i;
+    EXPECT_TRUE(Live("new page"));
+  }
+}
+
 TEST_F(GraphTest, ADependencysExpiryKillsAtOnceUnlessItIsTouched) {
   Set({.key = "a", .ttl = 10s});
   Put("b", {"a"});

@@ -1,11 +1,14 @@
 #include "storage/memory/graph/cascade_roots.h"
 
+#include <iterator>
+
 namespace depcache::storage {
 
 CascadeRoots::CascadeRoots(Account& account, size_t few)
     : few_(few),
       by_tag_(decltype(by_tag_)::allocator_type(account)),
       by_key_(decltype(by_key_)::allocator_type(account)),
+      unsorted_(decltype(unsorted_)::allocator_type(account)),
       by_expiry_(decltype(by_expiry_)::allocator_type(account)),
       series_(account) {}
 
@@ -14,7 +17,11 @@ void CascadeRoots::Add(Node& node) {
   for (const Tag* tag : node.item->tags()) {
     by_tag_.insert({AddressOf(tag), &node});
   }
-  by_key_.insert(&node);
+  if (sorts_at_once_) {
+    by_key_.insert(&node);
+  } else {
+    unsorted_.insert(&node);
+  }
   series_.Add(node);
   if (node.expires != kNever) by_expiry_.insert({node.expires, &node});
 }
@@ -24,7 +31,7 @@ void CascadeRoots::Remove(Node& node) {
   for (const Tag* tag : node.item->tags()) {
     by_tag_.erase({AddressOf(tag), &node});
   }
-  by_key_.erase(by_key_.find(&node));
+  if (unsorted_.erase(&node) == 0) by_key_.erase(by_key_.find(&node));
   series_.Remove(node);
   if (node.expires != kNever) by_expiry_.erase({node.expires, &node});
 }
@@ -39,6 +46,7 @@ void CascadeRoots::ScanTag(const Tag& tag, Instant now, Duration grace) {
 
 void CascadeRoots::ScanNamespace(std::string_view name, Instant now,
                                  Duration grace) {
+  sorts_at_once_ = true;
   StartNeeded({.name = std::string(name)}, now, grace);
 }
 
@@ -63,6 +71,7 @@ bool CascadeRoots::HasMany(const Target& target) const {
         skip_few(by_tag_.lower_bound({target.tag, nullptr}), by_tag_.end());
     return at != by_tag_.end() && at->first == target.tag;
   }
+  if (unsorted_.size() > few_) return true;
   const std::string prefix = target.name + ':';
   const auto at =
       skip_few(by_key_.lower_bound(std::string_view(prefix)), by_key_.end());
@@ -70,13 +79,20 @@ bool CascadeRoots::HasMany(const Target& target) const {
 }
 
 void CascadeRoots::Start(Target target) {
-  if (Next(target, {}) == nullptr) return;
+  const bool sorted = !target.needs_key_order() || unsorted_.empty();
+  if (sorted && Next(target, {}) == nullptr) return;
   const auto [scan, added] = scans_.try_emplace(std::move(target));
   if (!added) scan->second.again = true;
 }
 
 Node* CascadeRoots::NextScanned() {
   auto& [target, scan] = *scans_.begin();
+  if (target.needs_key_order() && !unsorted_.empty()) {
+    const auto last = std::prev(unsorted_.end());
+    by_key_.insert(*last);
+    unsorted_.erase(last);
+    return nullptr;
+  }
   Node* node = Next(target, scan);
   if (node != nullptr) {
     scan.after_node = node;

@@ -20,6 +20,10 @@ namespace depcache::storage {
 
 // The nodes that have dependents, by tag, by key and by expiry. Any other item
 // can die unnoticed, but these have to pass it on.
+//
+// Each comparison of keys misses the processor's cache twice, which makes that
+// order the dearest part of an edge. So roots are left unsorted until a
+// namespace is invalidated, and the first scan sorts them, one in each step.
 class CascadeRoots {
  public:
   // A name with no more than `few` roots is not worth a series.
@@ -40,7 +44,8 @@ class CascadeRoots {
   void ScanEverything() DEPCACHE_REQUIRES_GRAPH;
 
   bool scanning() const DEPCACHE_REQUIRES_GRAPH { return !scans_.empty(); }
-  // The next node of some scan, or null if one ended. Requires: scanning().
+  // The next node of some scan, or null for a step that has none. Requires:
+  // scanning().
   Node* NextScanned() DEPCACHE_REQUIRES_GRAPH;
   // For a scanned node, once it has learned its fate.
   void NoteVisited(Node& node) DEPCACHE_REQUIRES_GRAPH { series_.Review(node); }
@@ -48,7 +53,9 @@ class CascadeRoots {
     if (!scanning()) series_.DropEnded(now);
   }
 
-  size_t size() const DEPCACHE_REQUIRES_GRAPH { return by_key_.size(); }
+  size_t size() const DEPCACHE_REQUIRES_GRAPH {
+    return by_key_.size() + unsorted_.size();
+  }
 
  private:
   struct KeyOrder {
@@ -73,6 +80,8 @@ class CascadeRoots {
 
   // A tag is named by its address, which is only ever compared.
   struct Target {
+    bool needs_key_order() const { return tag == 0 && !latecomers; }
+
     uintptr_t tag = 0;
     // Empty for everything.
     std::string name{};
@@ -101,6 +110,9 @@ class CascadeRoots {
   const size_t few_;
   Set<std::pair<uintptr_t, Node*>> by_tag_ ABSL_GUARDED_BY(kGraphLock);
   Set<Node*, KeyOrder> by_key_ ABSL_GUARDED_BY(kGraphLock);
+  // Those that are not in `by_key_` yet.
+  Set<Node*> unsorted_ ABSL_GUARDED_BY(kGraphLock);
+  bool sorts_at_once_ ABSL_GUARDED_BY(kGraphLock) = false;
   Set<std::pair<Instant, Node*>> by_expiry_ ABSL_GUARDED_BY(kGraphLock);
   std::map<Target, Scan> scans_ ABSL_GUARDED_BY(kGraphLock);
   SoftSeries series_ ABSL_GUARDED_BY(kGraphLock);
