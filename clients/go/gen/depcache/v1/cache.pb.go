@@ -4064,7 +4064,7 @@ type GetTopResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The recent time that the rates cover.
 	Window *durationpb.Duration `protobuf:"bytes,1,opt,name=window,proto3" json:"window,omitempty"`
-	// Keys by reads and Sets, whether they hit or not.
+	// Keys by reads and Sets, whether they hit or not. Near hits are not counted.
 	Hottest []*Rate `protobuf:"bytes,2,rep,name=hottest,proto3" json:"hottest,omitempty"`
 	// Live keys by size. Each call examines some more of the keys.
 	Largest []*ListedKey `protobuf:"bytes,3,rep,name=largest,proto3" json:"largest,omitempty"`

@@ -102,7 +102,8 @@ type CacheServiceClient interface {
 	// Lists the live keys, a page at a time and in no order. Changes neither
 	// recency nor statistics.
 	ListKeys(ctx context.Context, in *ListKeysRequest, opts ...grpc.CallOption) (*ListKeysResponse, error)
-	// Reports each InvalidateTag, InvalidateNamespace and Flush from now on.
+	// Reports each InvalidateTag, InvalidateNamespace and Flush that begins after
+	// the first message.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
 	// Reports the hottest keys, the largest, and the tags most often invalidated.
 	// A call makes the server sample for the next 10 s, so the first finds no rates.
@@ -435,7 +436,8 @@ type CacheServiceServer interface {
 	// Lists the live keys, a page at a time and in no order. Changes neither
 	// recency nor statistics.
 	ListKeys(context.Context, *ListKeysRequest) (*ListKeysResponse, error)
-	// Reports each InvalidateTag, InvalidateNamespace and Flush from now on.
+	// Reports each InvalidateTag, InvalidateNamespace and Flush that begins after
+	// the first message.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
 	// Reports the hottest keys, the largest, and the tags most often invalidated.
 	// A call makes the server sample for the next 10 s, so the first finds no rates.

@@ -1068,7 +1068,7 @@ export interface GetTopResponse {
   window?:
     | Duration
     | undefined;
-  /** Keys by reads and Sets, whether they hit or not. */
+  /** Keys by reads and Sets, whether they hit or not. Near hits are not counted. */
   hottest: Rate[];
   /** Live keys by size. Each call examines some more of the keys. */
   largest: ListedKey[];
