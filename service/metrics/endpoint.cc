@@ -48,8 +48,10 @@ class MetricsEndpoint::Site {
 
   // Returns the port, or 0.
   int Listen(const Endpoint& endpoint) {
+    // Without ITC a stop wakes the thread through the listening socket, which
+    // it does not watch while it has kMaxScrapers.
     const unsigned flags =
-        MHD_USE_AUTO_INTERNAL_THREAD |
+        MHD_USE_AUTO_INTERNAL_THREAD | MHD_USE_ITC |
         (endpoint.storage.ss_family == AF_INET6 ? MHD_USE_DUAL_STACK
                                                 : MHD_NO_FLAG);
     daemon_ = MHD_start_daemon(
