@@ -50,9 +50,14 @@ void OnProtobufLog(google::protobuf::LogLevel level, const char* file, int line,
 }  // namespace
 
 void CaptureLibraryLogs(bool verbose) {
-  const bool asked = std::getenv("GRPC_VERBOSITY") != nullptr;
+  const char* const level = std::getenv("GRPC_VERBOSITY");
+  // NONE must not keep failed handshakes from being counted.
+  const bool asked = level != nullptr && !absl::EqualsIgnoreCase(level, "NONE");
   pass_on_all = verbose || asked;
-  if (verbose && !asked) gpr_set_log_verbosity(GPR_LOG_SEVERITY_INFO);
+  if (!asked) {
+    gpr_set_log_verbosity(verbose ? GPR_LOG_SEVERITY_INFO
+                                  : GPR_LOG_SEVERITY_ERROR);
+  }
   gpr_set_log_function(OnGrpcLog);
   google::protobuf::SetLogHandler(OnProtobufLog);
 }

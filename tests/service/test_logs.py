@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
+import pytest
 from operated import Connection, Start
 from server_fixtures import Wire, eventually
 
@@ -59,13 +60,15 @@ def test_a_flush_from_either_port_is_logged_once(
     assert server.log.read_text().count("flushed") == 2
 
 
+@pytest.mark.parametrize("variables", [[], ["GRPC_VERBOSITY=NONE"]])
 def test_refusals_are_all_counted_but_seldom_logged(
-    start: Start, tmp_path: Path, old: Path
+    start: Start, tmp_path: Path, old: Path, variables: list[str]
 ) -> None:
     (tmp_path / "tokens").write_text("read-write right\n")
     server = start(
         *("--tls-cert", old / "server.pem", "--tls-key", old / "server.key"),
         *("--token-file", tmp_path / "tokens", "--metrics-listen=127.0.0.1:0"),
+        prefix=["env", *variables],
     ).ready()
     host, port = server.address.split(":")
     stranger = Connection(server.address, "mistyped", old / "ca.pem")
