@@ -21,6 +21,13 @@ inline bool IsUtf8(std::string_view text) {
 // is, if it is empty or starts with invalid bytes.
 std::optional<uint32_t> TakeCharacter(std::string_view& text);
 
+// Controls, line separators and changes of writing direction.
+constexpr bool SteersDisplay(uint32_t code) {
+  return code < 0x20 || (code >= 0x7F && code < 0xA0) ||
+         (code >= 0x2028 && code <= 0x202E) ||
+         (code >= 0x2066 && code <= 0x2069);
+}
+
 }  // namespace depcache::common
 
 #endif  // DEPCACHE_COMMON_UTF8_H_

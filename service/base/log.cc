@@ -1,9 +1,8 @@
 #include "service/base/log.h"
 
-#include <algorithm>
 #include <cstdio>
+#include <optional>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
@@ -18,9 +17,20 @@ namespace {
 LogOptions log_options;
 
 std::string AsOneLine(std::string_view text) {
-  std::string line(text);
-  std::ranges::replace_if(line, absl::ascii_iscntrl, ' ');
-  return common::IsUtf8(line) ? line : absl::CHexEscape(line);
+  std::string line;
+  while (!text.empty()) {
+    const char* const start = text.data();
+    if (const std::optional<uint32_t> code = common::TakeCharacter(text);
+        !code) {
+      line += absl::CHexEscape({start, 1});
+      text.remove_prefix(1);
+    } else if (common::SteersDisplay(*code)) {
+      line += ' ';
+    } else {
+      line.append(start, text.data());
+    }
+  }
+  return line;
 }
 
 }  // namespace

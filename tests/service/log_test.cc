@@ -26,6 +26,12 @@ TEST(LogTest, TextCannotEndALineOrAJsonString) {
                        "\n"));
 }
 
+TEST(LogTest, NorCanTheControlsBeyondAscii) {
+  EXPECT_THAT(
+      Logged({}, [] { Log(storage::Severity::kInfo, "a\u0085b\u2028c\xff"); }),
+      EndsWith("Z info: a b c\\xff\n"));
+}
+
 TEST(LogTest, InvalidUtf8IsEscaped) {
   EXPECT_THAT(
       Logged({.json = true}, [] { Log(storage::Severity::kInfo, "\xff"); }),

@@ -8,16 +8,6 @@
 #include "common/utf8.h"
 
 namespace depcache::internal {
-namespace {
-
-// Controls, line separators and changes of writing direction.
-bool SteersDisplay(uint32_t code) {
-  return code < 0x20 || (code >= 0x7F && code < 0xA0) ||
-         (code >= 0x2028 && code <= 0x202E) ||
-         (code >= 0x2066 && code <= 0x2069);
-}
-
-}  // namespace
 
 std::string EscapeControls(std::string_view text) {
   std::string escaped;
@@ -30,7 +20,7 @@ std::string EscapeControls(std::string_view text) {
       text.remove_prefix(1);
     } else if (*code == '\n') {
       escaped += "\\n";
-    } else if (SteersDisplay(*code)) {
+    } else if (common::SteersDisplay(*code)) {
       absl::StrAppend(&escaped, "\\u", absl::Hex(*code, absl::kZeroPad4));
     } else {
       escaped += rest.substr(0, rest.size() - text.size());
