@@ -82,7 +82,7 @@ HttpResponse ServeJson(const Arguments& args,
 Outcome Ui(Client& client, const Arguments& args) {
   // A wrong address or token is better told here than on the page.
   if (const auto stats = client.GetStats(); !stats.ok()) return stats.status();
-  const Monitor monitor(client, args);
+  Monitor monitor(client, args);
   const auto server =
       LocalServer::Start(args.port, [&](const HttpRequest& request) {
         const std::string_view path = request.path;
