@@ -5,7 +5,9 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
+#include <bit>
 #include <cstdint>
 #include <new>
 
@@ -20,23 +22,30 @@ namespace depcache::storage {
 namespace {
 
 // jemalloc keeps freed memory for a while, in case it is asked for again. When
-// small items replace large ones, it is not, and a quick writer fills the
-// heap's pages meanwhile. So once the large objects have shrunk by a share of
-// their peak, that memory goes back at once.
-constexpr size_t kShrinkageShare = 16;
-constexpr size_t kLeastShrinkage = size_t{4} << 20;
+// value sizes shift it is not, and a quick writer takes as much new memory
+// meanwhile. So once the bytes that were freed, and not asked for again in
+// about the same size, pass a share of those in use, they go back at once.
+constexpr int64_t kUnwantedShare = 32;
+constexpr int64_t kLeastUnwanted = int64_t{4} << 20;
 constexpr const char* kPurgeAllArenas = "arena.4096.purge";
 
-// Of the whole process, like the allocator.
-std::atomic<size_t> large_bytes = 0;
-// Since the last purge. A lost race only moves the next one a little.
-std::atomic<size_t> peak_large_bytes = 0;
+// These are of the whole process, like the allocator. A lost race only moves
+// the next purge a little.
+std::atomic<int64_t> large_bytes = 0;
+// Since the last purge, by power of two.
+std::array<std::atomic<int64_t>, 32> unwanted_bytes;
+
+std::atomic<int64_t>& UnwantedLike(size_t bytes) {
+  return unwanted_bytes[std::bit_width(bytes) % unwanted_bytes.size()];
+}
 
 }  // namespace
 
 void* AllocateLarge(size_t bytes) {
-  if (const size_t total = large_bytes += bytes; total > peak_large_bytes)
-    peak_large_bytes = total;
+  const auto size = static_cast<int64_t>(bytes);
+  large_bytes += size;
+  std::atomic<int64_t>& unwanted = UnwantedLike(bytes);
+  unwanted = std::max<int64_t>(unwanted - size, 0);
   char* const object = static_cast<char*>(::operator new(bytes));
   if (bytes <= kLargestUntrimmedBytes) return object;
   // The rest of the size class may be resident from an earlier use.
@@ -52,13 +61,17 @@ void* AllocateLarge(size_t bytes) {
 
 void FreeLarge(void* object, size_t bytes) {
   ::operator delete(object);
-  const size_t total = large_bytes -= bytes;
-  size_t peak = peak_large_bytes;
-  if (total + std::max(peak / kShrinkageShare, kLeastShrinkage) < peak &&
-      peak_large_bytes.compare_exchange_strong(peak, total) &&
-      mallctl != nullptr) {
+  const auto size = static_cast<int64_t>(bytes);
+  const int64_t in_use = large_bytes -= size;
+  UnwantedLike(bytes) += size;
+  int64_t unwanted = 0;
+  for (const std::atomic<int64_t>& each : unwanted_bytes) unwanted += each;
+  // The next write may well want this one back.
+  if (unwanted - size <= std::max(in_use / kUnwantedShare, kLeastUnwanted))
+    return;
+  for (std::atomic<int64_t>& each : unwanted_bytes) each = 0;
+  if (mallctl != nullptr)
     mallctl(kPurgeAllArenas, nullptr, nullptr, nullptr, 0);
-  }
 }
 
 }  // namespace depcache::storage

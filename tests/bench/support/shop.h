@@ -89,7 +89,8 @@ class ShopValue {
   uint32_t digest() const { return digest_; }
 
  private:
-  Key item_;
+  // Read only as part of bytes().
+  [[maybe_unused]] Key item_;
   uint32_t digest_;
   RowStamps stamps_;
   std::array<char, 32> filling_;
