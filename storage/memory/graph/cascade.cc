@@ -43,6 +43,7 @@ void Graph::ReviewSoon(Node& node) {
 }
 
 void Graph::Doom(Node& node) {
+  Edges::Prefetch(node);
   if (!node.dependents.empty()) Unsettle();
   node.killed = true;
   roots_.Remove(node);

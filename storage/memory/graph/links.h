@@ -74,6 +74,12 @@ class Links {
   // The memory that it holds beyond its own size.
   size_t heap_footprint() const;
 
+  // Starts to fetch a link, and the last one.
+  void Prefetch(size_t index) const {
+    __builtin_prefetch(cells() + index);
+    __builtin_prefetch(cells() + size() - 1);
+  }
+
   void Set(size_t index, Link link) {
     (block() == nullptr ? head_ : block()[1 + index]) =
         Cell(reinterpret_cast<uintptr_t>(link.node), link.twin);

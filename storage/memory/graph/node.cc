@@ -1,5 +1,7 @@
 #include "storage/memory/graph/node.h"
 
+#include <algorithm>
+
 namespace depcache::storage {
 
 void Node::set_fate(Fate fate) {
@@ -31,6 +33,25 @@ Node& Edges::PopDependent(Node& node) {
 
 Node& Edges::PopDependency(Node& node) {
   return Pop(node, &Node::dependencies, &Node::dependents);
+}
+
+void Edges::Prefetch(const Node& node) {
+  static constexpr size_t kEdges = 8;
+  const auto for_last = [](const Links& links, auto visit) {
+    for (size_t i = links.size() - std::min(links.size(), kEdges);
+         i < links.size(); ++i) {
+      visit(links[i]);
+    }
+  };
+  for_last(node.dependencies, [](Link link) { __builtin_prefetch(link.node); });
+  for_last(node.dependents, [](Link link) { __builtin_prefetch(link.node); });
+  for_last(node.dependencies, [](Link link) DEPCACHE_REQUIRES_GRAPH {
+    link.node->dependents.Prefetch(link.twin);
+  });
+  for_last(node.dependents, [](Link link) DEPCACHE_REQUIRES_GRAPH {
+    link.node->dependencies.Prefetch(link.twin);
+    __builtin_prefetch(link.node->item.get());
+  });
 }
 
 void Edges::PutFirst(Node& node, const Node& dependency) {

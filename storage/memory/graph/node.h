@@ -77,6 +77,8 @@ class Edges {
   // Each removes the last edge of that kind and returns its other end.
   Node& PopDependent(Node& node) DEPCACHE_REQUIRES_GRAPH;
   Node& PopDependency(Node& node) DEPCACHE_REQUIRES_GRAPH;
+  // Starts to fetch what removing the node's last few edges will touch.
+  static void Prefetch(const Node& node) DEPCACHE_REQUIRES_GRAPH;
   // Swaps `dependency` with the first of the node's dependencies.
   static void PutFirst(Node& node,
                        const Node& dependency) DEPCACHE_REQUIRES_GRAPH;

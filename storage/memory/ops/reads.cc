@@ -164,8 +164,8 @@ const void* HomeCell(const Shard& shard,
   return shard.items.index().Home(key);
 }
 
-// Hashes the first few keys, and fetches their cells and then their items, each
-// stage all at once. Returns the part of `group` that it filled.
+// Hashes the first few keys, and fetches their cells, their items and their
+// nodes, each stage all at once. Returns the part of `group` that it filled.
 absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
                                        Group& group) {
   const size_t count = std::min(names.size(), group.size());
@@ -182,6 +182,13 @@ absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
         reinterpret_cast<const char*>(shard.items.index().Guess(key));
     if (item == nullptr) continue;
     for (int line = 0; line < 3; ++line) __builtin_prefetch(item + line * 64L);
+  }
+  if (store.graph.edge_count() == 0) return keys;
+  for (const Hashed& key : keys) {
+    Shard& shard = store.shards[key];
+    const SharedLock lock(shard.mutex);
+    if (const Item* item = shard.items.index().Guess(key))
+      __builtin_prefetch(item->node());
   }
   return keys;
 }

@@ -1,5 +1,7 @@
 #include "storage/memory/ops/set.h"
 
+#include <algorithm>
+#include <array>
 #include <optional>
 #include <string>
 #include <utility>
@@ -11,6 +13,7 @@
 #include "storage/memory/entry.h"
 #include "storage/memory/ops/dependencies.h"
 #include "storage/memory/ops/leases.h"
+#include "storage/memory/ops/reads.h"
 #include "storage/memory/ops/write_checks.h"
 #include "storage/memory/reclaim/eviction.h"
 
@@ -33,6 +36,7 @@ class SetCall {
       Entry entry(store_, key_);
       return Commit(entry);
     }
+    PrefetchInputs();
     const GraphLock graph(store_);
     ExamineInputs(graph);
     Entry entry(store_, key_, graph);
@@ -83,6 +87,14 @@ class SetCall {
       }
     }
     return absl::OkStatus();
+  }
+
+  // So that fewer cache misses fall under the graph's lock.
+  void PrefetchInputs() const {
+    std::array<std::string_view, 16> keys;
+    const size_t count = std::min(keys.size(), request_.depends_on.size());
+    for (size_t i = 0; i < count; ++i) keys[i] = request_.depends_on[i].key;
+    PrefetchItems(store_, Names(keys.data(), count));
   }
 
   // Finds out all that Commit needs to know about the dependencies.
