@@ -19,15 +19,15 @@ LogOptions log_options;
 std::string AsOneLine(std::string_view text) {
   std::string line;
   while (!text.empty()) {
-    const char* const start = text.data();
+    const std::string_view before = text;
     if (const std::optional<uint32_t> code = common::TakeCharacter(text);
         !code) {
-      line += absl::CHexEscape({start, 1});
+      line += absl::CHexEscape(std::string(1, before.front()));
       text.remove_prefix(1);
     } else if (common::SteersDisplay(*code)) {
       line += ' ';
     } else {
-      line.append(start, text.data());
+      line += before.substr(0, before.size() - text.size());
     }
   }
   return line;

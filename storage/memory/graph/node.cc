@@ -36,22 +36,20 @@ Node& Edges::PopDependency(Node& node) {
 }
 
 void Edges::Prefetch(const Node& node) {
-  static constexpr size_t kEdges = 8;
-  const auto for_last = [](const Links& links, auto visit) {
-    for (size_t i = links.size() - std::min(links.size(), kEdges);
-         i < links.size(); ++i) {
-      visit(links[i]);
-    }
+  const auto first = [](const Links& links) {
+    return links.size() - std::min<size_t>(links.size(), 8);
   };
-  for_last(node.dependencies, [](Link link) { __builtin_prefetch(link.node); });
-  for_last(node.dependents, [](Link link) { __builtin_prefetch(link.node); });
-  for_last(node.dependencies, [](Link link) DEPCACHE_REQUIRES_GRAPH {
-    link.node->dependents.Prefetch(link.twin);
-  });
-  for_last(node.dependents, [](Link link) DEPCACHE_REQUIRES_GRAPH {
-    link.node->dependencies.Prefetch(link.twin);
-    __builtin_prefetch(link.node->item.get());
-  });
+  const Links& up = node.dependencies;
+  const Links& down = node.dependents;
+  for (size_t i = first(up); i < up.size(); ++i) __builtin_prefetch(up[i].node);
+  for (size_t i = first(down); i < down.size(); ++i)
+    __builtin_prefetch(down[i].node);
+  for (size_t i = first(up); i < up.size(); ++i)
+    up[i].node->dependents.Prefetch(up[i].twin);
+  for (size_t i = first(down); i < down.size(); ++i) {
+    down[i].node->dependencies.Prefetch(down[i].twin);
+    __builtin_prefetch(down[i].node->item.get());
+  }
 }
 
 void Edges::PutFirst(Node& node, const Node& dependency) {
