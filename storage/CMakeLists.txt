@@ -38,6 +38,7 @@ add_library(depcache_storage STATIC
   memory/graph/graph_search.cc
   memory/graph/links.cc
   memory/graph/node.cc
+  memory/graph/prefetch.cc
   memory/graph/stand_ins.cc
   memory/graph/soft_series.cc
   memory/index/hash.cc

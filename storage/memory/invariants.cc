@@ -18,7 +18,7 @@ class Audit {
 
   void AddShard(size_t index, const ShardItems& items) DEPCACHE_REQUIRES_GRAPH {
     items.AddTo(counted_);
-    change_bytes_ += items.change_bytes();
+    change_bytes_ += items.changes().charged_bytes();
     std::vector<const Item*> all;
     items.ForEach([&](const Item* item) { all.push_back(item); });
     for (const Item* item : all) {
@@ -81,9 +81,10 @@ class Audit {
   void AddNode(const Node& node, const Item& item) DEPCACHE_REQUIRES_GRAPH {
     Expect(node.item.get() == &item && !node.killed, "has a foreign node",
            &item);
+    Expect(node.is_ghost == item.is_ghost(), "differs from its node", &item);
     Expect(node.has_dependencies || node.dependencies.empty(),
            "hides its dependencies from readers", &item);
-    Expect(node.is_root || node.dependents.empty(),
+    Expect(node.is_root() || node.dependents.empty(),
            "has dependents but is no cascade root", &item);
     for (const Link& link : node.dependencies) {
       Expect(node.has_remote_ancestor || !(link.node->has_remote_ancestor ||
@@ -93,7 +94,7 @@ class Audit {
     ExpectTwins(node, &Node::dependencies, &Node::dependents);
     ExpectTwins(node, &Node::dependents, &Node::dependencies);
     edges_ += static_cast<int64_t>(node.dependencies.size());
-    roots_ += node.is_root ? 1 : 0;
+    roots_ += node.is_root() ? 1 : 0;
     if (!settled_) return;
 
     Expect(node.is_needed() || (!item.is_ghost() && !node.dependencies.empty()),

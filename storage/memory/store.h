@@ -98,6 +98,7 @@ class ABSL_SCOPED_LOCKABLE GraphLock {
 
   // Makes the stored state of `key` exact, if it is in the graph.
   void Resolve(const Hashed& key) const DEPCACHE_REQUIRES_GRAPH {
+    if (store_.graph.IsSettled(now_)) return;
     if (Node* node = store_.graph.Find(key)) store_.graph.Resolve(*node, now_);
   }
   // The same, and often cheaper, for a caller that holds no Node yet.

@@ -81,6 +81,11 @@ v1::Operation Rebuild(const BatchReader& reader,
       v1::SetRequest& out = *operation.mutable_set();
       out.set_key(std::string(set.key));
       out.set_value(std::string(set.value));
+      for (const storage::Dependency& dependency : set.depends_on) {
+        v1::Dependency& added = *out.add_depends_on();
+        added.set_key(std::string(dependency.key));
+        added.set_version(dependency.version);
+      }
       out.mutable_ttl()->set_seconds(set.ttl / std::chrono::seconds(1));
       out.mutable_ttl()->set_nanos(
           static_cast<int32_t>((set.ttl % std::chrono::seconds(1)).count()));

@@ -72,6 +72,7 @@ absl::Status BatchReader::Read(std::string_view request,
                                const char* type_name) {
   steps_.clear();
   names_.clear();
+  dependencies_.clear();
   sets_.clear();
   set_keys_.clear();
   size_t count = 0;
@@ -81,10 +82,15 @@ absl::Status BatchReader::Read(std::string_view request,
         ++count > storage::kMaxPerRequest) {
       continue;
     }
-    Step step{Form::kOther, field.bytes(), names_.size(), 0, sets_.size()};
+    Step step{.form = Form::kOther,
+              .bytes = field.bytes(),
+              .first_name = names_.size(),
+              .set = sets_.size(),
+              .first_dependency = dependencies_.size()};
     step.form = Decode(step.bytes, step.holder);
     if (step.form == Form::kOther) {
       names_.resize(step.first_name);
+      dependencies_.resize(step.first_dependency);
       // One whose lists are too long gets its error when its turn comes.
       Reused<v1::Operation> operation;
       operation.Count(step.bytes.size());
@@ -94,6 +100,7 @@ absl::Status BatchReader::Read(std::string_view request,
       }
     }
     step.name_count = names_.size() - step.first_name;
+    step.dependency_count = dependencies_.size() - step.first_dependency;
     steps_.push_back(step);
   }
   if (!field.ok()) return MalformedRequest(type_name);
@@ -103,6 +110,8 @@ absl::Status BatchReader::Read(std::string_view request,
 storage::SetRequest BatchReader::SetOf(const Step& step) const {
   storage::SetRequest set = sets_[step.set];
   set.tags = names(step.first_name, step.name_count);
+  set.depends_on = {dependencies_.data() + step.first_dependency,
+                    step.dependency_count};
   return set;
 }
 
@@ -151,9 +160,16 @@ bool BatchReader::DecodeSet(std::string_view request) {
   storage::SetRequest set;
   FieldReader field(request);
   while (field.Next()) {
-    const bool tag = field.tag() == BytesTag(v1::SetRequest::kTagsFieldNumber);
-    if (!(tag ? AddName(field.bytes()) : DecodeSetField(field, set)))
-      return false;
+    switch (field.tag()) {
+      case BytesTag(v1::SetRequest::kTagsFieldNumber):
+        if (!AddName(field.bytes())) return false;
+        break;
+      case BytesTag(v1::SetRequest::kDependsOnFieldNumber):
+        if (!AddDependency(field.bytes())) return false;
+        break;
+      default:
+        if (!DecodeSetField(field, set)) return false;
+    }
   }
   if (!field.ok()) return false;
   sets_.push_back(set);
@@ -165,6 +181,22 @@ bool BatchReader::AddName(std::string_view name) {
   if (names_.size() == kMaxDecodedNames || !IsName(name)) return false;
   names_.push_back(name);
   return true;
+}
+
+bool BatchReader::AddDependency(std::string_view message) {
+  if (dependencies_.size() == kMaxDecodedNames) return false;
+  storage::Dependency& dependency = dependencies_.emplace_back();
+  FieldReader field(message);
+  while (field.Next()) {
+    if (field.tag() == BytesTag(v1::Dependency::kKeyFieldNumber)) {
+      if (!IsName(dependency.key = field.bytes())) return false;
+    } else if (field.tag() == NumberTag(v1::Dependency::kVersionFieldNumber)) {
+      dependency.version = static_cast<storage::Version>(field.number());
+    } else {
+      return false;
+    }
+  }
+  return field.ok();
 }
 
 }  // namespace depcache::service

@@ -30,6 +30,8 @@ class BatchReader {
     size_t name_count = 0;
     // Of a Set.
     size_t set = 0;
+    size_t first_dependency = 0;
+    size_t dependency_count = 0;
     // Of a read.
     storage::HolderId holder = 0;
   };
@@ -53,9 +55,11 @@ class BatchReader {
   bool DecodeRead(std::string_view request, storage::HolderId& holder);
   bool DecodeSet(std::string_view request);
   bool AddName(std::string_view name);
+  bool AddDependency(std::string_view message);
 
   std::vector<Step> steps_;
   std::vector<std::string_view> names_;
+  std::vector<storage::Dependency> dependencies_;
   std::vector<storage::SetRequest> sets_;
   std::vector<std::string_view> set_keys_;
 };

@@ -6,6 +6,7 @@
 
 #include "common/mutex.h"
 #include "storage/memory/graph/graph.h"
+#include "storage/memory/graph/prefetch.h"
 
 namespace depcache::storage {
 namespace {
@@ -28,7 +29,8 @@ void Graph::Unsettle() {
 }
 
 void Graph::Enqueue(Node& node) {
-  if (std::exchange(node.queued, true)) return;
+  if (node.queued) return;
+  node.queued = true;
   queue_.push_back(&node);
 }
 
@@ -43,7 +45,11 @@ void Graph::ReviewSoon(Node& node) {
 }
 
 void Graph::Doom(Node& node) {
-  Edges::Prefetch(node);
+  PrefetchCascade(node, shards_);
+  MarkKilled(node);
+}
+
+void Graph::MarkKilled(Node& node) {
   if (!node.dependents.empty()) Unsettle();
   node.killed = true;
   roots_.Remove(node);
@@ -51,7 +57,7 @@ void Graph::Doom(Node& node) {
 }
 
 void Graph::Kill(Node& node, const Death& death, Instant now) {
-  Doom(node);
+  MarkKilled(node);
   if (node.item->is_stand_in()) return stand_ins_.Remove(node);
   if (death.cause == Cause::kDependency) ++dependents_killed_;
   const Hashed key(node.item->key());
@@ -94,6 +100,7 @@ void Graph::Advance(size_t steps, Instant now) {
     until = next->expires <= now ? kLongAgo : next->expires;
   }
   if (settled_until_.load() != until) settled_until_ = until;
+  if (const bool used = nodes_.value() > 0; used != in_use()) in_use_ = used;
   if (until != kLongAgo && dependents_killed_ > 0) {
     options_.on_cascade_end(std::exchange(dependents_killed_, 0));
   }
@@ -128,7 +135,7 @@ bool Graph::Step(Instant now) {
 void Graph::StepKilled(Node& node, Instant now) {
   if (!node.dependencies.empty()) {
     Node& dependency = edges_.PopDependency(node);
-    if (dependency.dependents.empty() || dependency.item->is_ghost()) {
+    if (dependency.dependents.empty() || dependency.is_ghost) {
       Enqueue(dependency);
     }
     return;

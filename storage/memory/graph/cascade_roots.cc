@@ -1,39 +1,57 @@
 #include "storage/memory/graph/cascade_roots.h"
 
-#include <iterator>
-
 namespace depcache::storage {
 
 CascadeRoots::CascadeRoots(Account& account, size_t few)
-    : few_(few),
+    : account_(account),
+      few_(few),
       by_tag_(decltype(by_tag_)::allocator_type(account)),
       by_key_(decltype(by_key_)::allocator_type(account)),
-      unsorted_(decltype(unsorted_)::allocator_type(account)),
       by_expiry_(decltype(by_expiry_)::allocator_type(account)),
       series_(account) {}
 
 void CascadeRoots::Add(Node& node) {
-  if (std::exchange(node.is_root, true)) return;
+  if (node.is_root()) return;
   for (const Tag* tag : node.item->tags()) {
     by_tag_.insert({AddressOf(tag), &node});
   }
-  if (sorts_at_once_) {
-    by_key_.insert(&node);
+  if (sorts_at_once_ || unsorted_.size() + 1 == kSorted) {
+    AddSorted(node);
   } else {
-    unsorted_.insert(&node);
+    unsorted_.push_back(&node);
+    node.root_place = static_cast<uint32_t>(unsorted_.size());
+    account_.Charge(sizeof(void*));
   }
   series_.Add(node);
   if (node.expires != kNever) by_expiry_.insert({node.expires, &node});
 }
 
 void CascadeRoots::Remove(Node& node) {
-  if (!std::exchange(node.is_root, false)) return;
+  if (!node.is_root()) return;
   for (const Tag* tag : node.item->tags()) {
     by_tag_.erase({AddressOf(tag), &node});
   }
-  if (unsorted_.erase(&node) == 0) by_key_.erase(by_key_.find(&node));
+  if (node.root_place == kSorted) {
+    by_key_.erase(by_key_.find(&node));
+  } else {
+    RemoveUnsorted(node);
+  }
+  node.root_place = 0;
   series_.Remove(node);
   if (node.expires != kNever) by_expiry_.erase({node.expires, &node});
+}
+
+void CascadeRoots::AddSorted(Node& node) {
+  by_key_.insert(&node);
+  node.root_place = kSorted;
+}
+
+void CascadeRoots::RemoveUnsorted(const Node& node) {
+  Node* const last = unsorted_.back();
+  unsorted_[node.root_place - 1] = last;
+  last->root_place = node.root_place;
+  unsorted_.pop_back();
+  account_.Refund(sizeof(void*));
 }
 
 Node* CascadeRoots::next_to_expire() const {
@@ -88,9 +106,9 @@ void CascadeRoots::Start(Target target) {
 Node* CascadeRoots::NextScanned() {
   auto& [target, scan] = *scans_.begin();
   if (target.needs_key_order() && !unsorted_.empty()) {
-    const auto last = std::prev(unsorted_.end());
-    by_key_.insert(*last);
-    unsorted_.erase(last);
+    Node& last = *unsorted_.back();
+    RemoveUnsorted(last);
+    AddSorted(last);
     return nullptr;
   }
   Node* node = Next(target, scan);

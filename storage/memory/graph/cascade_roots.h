@@ -3,6 +3,7 @@
 
 #include <compare>
 #include <cstdint>
+#include <deque>
 #include <functional>
 #include <map>
 #include <string>
@@ -99,6 +100,12 @@ class CascadeRoots {
     bool again = false;
   };
 
+  // Node::root_place is this, or else one more than an index in `unsorted_`.
+  static constexpr uint32_t kSorted = UINT32_MAX;
+
+  void AddSorted(Node& node) DEPCACHE_REQUIRES_GRAPH;
+  void RemoveUnsorted(const Node& node) DEPCACHE_REQUIRES_GRAPH;
+
   // Of all the roots of `target`, unless its series can narrow them down.
   void StartNeeded(Target target, Instant now,
                    Duration grace) DEPCACHE_REQUIRES_GRAPH;
@@ -107,11 +114,12 @@ class CascadeRoots {
   Node* Next(const Target& target,
              const Scan& scan) const DEPCACHE_REQUIRES_GRAPH;
 
+  Account& account_;
   const size_t few_;
   Set<std::pair<uintptr_t, Node*>> by_tag_ ABSL_GUARDED_BY(kGraphLock);
   Set<Node*, KeyOrder> by_key_ ABSL_GUARDED_BY(kGraphLock);
   // Those that are not in `by_key_` yet.
-  Set<Node*> unsorted_ ABSL_GUARDED_BY(kGraphLock);
+  std::deque<Node*> unsorted_ ABSL_GUARDED_BY(kGraphLock);
   bool sorts_at_once_ ABSL_GUARDED_BY(kGraphLock) = false;
   Set<std::pair<Instant, Node*>> by_expiry_ ABSL_GUARDED_BY(kGraphLock);
   std::map<Target, Scan> scans_ ABSL_GUARDED_BY(kGraphLock);

@@ -13,7 +13,7 @@ namespace {
 // A look up the edges pays for itself with steps of the cascade that made it
 // necessary, so that a stream of looks cannot keep the graph unsettled.
 size_t StepsOwedFor(size_t edges_followed) {
-  return std::min<size_t>(edges_followed / 16, 4096);
+  return std::min<size_t>(edges_followed / 16, Node::kMaxSearchSteps);
 }
 
 }  // namespace
@@ -41,22 +41,18 @@ Graph::~Graph() {
 }
 
 size_t Graph::ghost_bytes() const {
-  const int64_t ghosts = ghosts_;
+  const int64_t ghosts = ghosts_.value();
   if (ghosts == 0) return 0;
   const auto per_node = static_cast<int64_t>(account_.bytes()) /
-                        std::max<int64_t>(nodes_, ghosts);
-  return static_cast<size_t>(ghost_item_bytes_ + ghosts * per_node);
+                        std::max<int64_t>(nodes_.value(), ghosts);
+  return static_cast<size_t>(ghost_item_bytes_.value() + ghosts * per_node);
 }
 
 void Graph::Count(const Item& item, int sign) {
-  const auto add = [sign](std::atomic<int64_t>& count, size_t amount) {
-    count.store(count + sign * static_cast<int64_t>(amount),
-                std::memory_order_relaxed);
-  };
-  add(nodes_, 1);
+  nodes_.Add(sign);
   if (!item.is_ghost()) return;
-  add(ghosts_, 1);
-  add(ghost_item_bytes_, item.footprint());
+  ghosts_.Add(sign);
+  ghost_item_bytes_.Add(sign * static_cast<int64_t>(item.footprint()));
 }
 
 void Graph::PassOnExpiries(Instant now) {
@@ -82,11 +78,12 @@ Node* Graph::Find(const Hashed& key) const {
 }
 
 Node* Graph::Pin(const Hashed& key) {
+  if (Node* node = Find(key)) return node;
   Shard& shard = shards_[key];
   const Lock lock(shard.mutex);
   Item* item = shard.items.Find(key);
   if (item == nullptr) return nullptr;
-  if (item->node() == nullptr) ReviewSoon(Attach(*item));
+  ReviewSoon(Attach(*item));
   return item->node();
 }
 
@@ -113,6 +110,7 @@ void Graph::Learn(const ItemId& id, Fate fate, Ticket ticket, Instant now) {
 Node& Graph::Attach(Item& item) {
   Node* node = new Node;
   node->item = Ref<Item>(item);
+  node->is_ghost = item.is_ghost();
   item.set_node(node);
   account_.Charge(node->footprint());
   Count(item, 1);
@@ -127,9 +125,9 @@ void Graph::Resolve(Node& node, Instant now) {
     Worsen(node, search_.FateOfAncestry(*link.node, now, cost), link.node, now);
     if (node.killed) break;
   }
-  const auto owed = static_cast<uint16_t>(StepsOwedFor(cost));
-  const uint16_t paid = std::exchange(node.search_steps, owed);
-  if (owed > paid) steps_owed_ += owed - paid;
+  const size_t owed = StepsOwedFor(cost);
+  if (owed > node.search_steps) steps_owed_ += owed - node.search_steps;
+  node.search_steps = owed & Node::kMaxSearchSteps;
 }
 
 size_t Graph::FirstNotLive(absl::Span<Node* const> nodes, Instant now) {
@@ -207,6 +205,7 @@ void Graph::Rebind(Node& node, Item& item) {
   node.item->set_node(nullptr);
   item.set_node(&node);
   node.item = Ref<Item>(item);
+  node.is_ghost = item.is_ghost();
   if (!node.dependents.empty()) AddRoot(node);
   if (item.is_ghost()) ReviewSoon(node);
 }

@@ -41,6 +41,8 @@ class Graph {
   // Whether steps are queued, apart from those that time may bring.
   bool busy() const { return settled_until_.load() == kLongAgo; }
   int64_t edge_count() const { return edges_.count(); }
+  // As of the last time that the graph's lock was released.
+  bool in_use() const { return in_use_.load(std::memory_order_relaxed); }
 
   // About how much of the budget ghosts take, with their nodes and edges.
   size_t ghost_bytes() const;
@@ -113,11 +115,12 @@ class Graph {
  private:
   void Unsettle() DEPCACHE_REQUIRES_GRAPH;
   void Enqueue(Node& node) DEPCACHE_REQUIRES_GRAPH;
+  void MarkKilled(Node& node) DEPCACHE_REQUIRES_GRAPH;
   // Has Review look at `node` before the lock is released.
   void ReviewSoon(Node& node) DEPCACHE_REQUIRES_GRAPH;
   void AddRoot(Node& node) DEPCACHE_REQUIRES_GRAPH;
   // Adds `sign` times the node of `item` to the counts.
-  void Count(const Item& item, int sign);
+  void Count(const Item& item, int sign) DEPCACHE_REQUIRES_GRAPH;
 
   // `culprit` is the dependency that `fate` comes from; null if its own.
   void Worsen(Node& node, Fate fate, const Node* culprit,
@@ -145,13 +148,14 @@ class Graph {
   size_t steps_owed_ ABSL_GUARDED_BY(kGraphLock) = 0;
   // Since the graph was last settled.
   size_t dependents_killed_ ABSL_GUARDED_BY(kGraphLock) = 0;
-  // Written under the graph's lock. They include killed nodes.
-  std::atomic<int64_t> nodes_ = 0;
-  std::atomic<int64_t> ghosts_ = 0;
-  std::atomic<int64_t> ghost_item_bytes_ = 0;
+  // They include killed nodes.
+  GuardedCount nodes_;
+  GuardedCount ghosts_;
+  GuardedCount ghost_item_bytes_;
 
   // kLongAgo while work is queued, else the next expiry of a root.
   alignas(64) std::atomic<Instant> settled_until_ = kNever;
+  std::atomic<bool> in_use_ = false;
 };
 
 }  // namespace depcache::storage

@@ -74,10 +74,12 @@ class Links {
   // The memory that it holds beyond its own size.
   size_t heap_footprint() const;
 
-  // Starts to fetch a link, and the last one.
-  void Prefetch(size_t index) const {
-    __builtin_prefetch(cells() + index);
-    __builtin_prefetch(cells() + size() - 1);
+  // These start to fetch a link, and what Push and Pop touch.
+  void Prefetch(size_t index) const { __builtin_prefetch(cells() + index); }
+  void PrefetchEnds() const {
+    if (block() == nullptr) return;
+    __builtin_prefetch(block());
+    __builtin_prefetch(block() + head_.number);
   }
 
   void Set(size_t index, Link link) {

@@ -1,7 +1,5 @@
 #include "storage/memory/graph/node.h"
 
-#include <algorithm>
-
 namespace depcache::storage {
 
 void Node::set_fate(Fate fate) {
@@ -23,8 +21,8 @@ size_t Node::footprint() const {
 void Edges::Connect(Node& dependent, Node& dependency) {
   Push(dependent.dependencies, dependency, dependency.dependents.size());
   Push(dependency.dependents, dependent, dependent.dependencies.size() - 1);
-  dependent.has_dependencies = true;
-  ++count_;
+  if (!dependent.has_dependencies) dependent.has_dependencies = true;
+  count_.Add(1);
 }
 
 Node& Edges::PopDependent(Node& node) {
@@ -33,23 +31,6 @@ Node& Edges::PopDependent(Node& node) {
 
 Node& Edges::PopDependency(Node& node) {
   return Pop(node, &Node::dependencies, &Node::dependents);
-}
-
-void Edges::Prefetch(const Node& node) {
-  const auto first = [](const Links& links) {
-    return links.size() - std::min<size_t>(links.size(), 8);
-  };
-  const Links& up = node.dependencies;
-  const Links& down = node.dependents;
-  for (size_t i = first(up); i < up.size(); ++i) __builtin_prefetch(up[i].node);
-  for (size_t i = first(down); i < down.size(); ++i)
-    __builtin_prefetch(down[i].node);
-  for (size_t i = first(up); i < up.size(); ++i)
-    up[i].node->dependents.Prefetch(up[i].twin);
-  for (size_t i = first(down); i < down.size(); ++i) {
-    down[i].node->dependencies.Prefetch(down[i].twin);
-    __builtin_prefetch(down[i].node->item.get());
-  }
 }
 
 void Edges::PutFirst(Node& node, const Node& dependency) {
@@ -73,7 +54,7 @@ Node& Edges::Pop(Node& node, Links Node::* near, Links Node::* far) {
   (moved.node->*near).SetTwin(moved.twin, link.twin);
   DropLast(theirs);
   DropLast(node.*near);
-  --count_;
+  count_.Add(-1);
   return *link.node;
 }
 

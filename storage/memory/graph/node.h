@@ -26,6 +26,8 @@ struct Staleness {
 // An item's place in the dependency graph. Only items with edges have one.
 // A reader of the item may use the atomics without the graph's lock.
 struct Node {
+  static constexpr size_t kMaxSearchSteps = 4095;
+
   Node() = default;
   ~Node() { delete staleness.load(); }
 
@@ -40,6 +42,7 @@ struct Node {
   bool is_needed() const DEPCACHE_REQUIRES_GRAPH {
     return !dependents.empty() || has_remote_dependents;
   }
+  bool is_root() const DEPCACHE_REQUIRES_GRAPH { return root_place != 0; }
   size_t footprint() const DEPCACHE_REQUIRES_GRAPH;
 
   // Null until the node turns stale, which few do.
@@ -50,13 +53,15 @@ struct Node {
   // Whether it depends on a stand-in, at any depth.
   std::atomic<bool> has_remote_ancestor = false;
   // Whether it has ever had one: nobody says when they are gone.
-  bool has_remote_dependents ABSL_GUARDED_BY(kGraphLock) = false;
-  bool killed ABSL_GUARDED_BY(kGraphLock) = false;
-  // Whether CascadeRoots lists it.
-  bool is_root ABSL_GUARDED_BY(kGraphLock) = false;
-  bool queued ABSL_GUARDED_BY(kGraphLock) = false;
+  bool has_remote_dependents : 1 ABSL_GUARDED_BY(kGraphLock) = false;
+  bool killed : 1 ABSL_GUARDED_BY(kGraphLock) = false;
+  bool queued : 1 ABSL_GUARDED_BY(kGraphLock) = false;
+  // As its item says, which spares a cascade a look at each dependency's item.
+  bool is_ghost : 1 ABSL_GUARDED_BY(kGraphLock) = false;
   // The steps of a cascade that the last search of its ancestors was worth.
-  uint16_t search_steps ABSL_GUARDED_BY(kGraphLock) = 0;
+  uint16_t search_steps : 12 ABSL_GUARDED_BY(kGraphLock) = 0;
+  // Where CascadeRoots has it; zero if nowhere.
+  uint32_t root_place ABSL_GUARDED_BY(kGraphLock) = 0;
   // The last search that came here.
   uint64_t mark ABSL_GUARDED_BY(kGraphLock) = 0;
 
@@ -68,6 +73,19 @@ struct Node {
 
 static_assert(sizeof(Node) == 64, "one cache line, and one size of allocation");
 
+// A count that is written under the graph's lock, and read by anyone. A locked
+// instruction would make the processor wait for each store before it.
+class GuardedCount {
+ public:
+  void Add(int64_t amount) DEPCACHE_REQUIRES_GRAPH {
+    value_.store(value() + amount, std::memory_order_relaxed);
+  }
+  int64_t value() const { return value_.load(std::memory_order_relaxed); }
+
+ private:
+  std::atomic<int64_t> value_ = 0;
+};
+
 // Adds and removes edges, and accounts for them.
 class Edges {
  public:
@@ -77,14 +95,12 @@ class Edges {
   // Each removes the last edge of that kind and returns its other end.
   Node& PopDependent(Node& node) DEPCACHE_REQUIRES_GRAPH;
   Node& PopDependency(Node& node) DEPCACHE_REQUIRES_GRAPH;
-  // Starts to fetch what removing the node's last few edges will touch.
-  static void Prefetch(const Node& node) DEPCACHE_REQUIRES_GRAPH;
   // Swaps `dependency` with the first of the node's dependencies.
   static void PutFirst(Node& node,
                        const Node& dependency) DEPCACHE_REQUIRES_GRAPH;
 
   // Thread-safe.
-  int64_t count() const { return count_; }
+  int64_t count() const { return count_.value(); }
 
  private:
   Node& Pop(Node& node, Links Node::* near,
@@ -93,7 +109,7 @@ class Edges {
   void DropLast(Links& links);
 
   Account& account_;
-  std::atomic<int64_t> count_ = 0;
+  GuardedCount count_;
 };
 
 }  // namespace depcache::storage

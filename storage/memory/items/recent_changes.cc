@@ -9,10 +9,24 @@ namespace depcache::storage {
 
 RecentChanges::RecentChanges(size_t buckets, size_t most_bytes,
                              Account& account, const Checkpoints& checkpoints)
-    : buckets_(buckets),
-      most_bytes_(most_bytes),
-      account_(account),
-      checkpoints_(checkpoints) {}
+    : most_bytes_(most_bytes), account_(account), checkpoints_(checkpoints) {
+  SetBuckets(std::vector<Bucket>(buckets));
+}
+
+void RecentChanges::SetBuckets(std::vector<Bucket> buckets) {
+  buckets_ = std::move(buckets);
+  address_ = reinterpret_cast<uintptr_t>(buckets_.data());
+  size_ = buckets_.size();
+}
+
+void RecentChanges::Prefetch(uint64_t hash) const {
+  const size_t index = absl::Uint128High64(absl::uint128(hash) * size_.load());
+  const uintptr_t bucket = address_ + index * sizeof(Bucket);
+  for (size_t line = 0; line < sizeof(Bucket); line += 64) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): it may be out of date.
+    __builtin_prefetch(reinterpret_cast<const void*>(bucket + line));
+  }
+}
 
 void RecentChanges::Bucket::RaiseFloor(Version version) {
   const uint64_t rise = version - std::exchange(floor, version);
@@ -74,7 +88,7 @@ void RecentChanges::ShrinkIfQuiet() {
   if (doublings_ == 0 || newest_ > checkpoints_.horizon()) return;
   account_.Refund(charged_bytes());
   const size_t first_size = buckets_.size() >> std::exchange(doublings_, 0);
-  buckets_ = std::vector<Bucket>(first_size, Bucket{.floor = newest_});
+  SetBuckets(std::vector<Bucket>(first_size, Bucket{.floor = newest_}));
 }
 
 bool RecentChanges::Grow() {
@@ -92,7 +106,7 @@ bool RecentChanges::Grow() {
       half.changes[way] = change;
     }
   }
-  buckets_ = std::move(halves);
+  SetBuckets(std::move(halves));
   account_.Charge(bytes);
   return true;
 }

@@ -2,6 +2,7 @@
 #define DEPCACHE_STORAGE_MEMORY_ITEMS_RECENT_CHANGES_H_
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -30,6 +31,8 @@ class RecentChanges {
 
   void Note(uint64_t hash, Version version);
   bool MayHaveChangedAfter(uint64_t hash, Version version) const;
+  // Safe to call while another thread writes.
+  void Prefetch(uint64_t hash) const;
   // Returns to the first size if no change is newer than the horizon.
   void ShrinkIfQuiet();
 
@@ -64,8 +67,12 @@ class RecentChanges {
 
   Place PlaceOf(uint64_t hash) const;
   bool Grow();
+  void SetBuckets(std::vector<Bucket> buckets);
 
   std::vector<Bucket> buckets_;
+  // The address and size of `buckets_`, for Prefetch.
+  std::atomic<uintptr_t> address_;
+  std::atomic<size_t> size_;
   int doublings_ = 0;
   Version newest_ = 0;
   const size_t most_bytes_;

@@ -70,7 +70,7 @@ class ShardItems {
   void NoteChange(const Hashed& key, Version version) {
     changes_.Note(key.hash, version);
   }
-  size_t change_bytes() const { return changes_.charged_bytes(); }
+  const RecentChanges& changes() const { return changes_; }
   void ShrinkChanges() { changes_.ShrinkIfQuiet(); }
   // Whether `key` may have been written or deleted after `version`.
   bool MayHaveChangedAfter(const Hashed& key, Version version) const;
@@ -107,6 +107,17 @@ struct Shard {
     Instant due = sweep_due;
     while (time < due && !sweep_due.compare_exchange_weak(due, time)) {
     }
+  }
+
+  // These start to fetch what a lookup of `key` reads first, and what a fill or
+  // a removal adds to that. They read only addresses, so they need no lock.
+  void PrefetchCell(const Hashed& key) const ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    __builtin_prefetch(items.index().Home(key));
+  }
+  void PrefetchForChange(const Hashed& key) const
+      ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    PrefetchCell(key);
+    items.changes().Prefetch(key.hash);
   }
 
   SharedMutex mutex;

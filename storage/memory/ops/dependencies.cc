@@ -113,6 +113,7 @@ Inputs PinInputs(const Store& store, const GraphLock& graph,
         dependency.version != node->item->version()) {
       node = nullptr;
     }
+    if (node != nullptr) node->dependents.PrefetchEnds();
     inputs.nodes.push_back(node);
   }
   const size_t first = graph->FirstNotLive(inputs.nodes, graph.now());

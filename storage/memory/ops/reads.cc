@@ -158,12 +158,6 @@ class Reading {
   int64_t misses_ = 0;
 };
 
-// The index's address is all that is read here without the lock.
-const void* HomeCell(const Shard& shard,
-                     const Hashed& key) ABSL_NO_THREAD_SAFETY_ANALYSIS {
-  return shard.items.index().Home(key);
-}
-
 // Hashes the first few keys, and fetches their cells, their items and their
 // nodes, each stage all at once. Returns the part of `group` that it filled.
 absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
@@ -172,9 +166,7 @@ absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
   for (size_t i = 0; i < count; ++i) group[i] = Hashed(names[i]);
   const absl::Span<const Hashed> keys(group.data(), count);
   if (count == 1) return keys;
-  for (const Hashed& key : keys) {
-    __builtin_prefetch(HomeCell(store.shards[key], key));
-  }
+  for (const Hashed& key : keys) store.shards[key].PrefetchCell(key);
   for (const Hashed& key : keys) {
     Shard& shard = store.shards[key];
     const SharedLock lock(shard.mutex);
@@ -183,7 +175,7 @@ absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
     if (item == nullptr) continue;
     for (int line = 0; line < 3; ++line) __builtin_prefetch(item + line * 64L);
   }
-  if (store.graph.edge_count() == 0) return keys;
+  if (!store.graph.in_use()) return keys;
   for (const Hashed& key : keys) {
     Shard& shard = store.shards[key];
     const SharedLock lock(shard.mutex);

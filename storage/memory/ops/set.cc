@@ -31,6 +31,8 @@ class SetCall {
       : store_(store), request_(request), key_(request.key) {}
 
   absl::StatusOr<SetResult> Run() {
+    if (!request_.fill_token.empty())
+      store_.shards[key_].PrefetchForChange(key_);
     DEPCACHE_RETURN_IF_ERROR(Prepare());
     if (request_.depends_on.empty()) {
       Entry entry(store_, key_);
