@@ -4,6 +4,8 @@
 #include <bit>
 #include <utility>
 
+#include "storage/base/prefetch.h"
+
 namespace depcache::storage::snapshot {
 namespace {
 
@@ -45,7 +47,7 @@ const Item* HottestFirst::Next() {
       const Item* const item = first;
       // NOLINTNEXTLINE(performance-no-int-to-ptr): the field holds a pointer.
       first = reinterpret_cast<const Item*>(item->checked());
-      __builtin_prefetch(first);
+      Fetch(first);
       item->set_checked(stamp_);
       return item;
     }

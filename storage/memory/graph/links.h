@@ -6,6 +6,8 @@
 #include <cstdint>
 #include <cstring>
 
+#include "storage/base/prefetch.h"
+
 namespace depcache::storage {
 
 struct Node;
@@ -75,11 +77,11 @@ class Links {
   size_t heap_footprint() const;
 
   // These start to fetch a link, and what Push and Pop touch.
-  void Prefetch(size_t index) const { __builtin_prefetch(cells() + index); }
+  void Prefetch(size_t index) const { Fetch(cells() + index); }
   void PrefetchEnds() const {
     if (block() == nullptr) return;
-    __builtin_prefetch(block());
-    __builtin_prefetch(block() + head_.number);
+    Fetch(block());
+    Fetch(block() + head_.number);
   }
 
   void Set(size_t index, Link link) {

@@ -4,6 +4,7 @@
 #include <cstddef>
 
 #include "absl/container/inlined_vector.h"
+#include "storage/base/prefetch.h"
 
 namespace depcache::storage {
 namespace {
@@ -30,14 +31,12 @@ Nodes FetchDescendants(const Node& root) DEPCACHE_REQUIRES_GRAPH {
       const Node& node = *nodes[i];
       node.dependents.PrefetchEnds();
       node.dependencies.PrefetchEnds();
-      const auto* item = reinterpret_cast<const char*>(node.item.get());
-      __builtin_prefetch(item);
-      __builtin_prefetch(item + 64);
+      Fetch(node.item.get(), 2);
     }
     for (; level < end; ++level) {
       ForLastLinks(nodes[level]->dependents, [&](Link link) {
         if (nodes.size() == kMaxNodes) return;
-        __builtin_prefetch(link.node);
+        Fetch(link.node);
         nodes.push_back(link.node);
       });
     }
@@ -52,7 +51,7 @@ void PrefetchCascade(const Node& root, const Shards& shards) {
   absl::InlinedVector<Link, kMaxNodes * kMaxLinksPerList> edges;
   for (const Node* node : dying) {
     ForLastLinks(node->dependencies, [&](Link link) {
-      __builtin_prefetch(link.node);
+      Fetch(link.node);
       edges.push_back(link);
     });
     if (node == &root) continue;
@@ -64,8 +63,7 @@ void PrefetchCascade(const Node& root, const Shards& shards) {
     edge.node->dependents.PrefetchEnds();
     edge.node->dependents.Prefetch(edge.twin);
   }
-  for (const Link& edge : edges)
-    __builtin_prefetch(edge.node->dependents.back().node);
+  for (const Link& edge : edges) Fetch(edge.node->dependents.back().node);
   for (const Link& edge : edges) {
     const Link moved = edge.node->dependents.back();
     moved.node->dependencies.Prefetch(moved.twin);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/numeric/int128.h"
+#include "storage/base/prefetch.h"
 
 namespace depcache::storage {
 
@@ -22,10 +23,9 @@ void RecentChanges::SetBuckets(std::vector<Bucket> buckets) {
 void RecentChanges::Prefetch(uint64_t hash) const {
   const size_t index = absl::Uint128High64(absl::uint128(hash) * size_.load());
   const uintptr_t bucket = address_ + index * sizeof(Bucket);
-  for (size_t line = 0; line < sizeof(Bucket); line += 64) {
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): it may be out of date.
-    __builtin_prefetch(reinterpret_cast<const void*>(bucket + line));
-  }
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): it may be out of date.
+  Fetch(reinterpret_cast<const void*>(bucket),
+        sizeof(Bucket) / kCacheLineBytes);
 }
 
 void RecentChanges::Bucket::RaiseFloor(Version version) {

@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "absl/base/thread_annotations.h"
+#include "storage/base/prefetch.h"
 #include "storage/base/shared_mutex.h"
 #include "storage/memory/alloc/budget.h"
 #include "storage/memory/index/hash.h"
@@ -112,7 +113,7 @@ struct Shard {
   // These start to fetch what a lookup of `key` reads first, and what a fill or
   // a removal adds to that. They read only addresses, so they need no lock.
   void PrefetchCell(const Hashed& key) const ABSL_NO_THREAD_SAFETY_ANALYSIS {
-    __builtin_prefetch(items.index().Home(key));
+    Fetch(items.index().Home(key));
   }
   void PrefetchForChange(const Hashed& key) const
       ABSL_NO_THREAD_SAFETY_ANALYSIS {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <new>
 
+#include "storage/base/prefetch.h"
+
 namespace depcache::storage {
 
 void Tag::Release() {
@@ -25,7 +27,7 @@ TagTable::TagTable(Budget& budget, Heap& heap)
 // The index's address is all that is read without the lock.
 void TagTable::Prefetch(const Hashed& name) const
     ABSL_NO_THREAD_SAFETY_ANALYSIS {
-  __builtin_prefetch(shards_[name.shard()]->index.Home(name));
+  Fetch(shards_[name.shard()]->index.Home(name));
 }
 
 TagRefs TagTable::Intern(Names names) {

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "common/status_macros.h"
+#include "storage/base/prefetch.h"
 #include "storage/limits.h"
 #include "storage/memory/ops/hold.h"
 #include "storage/memory/ops/leases.h"
@@ -18,6 +19,7 @@ constexpr size_t kMaxBytesReadUnderLock = size_t{16} << 10;
 
 // Keys whose cache misses overlap.
 using Group = std::array<Hashed, 16>;
+constexpr size_t kLinesPerItem = 3;
 
 // One call's reads. It counts them locally and adds them up at the end.
 class Reading {
@@ -158,6 +160,22 @@ class Reading {
   int64_t misses_ = 0;
 };
 
+// Fetches what `address_of` gives for the item that each key is likely to have.
+template <typename AddressOf>
+void FetchForEach(const Store& store, absl::Span<const Hashed> keys,
+                  size_t lines, AddressOf address_of) {
+  std::array<const void*, std::tuple_size_v<Group>> addresses;
+  size_t count = 0;
+  for (const Hashed& key : keys) {
+    Shard& shard = store.shards[key];
+    const SharedLock lock(shard.mutex);
+    const Item* const item = shard.items.index().Guess(key);
+    addresses[count] = item == nullptr ? nullptr : address_of(*item);
+    count += addresses[count] != nullptr ? 1 : 0;
+  }
+  for (size_t i = 0; i < count; ++i) Fetch(addresses[i], lines);
+}
+
 // Hashes the first few keys, and fetches their cells, their items and their
 // nodes, each stage all at once. Returns the part of `group` that it filled.
 absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
@@ -167,21 +185,10 @@ absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
   const absl::Span<const Hashed> keys(group.data(), count);
   if (count == 1) return keys;
   for (const Hashed& key : keys) store.shards[key].PrefetchCell(key);
-  for (const Hashed& key : keys) {
-    Shard& shard = store.shards[key];
-    const SharedLock lock(shard.mutex);
-    const auto* item =
-        reinterpret_cast<const char*>(shard.items.index().Guess(key));
-    if (item == nullptr) continue;
-    for (int line = 0; line < 3; ++line) __builtin_prefetch(item + line * 64L);
-  }
-  if (!store.graph.in_use()) return keys;
-  for (const Hashed& key : keys) {
-    Shard& shard = store.shards[key];
-    const SharedLock lock(shard.mutex);
-    if (const Item* item = shard.items.index().Guess(key))
-      __builtin_prefetch(item->node());
-  }
+  FetchForEach(store, keys, kLinesPerItem,
+               [](const Item& item) { return &item; });
+  if (store.graph.in_use())
+    FetchForEach(store, keys, 1, [](const Item& item) { return item.node(); });
   return keys;
 }
 

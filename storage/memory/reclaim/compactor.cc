@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "storage/base/prefetch.h"
 #include "storage/memory/entry.h"
 
 namespace depcache::storage {
@@ -40,7 +41,7 @@ bool Compactor::Step() {
     std::vector<Item*> seen;
     cursor_ =
         shard.items.Walk(cursor_, kItemsPerCompactionStep, [&](Item* item) {
-          __builtin_prefetch(item);
+          Fetch(item);
           seen.push_back(item);
         });
     for (Item* item : seen) {

@@ -6,6 +6,7 @@
 #include <limits>
 
 #include "absl/container/inlined_vector.h"
+#include "storage/base/prefetch.h"
 #include "storage/memory/entry.h"
 #include "storage/memory/reclaim/ghosts.h"
 
@@ -39,7 +40,7 @@ bool SampleShard(Store& store, Shard& shard, std::string_view spare,
   absl::InlinedVector<Item*, 2 * kSamplePerShard> items;
   const uint64_t hand =
       shard.items.index().Walk(shard.hand, kSamplePerShard, [&](Item* item) {
-        __builtin_prefetch(item);
+        Fetch(item);
         items.push_back(item);
       });
   shard.hand.store(hand, std::memory_order_relaxed);

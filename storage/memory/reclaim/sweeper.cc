@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "storage/base/prefetch.h"
 #include "storage/memory/entry.h"
 
 namespace depcache::storage {
@@ -76,7 +77,7 @@ size_t Sweeper::SweepShard() {
     if (cursor_ == 0) shard.sweep_due = kNever;
     items.clear();
     cursor_ = shard.items.Walk(cursor_, kStepSize - seen, [&](Item* item) {
-      __builtin_prefetch(item);
+      Fetch(item);
       items.push_back(item);
     });
     seen += items.size();
