@@ -5,20 +5,9 @@
 #include <mutex>
 
 #include "absl/base/thread_annotations.h"
+#include "common/spinner.h"
 
 namespace depcache {
-
-// Most critical sections last under a microsecond, and a sleep with its wake-up
-// costs tens, so a waiter first spins this many times.
-inline constexpr int kSpins = 500;
-
-inline void Relax() {
-#if defined(__x86_64__)
-  __builtin_ia32_pause();
-#elif defined(__aarch64__)
-  asm volatile("yield");
-#endif
-}
 
 // std::mutex with clang's lock annotations. Unlike a distribution's build of
 // absl::Mutex, ThreadSanitizer can see it. Waits use
@@ -26,12 +15,10 @@ inline void Relax() {
 class ABSL_LOCKABLE Mutex {
  public:
   void lock() ABSL_EXCLUSIVE_LOCK_FUNCTION() {
-    for (int i = 0; !TryLock(); ++i) {
-      if (i == kSpins) {
-        mutex_.lock();
-        break;
-      }
-      Relax();
+    for (Spinner spinner; !TryLock();) {
+      if (spinner.Spin()) continue;
+      mutex_.lock();
+      break;
     }
     held_.store(true, std::memory_order_relaxed);
   }

@@ -9,12 +9,8 @@ void SharedMutex::lock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
   writing_ = true;
   const size_t stripes = Stripe::InUse();
   for (size_t stripe = 0; stripe < stripes; ++stripe) {
-    for (int64_t spins = 0; readers_[stripe].count != 0; ++spins) {
-      if (spins < kSpins) {
-        Relax();
-      } else {
-        std::this_thread::yield();
-      }
+    for (Spinner spinner; readers_[stripe].count != 0;) {
+      if (!spinner.Spin()) std::this_thread::yield();
     }
   }
 }
