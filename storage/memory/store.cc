@@ -7,6 +7,7 @@ Store::Store(const Options& given, Counter& shared_counter)
       clock(*given.clock),
       counter(shared_counter),
       budget(given.memory_bytes),
+      heap(given.memory_bytes),
       tags(budget, heap),
       stamps(counter, tags, budget, checkpoints, given),
       dimensions(budget),

@@ -28,7 +28,7 @@ Loader::Loader(Store& store, const Header& header)
     : store_(store),
       graph_(store),
       downtime_(DowntimeSince(header, store.clock, graph_.now())) {
-  store_.recency.set_now(header.recency_now);
+  store_.recency.set_now(static_cast<Item::Use>(header.recency_now));
 }
 
 absl::Status Loader::AddBlock(std::string_view block) {
@@ -66,7 +66,7 @@ bool Loader::AddItem(bool ghost) {
   Ref<Item> item = Item::Make(store_.heap, item_.key, item_.value, item_.flags,
                               *std::move(tags));
   item->set_version(item_.version);
-  item->set_use(item_.use);
+  item->set_use(static_cast<Item::Use>(item_.use));
   item->set_expires(expires);
   if (ghost) item->set_ghost();
 

@@ -32,6 +32,7 @@ struct Header {
   Instant saved_at;
   int64_t wall_micros = 0;
 
+  // Of this and of each item's `use`, only the low 16 bits count.
   uint32_t recency_now = 0;
   int64_t items = 0;
 };

@@ -8,7 +8,7 @@
 namespace depcache::storage {
 namespace {
 
-struct alignas(16) Thing {
+struct Thing {
   std::string_view key() const { return name; }
 
   std::string name;

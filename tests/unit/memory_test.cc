@@ -114,5 +114,24 @@ TEST_F(MemoryTest, TagsEdgesAndIndexesAreWithinTheBudget) {
   EXPECT_GT(stats().died(Cause::kEvicted), 0);
 }
 
+TEST_F(MemoryTest, ASmallItemIsCharged32BytesAndItsText) {
+  Set({.key = "12345678", .value = std::string(112, 'v'), .flags = 63});
+  EXPECT_EQ(stats().memory(MemoryKind::kItems), 152);
+}
+
+TEST_F(MemoryTest, EvictionGoesByUseWhileItsClockWraps) {
+  options_.memory_bytes = 1 << 20;
+  const std::string value(4000, 'v');
+  for (int i = 0; i < 10; ++i) Put(Key("hot", i));
+  // About 150 turnovers.
+  for (int i = 0; i < 40'000; ++i) {
+    Set({.key = Key("cold", i), .value = value});
+    ASSERT_TRUE(Live(Key("hot", i % 10))) << i;
+    if (i >= 1000) {
+      ASSERT_FALSE(Live(Key("cold", i - 1000))) << i;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace depcache::storage

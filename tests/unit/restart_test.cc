@@ -144,5 +144,36 @@ TEST_F(RestartTest, ALoadThatEndsInsideAChainKeepsNoPartOfIt) {
   EXPECT_EQ(stats().evicted_records, 0);
 }
 
+TEST_F(RestartTest, FlagsAndLengthsSurviveOnBothSidesOfTheHeadersLimits) {
+  const std::vector<uint32_t> all_flags = {0, 63, 64, UINT32_MAX};
+  const auto expect = [&](uint32_t flags, const std::string& value) {
+    const auto check = [&](const Lookup& got) {
+      EXPECT_EQ(got.flags, flags);
+      EXPECT_EQ(got.value, value);
+    };
+    EXPECT_THAT(cache().Get("k", {}, check), IsOk());
+  };
+  for (const size_t length : {0, 8191, 8192}) {
+    for (const uint32_t flags : all_flags) {
+      const std::string value(length, 'v');
+      Set({.key = "k", .value = value, .tags = {"first"}, .flags = flags});
+      Put("dependent", {"k"});
+      cache().Evict("k");
+      Set({.key = "k", .value = value, .mode = SetMode::kAdd, .flags = flags});
+      ASSERT_THAT(cache().AddTag("k", {"second"}), IsOk());
+      Stop();
+      expect(flags, value);
+      EXPECT_TRUE(Live("dependent"));
+      const auto append = [](std::string_view old) {
+        return std::string(old) + "+";
+      };
+      ASSERT_THAT(cache().Edit("k", {.flags = ~flags}, append), IsOk());
+      expect(~flags, value + "+");
+      InvalidateTag("first");
+      EXPECT_FALSE(Live("k"));
+    }
+  }
+}
+
 }  // namespace
 }  // namespace depcache::storage

@@ -11,7 +11,8 @@
 namespace depcache::storage {
 namespace {
 
-constexpr size_t kGrain = 16;
+constexpr size_t kGrain = 8;
+constexpr size_t kMinChunkBytes = 40;
 constexpr size_t kPageHeaderBytes = 64;
 constexpr size_t kChunkAreaBytes = Heap::kPageBytes - kPageHeaderBytes;
 constexpr size_t kMaxChunkBytes = kChunkAreaBytes / 3 / kGrain * kGrain;
@@ -49,7 +50,7 @@ struct Heap::Sizes {
   constexpr Sizes() {
     static_assert(sizeof(Page) <= kPageHeaderBytes);
     size_t grains = 0;
-    for (size_t wanted = 3 * kGrain; grains * kGrain <= kMaxChunkBytes;
+    for (size_t wanted = kMinChunkBytes; grains * kGrain <= kMaxChunkBytes;
          ++count) {
       // As large as it can be without a chunk fewer in a page.
       const size_t size =
@@ -84,7 +85,7 @@ void Heap::Pages::Remove(Page& page) {
   if (page.next != nullptr) page.next->previous = page.previous;
 }
 
-Heap::Heap() {
+Heap::Heap(size_t max_bytes) : source_(max_bytes) {
   for (size_t i = 0; i < Sizes::Get().count; ++i) {
     pools_[i].heap = this;
     pools_[i].chunk_bytes = Sizes::Get().chunk_bytes[i];

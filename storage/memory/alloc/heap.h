@@ -12,7 +12,7 @@
 
 namespace depcache::storage {
 
-// Memory for items and tags: pages of equal chunks, whose sizes are 16 bytes or
+// Memory for items and tags: pages of equal chunks, whose sizes are 8 bytes or
 // 3% apart. Most objects over 8 KiB go to the general allocator.
 //
 // A general allocator cannot move an object, so after value sizes have shifted,
@@ -23,12 +23,13 @@ class Heap {
  public:
   static constexpr size_t kPageBytes = PageSource::kPageBytes;
 
-  Heap();
+  // `max_bytes` is about the most that it will hold.
+  explicit Heap(size_t max_bytes);
 
   // The memory that an object of `bytes` takes.
   static size_t FootprintFor(size_t bytes);
 
-  // Aligned to 16 bytes. The other two functions need the same `bytes`.
+  // Aligned to 8 bytes. The other two functions need the same `bytes`.
   void* Allocate(size_t bytes);
   static void Free(void* object, size_t bytes);
   // Whether moving the object would help to free its page.
@@ -46,7 +47,7 @@ class Heap {
   size_t EndEvacuation();
 
  private:
-  static constexpr size_t kMaxPools = 128;
+  static constexpr size_t kMaxPools = 144;
 
   struct Page;
   struct Sizes;

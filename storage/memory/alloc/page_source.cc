@@ -14,8 +14,15 @@ namespace {
 constexpr size_t kResidentPagesKept = 16;
 constexpr size_t kHugePageBytes = size_t{2} << 20;
 constexpr size_t kLargestMapping = size_t{32} << 20;
+constexpr size_t kLargeCacheBytes = size_t{256} << 20;
 
 }  // namespace
+
+// Huge pages spare a TLB miss on each read, but are resident whole. So a small
+// cache goes longer without them.
+PageSource::PageSource(size_t max_bytes)
+    : small_page_bytes_(max_bytes < kLargeCacheBytes ? kLargestMapping
+                                                     : 2 * kHugePageBytes) {}
 
 PageSource::~PageSource() {
   for (const auto& [start, mapping] : mappings_) {
@@ -52,15 +59,14 @@ void PageSource::Map() {
   const size_t bytes =
       std::clamp(mapped_bytes_, kHugePageBytes, kLargestMapping);
   // With room to align it.
-  const Mapping mapping{bytes + kHugePageBytes, bytes == kLargestMapping};
+  const Mapping mapping{bytes + kHugePageBytes,
+                        mapped_bytes_ >= small_page_bytes_};
   void* memory = mmap(nullptr, mapping.bytes, PROT_READ | PROT_WRITE,
                       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (memory == MAP_FAILED) {
     std::perror("depcache cannot map memory");
     std::abort();
   }
-  // Huge pages spare a large cache a TLB miss on each read. A small one would
-  // only grow by them.
   madvise(memory, mapping.bytes,
           mapping.huge_pages ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
   char* const start = static_cast<char*>(memory);

@@ -24,7 +24,8 @@ class PageSource {
  public:
   static constexpr size_t kPageBytes = size_t{64} << 10;
 
-  PageSource() = default;
+  // `max_bytes` is about the most that will be taken.
+  explicit PageSource(size_t max_bytes);
   ~PageSource();
 
   // Ends the process if the system has no memory, as operator new does.
@@ -39,6 +40,8 @@ class PageSource {
 
   void Map() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  // How much is mapped in small pages before huge ones are asked for.
+  const size_t small_page_bytes_;
   Mutex mutex_;
   std::map<char*, Mapping> mappings_ ABSL_GUARDED_BY(mutex_);
   size_t mapped_bytes_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -8,9 +8,9 @@ namespace depcache::storage {
 
 uint64_t CellArray::Pack(uint32_t hash, const void* object) {
   const uint64_t cell =
-      uint64_t{hash} << kAddressBits | reinterpret_cast<uintptr_t>(object) >> 4;
+      uint64_t{hash} << kAddressBits | reinterpret_cast<uintptr_t>(object) >> 3;
   if (ObjectOf(cell) != object) {
-    std::fputs("depcache needs 16-byte-aligned, 48-bit addresses\n", stderr);
+    std::fputs("depcache needs 8-byte-aligned, 48-bit addresses\n", stderr);
     std::abort();
   }
   return cell;

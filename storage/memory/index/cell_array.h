@@ -10,7 +10,7 @@
 namespace depcache::storage {
 
 // One segment of a HashIndex: linear probing over 8-byte cells that are kept
-// sorted. A cell is 20 bits of hash above a 16-byte-aligned, 48-bit address,
+// sorted. A cell is 19 bits of hash above an 8-byte-aligned, 48-bit address,
 // and 0 is empty. The hash bits alone give a cell's home, so resizing and
 // erasing never touch the objects.
 //
@@ -18,7 +18,7 @@ namespace depcache::storage {
 // around, and the last cell is always empty.
 class CellArray {
  public:
-  static constexpr int kHashBits = 20;
+  static constexpr int kHashBits = 19;
   static constexpr int kAddressBits = 64 - kHashBits;
 
   static uint32_t HashOf(uint64_t cell) {
@@ -26,7 +26,7 @@ class CellArray {
   }
   static void* ObjectOf(uint64_t cell) {
     // NOLINTNEXTLINE(performance-no-int-to-ptr): the cell packs a pointer.
-    return reinterpret_cast<void*>(cell << kHashBits >> (kHashBits - 4));
+    return reinterpret_cast<void*>(cell << kHashBits >> (kHashBits - 3));
   }
   static uint64_t Pack(uint32_t hash, const void* object);
 

@@ -12,15 +12,22 @@ namespace depcache::storage {
 
 Item::Item(size_t tags, size_t key_bytes, size_t value_bytes, uint32_t flags)
     : key_bytes_(key_bytes),
-      value_bytes_(static_cast<uint32_t>(value_bytes)),
-      flags_(flags),
-      tag_count_(static_cast<uint16_t>(tags)) {}
+      tag_count_(static_cast<uint32_t>(tags)),
+      is_wide_(IsWide(value_bytes, flags)) {
+  if (is_wide_) {
+    new (this + 1) Wide{static_cast<uint32_t>(value_bytes), flags};
+  } else {
+    value_bytes_ = static_cast<uint32_t>(value_bytes);
+    flags_ = flags;
+  }
+}
 
 Ref<Item> Item::Make(Heap& heap, std::string_view key, std::string_view value,
                      uint32_t flags, TagRefs tags) {
-  void* memory = heap.Allocate(BytesFor(tags.size(), key.size(), value.size()));
+  void* memory = heap.Allocate(BytesFor(tags.size(), key.size(), value.size(),
+                                        IsWide(value.size(), flags)));
   Item* item = new (memory) Item(tags.size(), key.size(), value.size(), flags);
-  Tag** place = reinterpret_cast<Tag**>(item + 1);
+  Tag** place = const_cast<Tag**>(item->tags().data());
   for (Ref<Tag>& tag : tags) *place++ = tag.Leak();
   char* text =
       std::copy(key.begin(), key.end(), reinterpret_cast<char*>(place));
@@ -29,7 +36,7 @@ Ref<Item> Item::Make(Heap& heap, std::string_view key, std::string_view value,
 }
 
 Ref<Item> Item::MakeStandIn(std::string_view key, Version version) {
-  void* memory = ::operator new(BytesFor(0, key.size(), 0));
+  void* memory = ::operator new(BytesFor(0, key.size(), 0, false));
   Item* item = new (memory) Item(0, key.size(), 0, 0);
   std::copy(key.begin(), key.end(), reinterpret_cast<char*>(item + 1));
   item->is_stand_in_ = true;
@@ -40,21 +47,32 @@ Ref<Item> Item::MakeStandIn(std::string_view key, Version version) {
 
 Ref<Item> Item::CopyWith(Heap& heap, std::string_view value,
                          TagRefs more_tags) const {
-  TagRefs all;
-  for (Tag* tag : tags()) all.emplace_back(*tag);
+  TagRefs all = RetainTags();
   for (Ref<Tag>& tag : more_tags) all.push_back(std::move(tag));
-  return Copy(heap, value, std::move(all));
+  return Copy(heap, value, flags(), std::move(all));
+}
+
+Ref<Item> Item::CopyWith(Heap& heap, std::string_view value,
+                         uint32_t flags) const {
+  return Copy(heap, value, flags, RetainTags());
+}
+
+TagRefs Item::RetainTags() const {
+  TagRefs refs;
+  for (Tag* tag : tags()) refs.emplace_back(*tag);
+  return refs;
 }
 
 Ref<Item> Item::MakeTwin(Heap& heap, TagRefs tags) const {
-  Ref<Item> twin = Copy(heap, value(), std::move(tags));
+  Ref<Item> twin = Copy(heap, value(), flags(), std::move(tags));
   twin->is_ghost_ = is_ghost_;
   twin->is_outdated_ = is_outdated_;
   return twin;
 }
 
-Ref<Item> Item::Copy(Heap& heap, std::string_view value, TagRefs tags) const {
-  Ref<Item> copy = Make(heap, key(), value, flags_, std::move(tags));
+Ref<Item> Item::Copy(Heap& heap, std::string_view value, uint32_t flags,
+                     TagRefs tags) const {
+  Ref<Item> copy = Make(heap, key(), value, flags, std::move(tags));
   copy->set_version(version());
   copy->set_checked(checked());
   copy->set_use(use());
@@ -64,7 +82,7 @@ Ref<Item> Item::Copy(Heap& heap, std::string_view value, TagRefs tags) const {
 }
 
 Ref<Item> Item::MakeGhost(Heap& heap) const {
-  const Digest digest = DigestOf(value(), flags_);
+  const Digest digest = DigestOf(value(), flags());
   Ref<Item> ghost = CopyWith(heap, {digest.data(), digest.size()});
   ghost->set_ghost();
   return ghost;

@@ -2,11 +2,13 @@
 #define DEPCACHE_STORAGE_MEMORY_ITEMS_RECENCY_H_
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
 
+#include "storage/base/shared_mutex.h"
 #include "storage/memory/items/item.h"
 
 namespace depcache::storage {
@@ -16,9 +18,15 @@ namespace depcache::storage {
 // Time is counted in ticks, 256 to each turnover of the cache's contents. An
 // item's `use` holds the tick of its last use, and in how many other ticks it
 // was used, up to 3. Each of those makes it look a quarter of a turnover
-// younger. A hit writes to the item at most once a tick. Thread-safe.
+// younger. A hit writes to the item at most once a tick.
+//
+// The clock wraps after 64 turnovers, which only ghosts and the items of a
+// cache that evicts nothing spend unused. They then rank as younger than they
+// are, until they have aged again. Thread-safe.
 class Recency {
  public:
+  using Use = Item::Use;
+
   // The most that the first part of a Rank can be.
   static constexpr int64_t kHottest = 192;
 
@@ -26,11 +34,14 @@ class Recency {
   void Advance(size_t bytes, size_t cache_bytes) {
     const size_t per_tick =
         std::max<size_t>(cache_bytes / kTicksPerTurnover, 1);
+    std::atomic<size_t>& own = unreported_[Stripe::OfThisThread()].bytes;
+    if (own.fetch_add(bytes, kOrder) + bytes < per_tick / Stripe::kCount)
+      return;
+    bytes = own.exchange(0, kOrder);
     if (written_.fetch_add(bytes, kOrder) + bytes < per_tick) return;
     const size_t ticks = written_.exchange(0, kOrder) / per_tick;
     now_.fetch_add(
-        static_cast<uint32_t>(std::min<size_t>(ticks, kTicksPerTurnover)) *
-            kTick,
+        static_cast<Use>(std::min<size_t>(ticks, kTicksPerTurnover) * kTick),
         kOrder);
   }
 
@@ -40,7 +51,7 @@ class Recency {
     const uint32_t now = now_.load(kOrder);
     const uint32_t use = item.use();
     if (use - use % kTick == now) return;
-    item.set_use(now + std::min(use % kTick + 1, kTick - 1));
+    item.set_use(static_cast<Use>(now + std::min(use % kTick + 1, kTick - 1)));
   }
 
   static uint32_t ReusesOf(const Item& item) { return item.use() % kTick; }
@@ -50,13 +61,13 @@ class Recency {
   Rank RankOf(const Item& item) const {
     const uint32_t use = item.use();
     const uint32_t reuses = use % kTick;
-    const uint32_t age = (now() - (use - reuses)) / kTick;
+    const uint32_t age = static_cast<Use>(now() - (use - reuses)) / kTick;
     return {int64_t{reuses} * (kTicksPerTurnover / 4) - age, item.version()};
   }
 
   // For a snapshot.
-  uint32_t now() const { return now_; }
-  void set_now(uint32_t now) { now_ = now - now % kTick; }
+  Use now() const { return now_; }
+  void set_now(Use now) { now_ = static_cast<Use>(now - now % kTick); }
 
  private:
   static constexpr auto kOrder = std::memory_order_relaxed;
@@ -65,8 +76,14 @@ class Recency {
   static constexpr uint32_t kTick = 4;
   static_assert(kHottest == (kTick - 1) * int64_t{kTicksPerTurnover / 4});
 
-  alignas(64) std::atomic<uint32_t> now_ = 0;
+  // So that few writes touch a line that all threads share.
+  struct alignas(64) Unreported {
+    std::atomic<size_t> bytes = 0;
+  };
+
+  alignas(64) std::atomic<Use> now_ = 0;
   alignas(64) std::atomic<size_t> written_ = 0;
+  std::array<Unreported, Stripe::kCount> unreported_;
 };
 
 }  // namespace depcache::storage

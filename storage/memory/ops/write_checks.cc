@@ -19,8 +19,9 @@ absl::Status CheckFits(const Store& store, size_t key_bytes, size_t value_bytes,
   }
   // The smallest index, dimension and graph entries that a lone item needs.
   constexpr size_t kLoneItemBytes = 1024;
-  const size_t needed = Item::FootprintFor(tag_count, key_bytes, value_bytes) +
-                        extra_bytes + kLoneItemBytes;
+  const size_t needed =
+      Item::MostFootprintFor(tag_count, key_bytes, value_bytes) + extra_bytes +
+      kLoneItemBytes;
   if (needed <= store.budget.limit()) return absl::OkStatus();
   return absl::ResourceExhaustedError(absl::StrCat(
       "value is ", value_bytes, " bytes and its item needs ", needed,

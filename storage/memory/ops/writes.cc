@@ -89,11 +89,11 @@ absl::StatusOr<EditResult> EditItem(Store& store, std::string_view key,
     if (!value.ok()) return value.status();
     DEPCACHE_RETURN_IF_ERROR(
         CheckFits(store, key.size(), value->size(), old.tags().size()));
-    Ref<Item> item = old.CopyWith(store.heap, *value);
+    Ref<Item> item =
+        old.CopyWith(store.heap, *value, options.flags.value_or(old.flags()));
     entry.RecallCopies();
     DEPCACHE_RETURN_IF_ERROR(AssignVersion(store, *item));
     if (options.ttl) item->set_expires(ExpiryFor(entry.now(), *options.ttl));
-    if (options.flags) item->set_flags(*options.flags);
     if (options.outdate) item->set_outdated();
     result.version = item->version();
     result.time_left = TimeLeft(*item, entry.now());
