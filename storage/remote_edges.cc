@@ -23,7 +23,7 @@ std::vector<ItemId> UncheckedAbove(const GraphLock& graph, Node& node,
 
 Standing FindStanding(Store& store, const Question& question) {
   const Hashed key(question.item.key);
-  const GraphLock graph(store);
+  const GraphLock graph(store, StepsForReader(store));
   graph.CatchUpAndResolve(key);
   // An item that has taken a remote edge keeps its node.
   Node* const node = question.new_edge ? graph->Pin(key) : graph->Find(key);
@@ -63,7 +63,7 @@ std::vector<ItemId> RemoteEdges::Unchecked(std::string_view key,
                                            Ticket ticket) {
   if (!HasRemoteAncestor(store_.options.partition_of(key), key)) return {};
   const Hashed hashed(key);
-  const GraphLock graph(store_);
+  const GraphLock graph(store_, StepsForReader(store_));
   graph.CatchUpAndResolve(hashed);
   Node* const node = graph->Find(hashed);
   if (node == nullptr || store_.stamps.FateOf(*node->item).IsDead(graph.now()))

@@ -5,17 +5,16 @@
 
 namespace depcache::storage {
 
-inline constexpr size_t kCacheLineBytes = 64;
-
-// Starts to fetch `lines` of memory, whose address need not be valid.
+// Starts to fetch `bytes` of memory, whose address need not be valid.
 //
 // A locked instruction waits until the addresses before it are translated, so
 // fetches overlap only if no lock is taken between them.
-inline void Fetch(const void* address, size_t lines = 1) {
-  for (size_t line = 0; line < lines; ++line) {
-    __builtin_prefetch(static_cast<const char*>(address) +
-                       line * kCacheLineBytes);
-  }
+inline void Fetch(const void* address, size_t bytes = 1) {
+  constexpr size_t kLineBytes = 64;
+  const auto* const start = static_cast<const char*>(address);
+  for (size_t at = 0; at < bytes - 1; at += kLineBytes)
+    __builtin_prefetch(start + at);
+  __builtin_prefetch(start + (bytes - 1));
   // Or GCC drops the calls of a function that does nothing else.
   asm volatile("");
 }

@@ -1,6 +1,7 @@
 #ifndef DEPCACHE_STORAGE_MEMORY_STORE_H_
 #define DEPCACHE_STORAGE_MEMORY_STORE_H_
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <functional>
@@ -68,6 +69,13 @@ struct Store {
 
   Mutex graph_mutex_;
 };
+
+// The steps for a reader's GraphLock. It finishes a small cascade that it may
+// start, but leaves one that is under way to writers and the background.
+inline size_t StepsForReader(const Store& store) {
+  const size_t steps = store.options.inline_cascade_steps;
+  return store.graph.busy() ? std::min<size_t>(steps, 1) : steps;
+}
 
 // Holds the graph's lock. It begins by passing on the expiries that are due.
 // Before letting go it runs some steps of any cascade, which for a small one is

@@ -192,5 +192,17 @@ TEST_F(GraphTest, AWhollyEvictedCycleDoesNotKeepItself) {
   EXPECT_EQ(stats().memory_bytes, 0);
 }
 
+TEST_F(GraphTest, ReadersLeaveAnUnrelatedCascadeToOthers) {
+  Put("input");
+  Put("read", {"input"});
+  Put("root");
+  for (int i = 0; i < 5000; ++i) Put(Key("leaf", i), {"root"});
+  Delete("root");
+  const int64_t before = stats().items;
+  for (int i = 0; i < 100; ++i) ASSERT_TRUE(Live("read"));
+  EXPECT_GE(stats().items, before - 100);
+  EXPECT_FALSE(Live("leaf0"));
+}
+
 }  // namespace
 }  // namespace depcache::storage

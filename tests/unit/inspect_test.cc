@@ -72,5 +72,22 @@ TEST_F(InspectTest, InspectingIsNoUse) {
   EXPECT_EQ(WhyGone("k").first, Cause::kEvicted);
 }
 
+TEST_F(InspectTest, EachDeathKeepsItsOwnCulpritWhileOldOnesAreForgotten) {
+  constexpr int kDeaths = 20'000;
+  const auto input = [](int i) { return Key(std::string(i % 300, 'x'), i); };
+  for (int i = 0; i < kDeaths; ++i) {
+    Put(input(i));
+    Put(Key("k", i), {input(i)});
+    Delete(input(i));
+  }
+  const auto culprit = [&](int i) {
+    const auto reason = cache().Inspect({Key("k", i)}).value().reason;
+    return reason ? reason->culprit : "forgotten";
+  };
+  EXPECT_EQ(culprit(0), "forgotten");
+  for (int i = kDeaths - 2000; i < kDeaths; ++i)
+    ASSERT_EQ(culprit(i), input(i));
+}
+
 }  // namespace
 }  // namespace depcache::storage

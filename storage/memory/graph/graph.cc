@@ -179,10 +179,11 @@ void Graph::Invalidate(Scope scope, std::string_view name, Instant now,
 }
 
 void Graph::Connect(Node& dependent, absl::Span<Node* const> dependencies) {
+  size_t more = dependencies.size();
   for (Node* dependency : dependencies) {
     const bool remote = dependency->item->is_stand_in();
     if (!remote) AddRoot(*dependency);
-    edges_.Connect(dependent, *dependency);
+    edges_.Connect(dependent, *dependency, --more);
     if (remote || dependency->has_remote_ancestor)
       stand_ins_.MarkDescendants(dependent);
   }

@@ -10,9 +10,10 @@ size_t Links::heap_footprint() const {
   return block() == nullptr ? 0 : Footprint((1 + capacity()) * sizeof(Cell));
 }
 
-void Links::Push(Link link) {
+void Links::Push(Link link, size_t more) {
   const size_t count = size();
-  if (count == capacity()) MoveToBlock(count, count + (count + 1) / 2);
+  if (count == capacity())
+    MoveToBlock(count, count + std::max((count + 1) / 2, 1 + more));
   if (block() != nullptr) ++head_.number;
   Set(count, link);
 }

@@ -91,7 +91,8 @@ class Links {
   void SetTwin(size_t index, uint32_t twin) {
     Set(index, {(*this)[index].node, twin});
   }
-  void Push(Link link);
+  // `more` says how many further links are about to follow.
+  void Push(Link link, size_t more = 0);
   void Pop();
 
  private:

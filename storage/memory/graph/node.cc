@@ -18,9 +18,9 @@ size_t Node::footprint() const {
          (staleness == nullptr ? 0 : Footprint(sizeof(Staleness)));
 }
 
-void Edges::Connect(Node& dependent, Node& dependency) {
-  Push(dependent.dependencies, dependency, dependency.dependents.size());
-  Push(dependency.dependents, dependent, dependent.dependencies.size() - 1);
+void Edges::Connect(Node& dependent, Node& dependency, size_t more) {
+  Push(dependent.dependencies, dependency, dependency.dependents.size(), more);
+  Push(dependency.dependents, dependent, dependent.dependencies.size() - 1, 0);
   if (!dependent.has_dependencies) dependent.has_dependencies = true;
   count_.Add(1);
 }
@@ -58,9 +58,9 @@ Node& Edges::Pop(Node& node, Links Node::* near, Links Node::* far) {
   return *link.node;
 }
 
-void Edges::Push(Links& links, Node& far, size_t twin) {
+void Edges::Push(Links& links, Node& far, size_t twin, size_t more) {
   const size_t before = links.heap_footprint();
-  links.Push({&far, static_cast<uint32_t>(twin)});
+  links.Push({&far, static_cast<uint32_t>(twin)}, more);
   account_.Adjust(before, links.heap_footprint());
 }
 

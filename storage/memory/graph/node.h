@@ -91,7 +91,9 @@ class Edges {
  public:
   explicit Edges(Account& account) : account_(account) {}
 
-  void Connect(Node& dependent, Node& dependency) DEPCACHE_REQUIRES_GRAPH;
+  // `more` says how many further dependencies are about to follow.
+  void Connect(Node& dependent, Node& dependency,
+               size_t more) DEPCACHE_REQUIRES_GRAPH;
   // Each removes the last edge of that kind and returns its other end.
   Node& PopDependent(Node& node) DEPCACHE_REQUIRES_GRAPH;
   Node& PopDependency(Node& node) DEPCACHE_REQUIRES_GRAPH;
@@ -105,7 +107,7 @@ class Edges {
  private:
   Node& Pop(Node& node, Links Node::* near,
             Links Node::* far) DEPCACHE_REQUIRES_GRAPH;
-  void Push(Links& links, Node& far, size_t twin);
+  void Push(Links& links, Node& far, size_t twin, size_t more);
   void DropLast(Links& links);
 
   Account& account_;

@@ -11,6 +11,7 @@ namespace {
 
 constexpr size_t kMaxNodes = 24;
 constexpr size_t kMaxLinksPerList = 8;
+constexpr size_t kHeaderAndKeyBytes = 64;
 
 using Nodes = absl::InlinedVector<const Node*, kMaxNodes>;
 
@@ -31,7 +32,7 @@ Nodes FetchDescendants(const Node& root) DEPCACHE_REQUIRES_GRAPH {
       const Node& node = *nodes[i];
       node.dependents.PrefetchEnds();
       node.dependencies.PrefetchEnds();
-      Fetch(node.item.get(), 2);
+      Fetch(node.item.get(), kHeaderAndKeyBytes);
     }
     for (; level < end; ++level) {
       ForLastLinks(nodes[level]->dependents, [&](Link link) {

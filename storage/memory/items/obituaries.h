@@ -5,7 +5,6 @@
 #include <cstdint>
 #include <deque>
 #include <optional>
-#include <string>
 
 #include "storage/base/clock.h"
 #include "storage/inspection.h"
@@ -18,24 +17,23 @@ namespace depcache::storage {
 class Obituaries {
  public:
   // Room for about 500 deaths.
-  static constexpr size_t kMaxBytes = size_t{32} << 10;
+  static constexpr size_t kMaxBytes = size_t{24} << 10;
 
   void Add(const Hashed& key, const Death& death, Instant time);
   std::optional<Reason> Find(const Hashed& key, Instant now) const;
 
  private:
   struct Record {
-    size_t bytes() const { return sizeof(Record) + culprit.size(); }
-
     uint64_t hash;
     Instant time;
     Cause cause;
-    std::string culprit;
+    uint32_t culprit_bytes;
   };
 
-  // Newest first.
+  // Oldest first.
   std::deque<Record> records_;
-  size_t bytes_ = 0;
+  // Their culprits, end to end, so that a death seldom allocates.
+  std::deque<char> culprits_;
 };
 
 }  // namespace depcache::storage

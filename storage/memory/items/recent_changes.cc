@@ -24,8 +24,7 @@ void RecentChanges::Prefetch(uint64_t hash) const {
   const size_t index = absl::Uint128High64(absl::uint128(hash) * size_.load());
   const uintptr_t bucket = address_ + index * sizeof(Bucket);
   // NOLINTNEXTLINE(performance-no-int-to-ptr): it may be out of date.
-  Fetch(reinterpret_cast<const void*>(bucket),
-        sizeof(Bucket) / kCacheLineBytes);
+  Fetch(reinterpret_cast<const void*>(bucket), sizeof(Bucket));
 }
 
 void RecentChanges::Bucket::RaiseFloor(Version version) {

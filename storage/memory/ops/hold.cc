@@ -96,7 +96,7 @@ std::optional<HeldRead> HoldAtOnce(Store& store, const Hashed& key, Item& item,
 
 // Every change of an item in the graph takes the graph's lock.
 HeldRead HoldWithAncestors(Store& store, const Hashed& key, HolderId holder) {
-  const GraphLock graph(store);
+  const GraphLock graph(store, StepsForReader(store));
   graph.CatchUpAndResolve(key);
   Node* const node = graph->Find(key);
   if (node == nullptr) return {};

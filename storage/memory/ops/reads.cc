@@ -19,7 +19,8 @@ constexpr size_t kMaxBytesReadUnderLock = size_t{16} << 10;
 
 // Keys whose cache misses overlap.
 using Group = std::array<Hashed, 16>;
-constexpr size_t kLinesPerItem = 3;
+// All of a small item.
+constexpr size_t kItemBytesFetched = 176;
 
 // One call's reads. It counts them locally and adds them up at the end.
 class Reading {
@@ -56,15 +57,7 @@ class Reading {
   absl::Status ReadOrLease(const Hashed& key, Duration length,
                            LookupVisitor visit) {
     Lookup lookup;
-    // A hit needs no more than a shared lock.
-    Ref<Item> pinned =
-        holder_ != 0 ? TryToHold(key, lookup)
-                     : LookAt(store_, key, now_, [&](Item* item, Fate fate) {
-                         if (!IsHit(item, fate, now_, Duration::zero()))
-                           return Ref<Item>();
-                         lookup = Describe(item, fate);
-                         return Ref<Item>(*item);
-                       });
+    Ref<Item> pinned = PinIfLive(key, lookup);
     if (!pinned) {
       Entry entry(store_, key);
       now_ = entry.now();
@@ -120,6 +113,16 @@ class Reading {
     return std::move(read.item);
   }
 
+  // The same for any reader. It needs no more than a shared lock.
+  Ref<Item> PinIfLive(const Hashed& key, Lookup& lookup) {
+    if (holder_ != 0) return TryToHold(key, lookup);
+    return LookAt(store_, key, now_, [&](Item* item, Fate fate) {
+      if (!IsHit(item, fate, now_, Duration::zero())) return Ref<Item>();
+      lookup = Describe(item, fate);
+      return Ref<Item>(*item);
+    });
+  }
+
   Lookup Describe(const Item* item, Fate fate) {
     if (!IsHit(item, fate, now_, max_staleness_)) {
       ++misses_;
@@ -163,7 +166,7 @@ class Reading {
 // Fetches what `address_of` gives for the item that each key is likely to have.
 template <typename AddressOf>
 void FetchForEach(const Store& store, absl::Span<const Hashed> keys,
-                  size_t lines, AddressOf address_of) {
+                  size_t bytes, AddressOf address_of) {
   std::array<const void*, std::tuple_size_v<Group>> addresses;
   size_t count = 0;
   for (const Hashed& key : keys) {
@@ -173,7 +176,7 @@ void FetchForEach(const Store& store, absl::Span<const Hashed> keys,
     addresses[count] = item == nullptr ? nullptr : address_of(*item);
     count += addresses[count] != nullptr ? 1 : 0;
   }
-  for (size_t i = 0; i < count; ++i) Fetch(addresses[i], lines);
+  for (size_t i = 0; i < count; ++i) Fetch(addresses[i], bytes);
 }
 
 // Hashes the first few keys, and fetches their cells, their items and their
@@ -185,7 +188,7 @@ absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
   const absl::Span<const Hashed> keys(group.data(), count);
   if (count == 1) return keys;
   for (const Hashed& key : keys) store.shards[key].PrefetchCell(key);
-  FetchForEach(store, keys, kLinesPerItem,
+  FetchForEach(store, keys, kItemBytesFetched,
                [](const Item& item) { return &item; });
   if (store.graph.in_use())
     FetchForEach(store, keys, 1, [](const Item& item) { return item.node(); });

@@ -40,7 +40,7 @@ auto LookAt(Store& store, const Hashed& key, Instant now, Look look) {
       return look(item, fate_of(item));
     }
   }
-  const GraphLock graph(store);
+  const GraphLock graph(store, StepsForReader(store));
   graph.CatchUpAndResolve(key);
   const SharedLock lock(shard.mutex);
   Item* item = shard.items.Find(key);

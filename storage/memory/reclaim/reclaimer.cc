@@ -9,7 +9,7 @@
 namespace depcache::storage {
 namespace {
 
-constexpr size_t kCascadeStepsPerTurn = 256;
+constexpr size_t kCascadeStepsPerTurn = 128;
 
 // A sweep hurries while it finds garbage, and otherwise takes about a percent
 // of one core.
