@@ -112,5 +112,36 @@ TEST_F(Pipelines, AClientThatStopsReadingIsHeldBackAndLosesNothing) {
   EXPECT_TRUE(stream.Finish().ok());
 }
 
+TEST_F(Batches, EachSetGetsItsOwnDependencies) {
+  const std::string version = std::to_string(Set("a"));
+  Set("b");
+  // The Set with a mode is decoded by the generated code, the others in place.
+  const auto response = Call(&Stub::Batch, R"(
+    operations { set { key: 'on-b' depends_on { key: 'b' } } }
+    operations { set { key: 'added' depends_on { key: 'b' } mode: SET_MODE_ADD } }
+    operations { set { key: 'late' depends_on { key: 'b' version: )" +
+                                               version + R"( } } }
+    operations { set { key: 'blank' depends_on { } } }
+    operations { set { key: 'negative' depends_on { key: 'a' version: -1 } } }
+    operations { set { key: 'on-a' depends_on { key: 'a' version: )" +
+                                               version + R"( } } }
+    operations { set { key: 'on-both' depends_on { key: 'a' } tags: 't' depends_on { key: 'b' } } }
+    operations { set { key: 'free' } }
+    operations { delete { key: 'b' } })");
+  const auto& results = response.results();
+  ASSERT_EQ(results.size(), 9);
+  EXPECT_EQ(results[2].set().outcome(), v1::SET_OUTCOME_DEPENDENCY_MISSING);
+  EXPECT_THAT(results[3].error().message(), HasSubstr("depends_on.key"));
+  EXPECT_THAT(results[4].error().message(), HasSubstr("depends_on.version"));
+  for (const int stored : {0, 1, 5, 6, 7})
+    EXPECT_EQ(results[stored].set().outcome(), v1::SET_OUTCOME_STORED);
+  for (const char* key : {"on-b", "added", "on-both"})
+    EXPECT_FALSE(Get(key).found()) << key;
+  EXPECT_TRUE(Get("on-a").found());
+  Set("a");
+  EXPECT_FALSE(Get("on-a").found());
+  EXPECT_TRUE(Get("free").found());
+}
+
 }  // namespace
 }  // namespace depcache::test

@@ -189,7 +189,8 @@ bool BatchReader::AddDependency(std::string_view message) {
   FieldReader field(message);
   while (field.Next()) {
     if (field.tag() == BytesTag(v1::Dependency::kKeyFieldNumber)) {
-      if (!IsName(dependency.key = field.bytes())) return false;
+      dependency.key = field.bytes();
+      if (!IsName(dependency.key)) return false;
     } else if (field.tag() == NumberTag(v1::Dependency::kVersionFieldNumber)) {
       dependency.version = static_cast<storage::Version>(field.number());
     } else {
