@@ -102,6 +102,11 @@ void Connection::FitBuffer() {
 
 void Connection::Read() {
   if (std::exchange(reading_, true)) return;
+  // Asio tries a read at once, which right after a reply would find nothing.
+  asio::post(loop_->events, [self = shared_from_this()] { self->StartRead(); });
+}
+
+void Connection::StartRead() {
   const size_t kept = input_.size();
   socket_.async_read_some(
       asio::buffer(buffer_.get() + kept, capacity_ - kept),

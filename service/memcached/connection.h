@@ -49,6 +49,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   // wants.
   void FitBuffer();
   void Read();
+  void StartRead();
   void YieldAndPump();
 
   Port& port_;
