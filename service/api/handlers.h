@@ -58,8 +58,8 @@ void Start(storage::Cache&, const v1::FlushRequest&,
 void Start(storage::Cache&, const v1::GetVersionsRequest&,
            storage::Callback<v1::GetVersionsResponse> done);
 
-Opened OpenHold(storage::Cache&, Conversation::Wake wake);
-Opened OpenWatch(storage::Cache&, Conversation::Wake wake);
+Opened Open(rpc::Hold, storage::Cache&, Conversation::Wake wake);
+Opened Open(rpc::Watch, storage::Cache&, Conversation::Wake wake);
 
 template <typename Rpc>
 concept WaitsForDisk =

@@ -73,7 +73,7 @@ class HoldConversation final : public Conversation {
 
 }  // namespace
 
-Opened OpenHold(storage::Cache& cache, Conversation::Wake wake) {
+Opened Open(rpc::Hold /*rpc*/, storage::Cache& cache, Conversation::Wake wake) {
   const absl::StatusOr<storage::HolderId> id =
       cache.holds().Connect(std::move(wake));
   if (!id.ok()) return id.status();

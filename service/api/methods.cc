@@ -68,6 +68,11 @@ size_t RunWithDisk(storage::Cache& cache, Rights /*rights*/,
 }
 
 template <typename Rpc>
+Opened OpenConversation(storage::Cache& cache, Conversation::Wake wake) {
+  return Open(Rpc(), cache, std::move(wake));
+}
+
+template <typename Rpc>
 constexpr auto RunOf() {
   using Request = typename Rpc::Request;
   using Response = typename Rpc::Response;
@@ -85,10 +90,9 @@ constexpr auto RunOf() {
 template <typename Rpc>
 constexpr Method MakeMethod() {
   using enum Method::Shape;
-  if constexpr (std::is_same_v<Rpc, rpc::Hold>) {
-    return {Rpc::kPath, Rpc::kAccess, kConversation, nullptr, OpenHold};
-  } else if constexpr (std::is_same_v<Rpc, rpc::Watch>) {
-    return {Rpc::kPath, Rpc::kAccess, kConversation, nullptr, OpenWatch};
+  if constexpr (rpc::IsConversation<Rpc>) {
+    return {Rpc::kPath, Rpc::kAccess, kConversation, nullptr,
+            OpenConversation<Rpc>};
   } else {
     return {Rpc::kPath, Rpc::kAccess,
             std::is_same_v<Rpc, rpc::Pipeline> ? kPipeline : kUnary,

@@ -75,7 +75,8 @@ class WatchConversation final : public Conversation {
 
 }  // namespace
 
-Opened OpenWatch(storage::Cache& cache, Conversation::Wake wake) {
+Opened Open(rpc::Watch /*rpc*/, storage::Cache& cache,
+            Conversation::Wake wake) {
   return std::make_unique<WatchConversation>(cache.observer().feed,
                                              std::move(wake));
 }

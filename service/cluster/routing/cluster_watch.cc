@@ -110,7 +110,7 @@ class ClusterWatch final : public Conversation {
 }  // namespace
 
 Opened OpenClusterWatch(LocalMember& local, Conversation::Wake wake) {
-  Opened feed = OpenWatch(local.cache, wake);
+  Opened feed = Open(rpc::Watch(), local.cache, wake);
   if (!feed.ok()) return feed;
   return std::make_unique<ClusterWatch>(local, *std::move(feed), wake);
 }

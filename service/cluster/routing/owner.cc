@@ -76,6 +76,11 @@ absl::Status KeepsChanging() {
       "the key's dependencies change faster than they can be checked");
 }
 
+bool ParseOnlyPiece(const peer::ForwardRequest& request,
+                    google::protobuf::MessageLite& piece) {
+  return request.pieces_size() == 1 && piece.ParseFromString(request.pieces(0));
+}
+
 }  // namespace
 
 Owner::Owner(LocalMember& local, const BufferPool& buffers)
@@ -100,7 +105,9 @@ Task<absl::StatusOr<peer::ForwardResponse>> Owner::Run(
   Job job{std::move(request), room};
   if (job.request.kind() == peer::KIND_LIST_KEYS ||
       job.request.kind() == peer::KIND_GET_TOP) {
-    const absl::Status status = co_await Observe(job);
+    Task<absl::Status> answer =
+        job.request.kind() == peer::KIND_GET_TOP ? GetTop(job) : ListKeys(job);
+    const absl::Status status = co_await std::move(answer);
     if (!status.ok()) co_return status;
     co_return std::move(job.response);
   }
@@ -239,34 +246,38 @@ Task<absl::Status> Owner::CheckMatches(Job& job) {
   co_return status;
 }
 
-Task<absl::Status> Owner::Observe(Job& job) {
-  v1::ListKeysRequest keys_request;
-  v1::GetTopRequest top_request;
-  const bool keys = job.request.kind() == peer::KIND_LIST_KEYS;
-  if (job.request.pieces_size() != 1 ||
-      !(keys ? keys_request.ParseFromString(job.request.pieces(0))
-             : top_request.ParseFromString(job.request.pieces(0)))) {
-    co_return NotForwardable();
-  }
-  absl::StatusOr<storage::KeyPage> page = storage::KeyPage();
-  absl::StatusOr<storage::Top> top = storage::Top();
+Task<absl::Status> Owner::ListKeys(Job& job) {
+  v1::ListKeysRequest request;
+  if (!ParseOnlyPiece(job.request, request)) co_return NotForwardable();
+  absl::StatusOr<storage::KeyPage> page;
   bool remote = false;
-  const auto observe = [&](int64_t /*self*/, const View& /*view*/) {
+  const auto list = [&](int64_t /*self*/, const View& /*view*/) {
     remote = local_.cache.remote().any();
-    if (keys) {
-      page = local_.cache.observer().ListKeys(QueryOf(keys_request));
-    } else {
-      top = local_.cache.observer().GetTop(top_request.limit());
-    }
+    page = local_.cache.observer().ListKeys(QueryOf(request));
   };
-  absl::Status status = AsOwnerOf(job, /*alone=*/false, observe);
-  status.Update(keys ? page.status() : top.status());
+  absl::Status status = AsOwnerOf(job, /*alone=*/false, list);
+  status.Update(page.status());
   if (!status.ok()) co_return status;
-  std::vector<storage::ListedKey>& listed = keys ? page->keys : top->largest;
-  if (remote) status = co_await KeepLive(job, listed);
+  if (remote) status = co_await KeepLive(job, page->keys);
   job.response.add_replies(
-      keys ? ToProto(*page, keys_request.details()).SerializeAsString()
-           : ToProto(*top).SerializeAsString());
+      ToProto(*page, request.details()).SerializeAsString());
+  co_return status;
+}
+
+Task<absl::Status> Owner::GetTop(Job& job) {
+  v1::GetTopRequest request;
+  if (!ParseOnlyPiece(job.request, request)) co_return NotForwardable();
+  absl::StatusOr<storage::Top> top;
+  bool remote = false;
+  const auto report = [&](int64_t /*self*/, const View& /*view*/) {
+    remote = local_.cache.remote().any();
+    top = local_.cache.observer().GetTop(request.limit());
+  };
+  absl::Status status = AsOwnerOf(job, /*alone=*/false, report);
+  status.Update(top.status());
+  if (!status.ok()) co_return status;
+  if (remote) status = co_await KeepLive(job, top->largest);
+  job.response.add_replies(ToProto(*top).SerializeAsString());
   co_return status;
 }
 

@@ -54,8 +54,9 @@ class Owner {
                        Checker& checker);
   // Takes out of a query's reply the matches that a check finds dead.
   Task<absl::Status> CheckMatches(Job& job);
-  // Answers a ListKeys or a GetTop.
-  Task<absl::Status> Observe(Job& job);
+  // These answer for this member's own keys.
+  Task<absl::Status> ListKeys(Job& job);
+  Task<absl::Status> GetTop(Job& job);
   // Takes out of `listed` the keys that a check finds dead.
   Task<absl::Status> KeepLive(Job& job,
                               std::vector<storage::ListedKey>& listed);
