@@ -3,9 +3,8 @@
 #include <thread>
 #include <vector>
 
-#include "grpcpp/security/server_credentials.h"
-#include "grpcpp/server_builder.h"
 #include "tests/client/client_fixture.h"
+#include "tests/client/loopback_server.h"
 
 namespace depcache::test {
 namespace {
@@ -68,15 +67,9 @@ class ScriptedStream : public ::testing::Test,
                        public v1::CacheService::Service {
  protected:
   void SetUp() override {
-    int port = 0;
-    server_ = grpc::ServerBuilder()
-                  .AddListeningPort("127.0.0.1:0",
-                                    grpc::InsecureServerCredentials(), &port)
-                  .RegisterService(this)
-                  .BuildAndStart();
-    client_ = Client::Create({.address = "127.0.0.1:" + std::to_string(port),
-                              .timeout = seconds(30)})
-                  .value();
+    client_ =
+        Client::Create({.address = server_.address(), .timeout = seconds(30)})
+            .value();
   }
 
   grpc::Status Pipeline(
@@ -98,7 +91,7 @@ class ScriptedStream : public ::testing::Test,
   }
 
   std::atomic<int> messages_ = 0;
-  std::unique_ptr<grpc::Server> server_;
+  test::LoopbackServer server_{*this};
   std::unique_ptr<Client> client_;
 };
 

@@ -4,9 +4,8 @@
 #include <cstdlib>
 #include <set>
 
-#include "grpcpp/security/server_credentials.h"
-#include "grpcpp/server_builder.h"
 #include "tests/client/client_fixture.h"
+#include "tests/client/loopback_server.h"
 
 namespace depcache::test {
 namespace {
@@ -146,22 +145,16 @@ struct RefusingMember final : v1::CacheService::Service {
 
 TEST(RefusedFill, IsReturnedWithAWarningAndGivesUpItsLease) {
   RefusingMember member;
-  int port = 0;
-  const auto server =
-      grpc::ServerBuilder()
-          .AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(),
-                            &port)
-          .RegisterService(&member)
-          .BuildAndStart();
+  const test::LoopbackServer server(member);
   std::vector<std::string> warnings;
-  const auto client =
-      Client::Create(
-          {.address = "127.0.0.1:" + std::to_string(port),
-           .timeout = seconds(30),
-           .batching = false,
-           .on_warning =
-               [&](std::string_view text) { warnings.emplace_back(text); }})
-          .value();
+  const auto client = Client::Create({.address = server.address(),
+                                      .timeout = seconds(30),
+                                      .batching = false,
+                                      .on_warning =
+                                          [&](std::string_view text) {
+                                            warnings.emplace_back(text);
+                                          }})
+                          .value();
   EXPECT_EQ(client->GetOrCompute("page", [] { return "made"; }).value(),
             "made");
   EXPECT_THAT(warnings,

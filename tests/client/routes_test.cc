@@ -7,9 +7,8 @@
 
 #include "clients/cpp/src/address.h"
 #include "clients/cpp/src/slot.h"
-#include "grpcpp/security/server_credentials.h"
-#include "grpcpp/server_builder.h"
 #include "tests/client/client_fixture.h"
+#include "tests/client/loopback_server.h"
 
 namespace depcache::test {
 namespace {
@@ -42,15 +41,7 @@ TEST(Addresses, AWrongOneIsNamed) {
 
 // Answers each read with its own address, and fails invalidations on request.
 struct FakeMember final : v1::CacheService::Service {
-  FakeMember() {
-    int port = 0;
-    server = grpc::ServerBuilder()
-                 .AddListeningPort("127.0.0.1:0",
-                                   grpc::InsecureServerCredentials(), &port)
-                 .RegisterService(this)
-                 .BuildAndStart();
-    address = "127.0.0.1:" + std::to_string(port);
-  }
+  const std::string& address() const { return server.address(); }
 
   // Before any call.
   void SayThatAllSlotsAreAt(const std::string& owner) {
@@ -67,7 +58,7 @@ struct FakeMember final : v1::CacheService::Service {
       v1::PipelineResponse response;
       response.set_slots_revision(slots.revision());
       for (int i = 0; i < request.operations_size(); ++i) {
-        response.add_results()->mutable_get()->set_fill_token(address);
+        response.add_results()->mutable_get()->set_fill_token(address());
       }
       stream->Write(response);
     }
@@ -88,12 +79,11 @@ struct FakeMember final : v1::CacheService::Service {
     return grpc::Status::OK;
   }
 
-  std::string address;
   v1::GetSlotsResponse slots;
   std::atomic<int> tables_given = 0;
   std::atomic<bool> disk_fails = false;
   std::atomic<int> invalidations = 0;
-  std::unique_ptr<grpc::Server> server;
+  test::LoopbackServer server{*this};
 };
 
 class Routes : public ::testing::Test {
@@ -105,7 +95,7 @@ class Routes : public ::testing::Test {
   std::vector<std::string> warnings_;
   std::unique_ptr<Client> client_ =
       Client::Create(
-          {.address = entry_.address,
+          {.address = entry_.address(),
            .timeout = seconds(30),
            .on_warning =
                [this](std::string_view text) { warnings_.emplace_back(text); }})
@@ -113,26 +103,26 @@ class Routes : public ::testing::Test {
 };
 
 TEST_F(Routes, AKeyGoesToItsOwnerForAsLongAsThatAnswers) {
-  entry_.SayThatAllSlotsAreAt(other_.address);
-  other_.SayThatAllSlotsAreAt(other_.address);
-  ASSERT_TRUE(Eventually([&] { return Answerer() == other_.address; }));
-  other_.server->Shutdown(std::chrono::system_clock::now());
-  EXPECT_EQ(Answerer(), entry_.address);
+  entry_.SayThatAllSlotsAreAt(other_.address());
+  other_.SayThatAllSlotsAreAt(other_.address());
+  ASSERT_TRUE(Eventually([&] { return Answerer() == other_.address(); }));
+  other_.server.Stop();
+  EXPECT_EQ(Answerer(), entry_.address());
 }
 
 TEST_F(Routes, AStrangerAtTheOwnersAddressGetsNoCall) {
-  entry_.SayThatAllSlotsAreAt(other_.address);
+  entry_.SayThatAllSlotsAreAt(other_.address());
   EXPECT_TRUE(Eventually([&] {
-    EXPECT_EQ(Answerer(), entry_.address);
+    EXPECT_EQ(Answerer(), entry_.address());
     return other_.tables_given >= 3;
   }));
 }
 
 TEST_F(Routes, ADamagedTableIsIgnored) {
-  entry_.SayThatAllSlotsAreAt(other_.address);
+  entry_.SayThatAllSlotsAreAt(other_.address());
   entry_.slots.set_owners(internal::SlotOf("k"), 1);
   EXPECT_TRUE(Eventually([&] {
-    EXPECT_EQ(Answerer(), entry_.address);
+    EXPECT_EQ(Answerer(), entry_.address());
     return entry_.tables_given >= 2;
   }));
   EXPECT_EQ(other_.tables_given, 0);
@@ -142,7 +132,7 @@ TEST_F(Routes, ReadsGoOnWhileAKeptInvalidationKeepsFailing) {
   entry_.disk_fails = true;
   EXPECT_FALSE(
       client_->InvalidateTag({"t"}, {.timeout = milliseconds(100)}).ok());
-  EXPECT_EQ(Answerer(), entry_.address);
+  EXPECT_EQ(Answerer(), entry_.address());
   entry_.disk_fails = false;
   EXPECT_TRUE(Eventually([&] { return entry_.invalidations > 0; }));
 }

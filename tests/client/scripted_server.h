@@ -4,13 +4,11 @@
 #include <chrono>
 #include <cstdint>
 #include <functional>
-#include <memory>
 #include <mutex>
 #include <string>
 
 #include "depcache/v1/cache.grpc.pb.h"
-#include "grpcpp/security/server_credentials.h"
-#include "grpcpp/server_builder.h"
+#include "tests/client/loopback_server.h"
 
 namespace depcache::test {
 
@@ -32,20 +30,7 @@ class ScriptedServer final : public v1::CacheService::Service {
     v1::HoldRequest heard;
   };
 
-  ScriptedServer() {
-    int port = 0;
-    server_ = grpc::ServerBuilder()
-                  .AddListeningPort("127.0.0.1:0",
-                                    grpc::InsecureServerCredentials(), &port)
-                  .RegisterService(this)
-                  .BuildAndStart();
-    address_ = "127.0.0.1:" + std::to_string(port);
-  }
-  ~ScriptedServer() override {
-    server_->Shutdown(std::chrono::system_clock::now());
-  }
-
-  const std::string& address() const { return address_; }
+  const std::string& address() const { return server_.address(); }
 
   Script Look() {
     const std::lock_guard lock(mutex_);
@@ -132,8 +117,7 @@ class ScriptedServer final : public v1::CacheService::Service {
   Script script_;
   grpc::ServerContext* context_ = nullptr;
   HoldStream* stream_ = nullptr;
-  std::string address_;
-  std::unique_ptr<grpc::Server> server_;
+  LoopbackServer server_{*this};
 };
 
 }  // namespace depcache::test
