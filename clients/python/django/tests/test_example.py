@@ -35,7 +35,7 @@ def shop(database, server, folder, web_server="gunicorn", fault=""):
     environment = {
         **os.environ,
         "DATABASE": json.dumps({**database, "CONN_MAX_AGE": max_age}),
-        "DEPCACHE_ADDRESS": server.address,
+        "DEPCACHE_SERVER": server.address,
         "DJANGO_SETTINGS_MODULE": "example_settings",
         "FAULT": fault,
         "HOME": str(folder),

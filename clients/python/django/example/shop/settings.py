@@ -5,7 +5,7 @@ INSTALLED_APPS = ["depcache.django", "shop"]
 CACHES = {
     "default": {
         "BACKEND": "depcache.django.Cache",
-        "LOCATION": os.environ.get("DEPCACHE_ADDRESS", "127.0.0.1:50051"),
+        "LOCATION": os.environ.get("DEPCACHE_SERVER", "127.0.0.1:50051"),
         "KEY_PREFIX": "shop",
     }
 }
