@@ -11,6 +11,7 @@ import sys
 import textwrap
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from pathlib import Path
 from harness import chart
 from harness.families import Family, find_families, selectors
 from harness.figures import Figure, figure_table
-from harness.host import Watch
+from harness.host import Watch, cores_awake
 from harness.processes import BenchError, say
 
 _MOST_ITEMS = 100_000_000
@@ -93,6 +94,7 @@ def _parse_options(families: list[Family]) -> argparse.Namespace:
     ):
         add(flag, type=kind, default=default, metavar="N", help=f"{text} ({default})")
     add("--no-latency", dest="latency", action="store_false", help="no open loop")
+    add("--keep-awake", action="store_true", help="let no core halt, for a shared host")
     add(
         "--traces",
         type=_traces,
@@ -132,7 +134,7 @@ def _machine(options: argparse.Namespace) -> str:
         f"{_version('redis-server')}, {len(os.sched_getaffinity(0))} core(s) of "
         f"{cpu[1] if cpu else os.uname().machine}. Unless a row names a language, its "
         "load comes from a client written for the benchmark."
-    )
+    ) + (" The cores were kept awake." if options.keep_awake else "")
 
 
 def _report(results: list[Figure | str], options: argparse.Namespace) -> None:
@@ -169,11 +171,12 @@ def main() -> int:
         if options.only.isdisjoint(family.rows):
             continue
         say(f"running {family.name}")
-        watch = Watch()
         try:
-            # What a family yielded before it failed is still reported.
-            for result in family.measure(options):
-                results.append(_with_doubts(result, watch.doubts()))
+            with cores_awake() if options.keep_awake else nullcontext():
+                watch = Watch()
+                # What a family yielded before it failed is still reported.
+                for result in family.measure(options):
+                    results.append(_with_doubts(result, watch.doubts()))
         except Exception as error:
             if not isinstance(error, BenchError | OSError):
                 traceback.print_exc()

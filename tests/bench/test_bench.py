@@ -229,3 +229,8 @@ def test_an_unreadable_trace_says_why(tmp_path, data, reason):
         (tmp_path / "trace").write_bytes(data)
     with pytest.raises(BenchError, match=reason):
         read_trace(tmp_path / "trace")
+
+
+def test_keeping_the_cores_awake_is_reported_and_leaves_nothing_running(bench):
+    # The fixture waits for the end of the output, which a spinner would hold open.
+    assert "The cores were kept awake." in bench("--keep-awake", "--only=edges")

@@ -1,8 +1,12 @@
-"""Tells whether the benchmark had the machine to itself."""
+"""The host's part in a time: whether it was large, and a way to lessen it."""
 
 import os
+import subprocess
+import sys
 import time
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +16,15 @@ _MOST_FOR_OTHERS = 0.10
 # The kernel counts in hundredths of a second.
 _SHORTEST_SECONDS = 1
 _KERNEL_THREADS = 2
+# It yields, or the scheduler would now and then let it run for a whole tick.
+_SPIN = """
+import os, sys
+parent, core = map(int, sys.argv[1:])
+os.sched_setaffinity(0, {core})
+os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+while os.getppid() == parent:
+    os.sched_yield()
+"""
 
 
 @dataclass(frozen=True)
@@ -78,6 +91,19 @@ def doubts_between(start: Reading, end: Reading) -> tuple[str, ...]:
     if others > _MOST_FOR_OTHERS:
         doubts.append(f"other processes took {others:.0%} of a core")
     return tuple(doubts)
+
+
+@contextmanager
+def cores_awake() -> Iterator[None]:
+    """Gives each core work of the lowest priority, so that it never halts.
+
+    A busy hypervisor can take milliseconds to wake a halted core.
+    """
+    with ExitStack() as stack:
+        for core in os.sched_getaffinity(0):
+            command = [sys.executable, "-c", _SPIN, str(os.getpid()), str(core)]
+            stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        yield
 
 
 class Watch:

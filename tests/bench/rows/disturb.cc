@@ -109,12 +109,13 @@ class Scene {
                   std::chrono::duration<double>(end.load() - start).count()};
   }
 
-  // Polls as the busy windows do, so that only the work differs.
+  // Polls as the busy windows do, and lasts about as long, so that only the
+  // work differs.
   absl::StatusOr<Window> AtRest() {
     const Stopwatch rested;
     return During([&] {
       return PollUntil([&](const v1::GetStatsResponse&) {
-        return rested.Seconds() >= 2 * options_.sample_seconds();
+        return rested.Seconds() >= 4 * options_.sample_seconds();
       });
     });
   }
@@ -217,6 +218,23 @@ absl::Status DisturbByGrowth(const Options& options,
   return ExpectAll(scene.control(), options.items, BulkKey, true);
 }
 
+// A few stalls of the host move a p99, so a scene is played up to three times.
+// This adds the figures of the round whose first ratio is the median.
+absl::Status AddMedianRound(
+    const Options& options,
+    const std::function<absl::Status(std::vector<Figure>&)>& play,
+    std::vector<Figure>& figures) {
+  std::vector<std::vector<Figure>> rounds(std::min(options.runs, 3));
+  for (std::vector<Figure>& round : rounds)
+    DEPCACHE_RETURN_IF_ERROR(play(round));
+  std::ranges::sort(rounds, {}, [](const std::vector<Figure>& round) {
+    return round.front().ours / round.front().peer.value_or(1);
+  });
+  const std::vector<Figure>& median = rounds[rounds.size() / 2];
+  figures.insert(figures.end(), median.begin(), median.end());
+  return absl::OkStatus();
+}
+
 Figures Measure(const Options& options) {
   std::vector<Figure> figures;
   const auto tag = [](int64_t, v1::SetRequest& set) { set.add_tags("bulk"); };
@@ -230,9 +248,11 @@ Figures Measure(const Options& options) {
       {"a cascade, if their items have dependencies", "<=2", true, depend,
        DeleteOperation(BulkKey(0))}};
   for (const Killing& killing : killings) {
-    DEPCACHE_RETURN_IF_ERROR(DisturbByKilling(options, killing, figures));
+    DEPCACHE_RETURN_IF_ERROR(AddMedianRound(
+        options, std::bind_front(DisturbByKilling, options, killing), figures));
   }
-  DEPCACHE_RETURN_IF_ERROR(DisturbByGrowth(options, figures));
+  DEPCACHE_RETURN_IF_ERROR(AddMedianRound(
+      options, std::bind_front(DisturbByGrowth, options), figures));
   return figures;
 }
 

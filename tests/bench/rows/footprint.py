@@ -1,5 +1,6 @@
 """Resident memory, per item and of the whole process, beside memcached and Redis."""
 
+import time
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -22,6 +23,9 @@ _TAGGED_PEERS = (
     (Side("Redis, tag sets", "redis", "redis", "server"), "<=0.5"),
 )
 _LARGER = 4
+# The wait after a load, in units of --seconds. Hash tables finish growing, and
+# allocators give back buffers, which takes jemalloc 10 s by default.
+_REST = 24
 _MIB = 2**20
 
 
@@ -47,6 +51,7 @@ def _resident(side: Side, options: Namespace) -> _Resident:
         load.run("settle")
         idle = server.resident_bytes()
         load.run("load")
+        time.sleep(_REST * options.seconds)
         full = server.resident_bytes()
         # Redis has no limit, so it evicts nothing.
         if side.program != "redis" and (held := server.items()) < options.items:
