@@ -6,9 +6,6 @@
 namespace depcache::storage {
 
 // Starts to fetch `bytes` of memory, whose address need not be valid.
-//
-// A locked instruction waits until the addresses before it are translated, so
-// fetches overlap only if no lock is taken between them.
 inline void Fetch(const void* address, size_t bytes = 1) {
   constexpr size_t kLineBytes = 64;
   const auto* const start = static_cast<const char*>(address);

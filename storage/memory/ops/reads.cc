@@ -1,6 +1,5 @@
 #include "storage/memory/ops/reads.h"
 
-#include <algorithm>
 #include <array>
 
 #include "common/status_macros.h"
@@ -17,8 +16,8 @@ namespace {
 // Larger values are copied out after the lock is released.
 constexpr size_t kMaxBytesReadUnderLock = size_t{16} << 10;
 
-// Keys whose cache misses overlap.
-using Group = std::array<Hashed, 16>;
+// How many keys ahead of the next stage each stage of ForEachFetched runs.
+constexpr size_t kKeysPerStage = 4;
 // All of a small item.
 constexpr size_t kItemBytesFetched = 176;
 
@@ -163,36 +162,42 @@ class Reading {
   int64_t misses_ = 0;
 };
 
-// Fetches what `address_of` gives for the item that each key is likely to have.
-template <typename AddressOf>
-void FetchForEach(const Store& store, absl::Span<const Hashed> keys,
-                  size_t bytes, AddressOf address_of) {
-  std::array<const void*, std::tuple_size_v<Group>> addresses;
-  size_t count = 0;
-  for (const Hashed& key : keys) {
-    Shard& shard = store.shards[key];
-    const SharedLock lock(shard.mutex);
-    const Item* const item = shard.items.index().Guess(key);
-    addresses[count] = item == nullptr ? nullptr : address_of(*item);
-    count += addresses[count] != nullptr ? 1 : 0;
+// Calls `visit(const Hashed&)` for each key until it returns false. Meanwhile
+// the keys ahead fetch their cells, then their items, then their nodes. The
+// fetches are spread out, because the processor drops those of a burst.
+template <typename Visit>
+void ForEachFetched(const Store& store, Names names, Visit visit) {
+  if (names.size() == 1) {
+    visit(Hashed(names.front()));
+    return;
   }
-  for (size_t i = 0; i < count; ++i) Fetch(addresses[i], bytes);
-}
-
-// Hashes the first few keys, and fetches their cells, their items and their
-// nodes, each stage all at once. Returns the part of `group` that it filled.
-absl::Span<const Hashed> PrefetchGroup(const Store& store, Names names,
-                                       Group& group) {
-  const size_t count = std::min(names.size(), group.size());
-  for (size_t i = 0; i < count; ++i) group[i] = Hashed(names[i]);
-  const absl::Span<const Hashed> keys(group.data(), count);
-  if (count == 1) return keys;
-  for (const Hashed& key : keys) store.shards[key].PrefetchCell(key);
-  FetchForEach(store, keys, kItemBytesFetched,
-               [](const Item& item) { return &item; });
-  if (store.graph.in_use())
-    FetchForEach(store, keys, 1, [](const Item& item) { return item.node(); });
-  return keys;
+  std::array<Hashed, 4 * kKeysPerStage> ring;
+  const auto key = [&](size_t index) -> Hashed& {
+    return ring[index % ring.size()];
+  };
+  const auto with_item = [&](size_t index, auto fetch) {
+    if (index >= names.size()) return;
+    Shard& shard = store.shards[key(index)];
+    const SharedLock lock(shard.mutex);
+    if (const Item* item = shard.items.index().Guess(key(index))) fetch(*item);
+  };
+  const bool nodes = store.graph.in_use();
+  const size_t lag = (nodes ? 3 : 2) * kKeysPerStage;
+  // An index below zero wraps, and so is out of range too.
+  for (size_t next = 0; next < names.size() + lag; ++next) {
+    if (next < names.size()) {
+      key(next) = Hashed(names[next]);
+      store.shards[key(next)].PrefetchCell(key(next));
+    }
+    with_item(next - kKeysPerStage,
+              [](const Item& item) { Fetch(&item, kItemBytesFetched); });
+    if (nodes) {
+      with_item(next - 2 * kKeysPerStage, [](const Item& item) {
+        if (const Node* node = item.node()) Fetch(node);
+      });
+    }
+    if (next >= lag && !visit(key(next - lag))) return;
+  }
 }
 
 absl::Status CheckOptions(const ReadOptions& options) {
@@ -229,12 +234,8 @@ absl::Status GetItems(Store& store, Names keys, const ReadOptions& options,
   DEPCACHE_RETURN_IF_ERROR(CheckNames("keys", keys, kMaxPerRequest));
   DEPCACHE_RETURN_IF_ERROR(CheckOptions(options));
   Reading reading(store, options);
-  for (Group group; !keys.empty();
-       keys.remove_prefix(std::min(keys.size(), group.size()))) {
-    for (const Hashed& key : PrefetchGroup(store, keys, group)) {
-      if (!reading.Read(key, visit)) return absl::OkStatus();
-    }
-  }
+  ForEachFetched(store, keys,
+                 [&](const Hashed& key) { return reading.Read(key, visit); });
   return absl::OkStatus();
 }
 
@@ -248,9 +249,7 @@ absl::Status GetAndTouchItem(Store& store, std::string_view key, Duration ttl,
 }
 
 void PrefetchItems(const Store& store, Names keys) {
-  for (Group group; !keys.empty();) {
-    keys.remove_prefix(PrefetchGroup(store, keys, group).size());
-  }
+  ForEachFetched(store, keys, [](const Hashed&) { return true; });
 }
 
 size_t SumValueBytes(Store& store, Names keys, Duration max_staleness) {
